@@ -1,0 +1,11 @@
+"""N-gram language models, n-best rescoring and word error rate for speech recognition.
+
+`__init__.pyi` lists the public API; every submodule is private. The names load on first use
+(Scientific Python SPEC 1), so that `lmtool --help` and `lmtool wer` do not pay for Numba.
+"""
+
+import lazy_loader
+
+__version__ = "0.1.0"
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -1,0 +1,104 @@
+"""The `lmtool` command: finds the subcommand, and turns errors into one message and an exit."""
+
+import gc
+import io
+import os
+import signal
+import sys
+from importlib import import_module
+from typing import Any, NoReturn
+
+import click
+
+import lmtool
+from lmtool.cli.terminal import printable, reporting_to_stderr
+from lmtool.errors import LmtoolError
+
+# Each is `command` in the module of its name. The summaries are here so that --help imports none.
+COMMANDS = {
+    "build": "Build an n-gram model from text.",
+    "ppl": "Measure a model's perplexity on a text.",
+    "check": "Check that a model is well formed, sums to one and agrees with KenLM.",
+    "rescore": "Choose the best hypothesis from n-best lists.",
+    "tune": "Find the rescoring weights that minimise word error rate.",
+    "wer": "Count word errors against references.",
+    "mix": "Interpolate models into one.",
+    "boost": "Add words or phrases to a model, or make them likelier.",
+    "prune": "Make a model smaller.",
+    "convert": "Write a model as clean ARPA or in the binary format.",
+    "count": "Write the n-gram counts of a text.",
+    "info": "Describe a model or a corpus.",
+    "complete": "List the likeliest next words.",
+    "generate": "Sample sentences from a model.",
+    "identify": "Rank models by how well they fit a text.",
+    "split": "Split a corpus into train, dev and test.",
+    "compare": "Tabulate smoothing methods, orders and corpus sizes.",
+}
+
+
+class _LazyGroup(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        return import_module(f"lmtool.cli.{cmd_name}").command if cmd_name in COMMANDS else None
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        with formatter.section("Commands"):
+            formatter.write_dl(list(COMMANDS.items()))
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            with reporting_to_stderr():
+                try:
+                    return super().invoke(ctx)
+                finally:
+                    sys.stdout.flush()
+        except LmtoolError as error:
+            raise click.ClickException(printable(str(error))) from None
+        except MemoryError:
+            raise click.ClickException(
+                "Memory ran out. Use a smaller input; `build` can spill to disk with --memory."
+            ) from None
+        except KeyboardInterrupt:
+            click.echo("Interrupted.", err=True)
+            ctx.exit(128 + signal.SIGINT)
+        except BrokenPipeError:
+            raise  # click exits quietly, as the reader of `| head` expects.
+        except OSError as error:
+            place = error.filename or "The output could not be written"
+            raise click.ClickException(f"{place}: {error.strerror or error}.") from None
+
+
+@click.group(
+    cls=_LazyGroup,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+@click.version_option(lmtool.__version__, prog_name="lmtool", message="%(prog)s %(version)s")
+def cli() -> None:
+    """N-gram language models, n-best rescoring and word error rate for speech recognition.
+
+    \b
+    Example:
+      lmtool build corpus.txt --arpa model.arpa
+      lmtool rescore nbest.txt --lm model.arpa --ref references.txt
+    """
+
+
+def _terminate(signal_number: int, frame: object) -> NoReturn:
+    """Unwind on SIGTERM as on Ctrl-C, so that partial and temporary files are removed."""
+    raise SystemExit(128 + signal_number)
+
+
+def main() -> None:
+    # lmtool runs its own threads. BLAS's would spin beside them and make sums depend on the cores.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Importing Numba makes many objects and no garbage; collecting them costs a tenth of a second.
+    gc.set_threshold(200_000)
+    signal.signal(signal.SIGTERM, _terminate)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
+    try:
+        cli(prog_name="lmtool")
+    finally:
+        gc.freeze()

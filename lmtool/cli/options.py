@@ -1,0 +1,131 @@
+"""Options that several commands share, so that a flag means the same thing everywhere."""
+
+import functools
+import math
+import os
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import click
+
+import lmtool
+from lmtool.errors import OptionError, OutputError
+
+Callback = Callable[..., Any]
+Decorator = Callable[[Callback], Callback]
+
+# The library reports missing files. These two types let `Command` tell inputs from outputs.
+INPUT = click.Path(allow_dash=True, readable=False)
+OUTPUT = click.Path(allow_dash=True, readable=False)
+
+
+class Command(click.Command):
+    """Refuses, before any work is done, paths that would lose an input or a result."""
+
+    def invoke(self, ctx: click.Context) -> Any:
+        inputs, outputs = list(self._paths(ctx, INPUT)), list(self._paths(ctx, OUTPUT))
+        if inputs.count("-") > 1:
+            raise OptionError("Two inputs are standard input. Name a file for one of them.")
+        if "-" in outputs and ctx.params.get("as_json"):
+            raise OptionError("--json and an output both want standard output. Name a file.")
+        for number, output in enumerate(outputs):
+            check_output(output, inputs + outputs[:number])
+        return super().invoke(ctx)
+
+    def _paths(self, ctx: click.Context, kind: click.Path) -> Iterator[str]:
+        for parameter in self.params:
+            value = ctx.params.get(parameter.name or "")
+            if parameter.type is kind and value is not None:
+                yield from [value] if isinstance(value, str) else value
+
+
+def check_output(output: str, other_paths: list[str]) -> None:
+    """Raise if `output` cannot be written, or is one of the command's other files."""
+    path = Path(output)
+    if path.is_dir():
+        raise OutputError(f"{output}: this is a folder. Name a file to write.")
+    if output == "-" or (path.exists() and not path.is_file()):
+        return
+    folder = path.resolve().parent
+    if not folder.is_dir():
+        raise OutputError(f"{output}: the folder {folder} does not exist. Create it first.")
+    if not os.access(folder, os.W_OK):
+        raise OutputError(f"{output}: the folder {folder} is not writable. Choose another path.")
+    for other in map(Path, other_paths):
+        is_linked = path.exists() and other.exists() and path.samefile(other)
+        if is_linked or path.resolve() == other.resolve():
+            raise OutputError(
+                f"{output}: the command also uses this file as an input or another output, "
+                "and would overwrite it. Choose another path."
+            )
+
+
+class NumberList(click.types.StringParamType):
+    """Finite numbers separated by commas or spaces."""
+
+    name = "numbers"
+
+    def __init__(self, number_type: type[int] | type[float]) -> None:
+        self._number_type = number_type
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        if not isinstance(value, str):
+            return value
+        try:
+            numbers = tuple(map(self._number_type, value.replace(",", " ").split()))
+        except ValueError:
+            numbers = ()
+        if not numbers or not all(map(math.isfinite, numbers)):
+            kind = "whole numbers" if self._number_type is int else "numbers"
+            self.fail(f"{value!r} is not a list of {kind} separated by commas.", param, ctx)
+        return numbers
+
+
+def stacked(*decorators: Decorator) -> Decorator:
+    """One decorator from several, with the options listed in this order."""
+    return lambda callback: functools.reduce(lambda f, d: d(f), reversed(decorators), callback)
+
+
+json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+encoding_option = click.option(
+    "--encoding", metavar="NAME", help="Encoding of input files that are not UTF-8."
+)
+threads_option = click.option(
+    "--threads",
+    type=click.IntRange(1, 1024),
+    metavar="N",
+    expose_value=False,
+    callback=lambda ctx, param, threads: lmtool.set_threads(threads),
+    help="Threads to use.  [default: one per core]",
+)
+seed_option = click.option(
+    "--seed", type=click.IntRange(0), default=0, show_default=True, help="Seed of random choices."
+)
+drop_ids_option = click.option(
+    "--drop-ids", is_flag=True, help="Drop the first word of each line: a Kaldi utterance id."
+)
+
+_normaliser_flags = stacked(
+    click.option("--case", type=click.Choice(["lower", "upper"]), help="Convert text to a case."),
+    click.option(
+        "--unicode-form",
+        type=click.Choice(["NFC", "NFD", "NFKC", "NFKD"], case_sensitive=False),
+        help="Convert text to a Unicode normal form.",
+    ),
+    click.option("--strip-punctuation", is_flag=True, help="Replace punctuation with spaces."),
+    click.option("--zero-digits", is_flag=True, help="Replace every digit with 0."),
+    click.option("--alphabet", metavar="CHARS", help='Delete all other characters, e.g. "a-z0."'),
+)
+
+
+def normaliser_options(callback: Callback) -> Callback:
+    """Add the normalising flags, and pass them on as one argument, `normaliser`."""
+
+    @functools.wraps(callback)
+    def with_normaliser(**arguments: Any) -> Any:
+        fields = ("case", "unicode_form", "strip_punctuation", "zero_digits", "alphabet")
+        normaliser = lmtool.Normaliser(**{field: arguments.pop(field) for field in fields})
+        return callback(normaliser=normaliser, **arguments)
+
+    return _normaliser_flags(with_normaliser)

@@ -1,0 +1,1 @@
+"""The backoff model, and all that is computed from one."""

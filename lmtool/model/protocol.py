@@ -1,0 +1,54 @@
+"""What perplexity and rescoring need from a model, be it ours, KenLM's or a mixture."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+LOG10_ZERO = -99.0
+"""What ARPA files write for the logarithm of zero."""
+
+MAX_LOG10_ZERO = -90.0
+"""A score up to this is a zero: stand-ins vary by toolkit, and backoffs are added to them."""
+
+
+class WordScore(NamedTuple):
+    """One predicted token. `ngram_length` is that of the longest n-gram the model had for it."""
+
+    word: str
+    log10_prob: float
+    ngram_length: int
+    is_oov: bool
+
+
+@dataclass(frozen=True)
+class SentenceScores:
+    """Arrays with one entry per sentence.
+
+    Attributes:
+        log10_prob: The sum over all tokens, as KenLM gives it: a zero counts as about -99.
+        tokens: Words (or characters) and the sentence end.
+        oovs: Tokens that are not in the vocabulary.
+        oov_log10_prob: The part of `log10_prob` that falls on them.
+        zero_probs: Tokens with probability zero.
+        oov_zero_probs: Those among them that are not in the vocabulary.
+    """
+
+    log10_prob: NDArray[np.float64]
+    tokens: NDArray[np.int64]
+    oovs: NDArray[np.int64]
+    oov_log10_prob: NDArray[np.float64]
+    zero_probs: NDArray[np.int64]
+    oov_zero_probs: NDArray[np.int64]
+
+
+class LanguageModel(Protocol):
+    """Takes raw sentences, and applies its own normalising and unit to them."""
+
+    def score_sentences(self, sentences: Sequence[str]) -> SentenceScores:
+        """Score each sentence between sentence marks. An empty one is just its end."""
+
+    def score_words(self, sentence: str) -> list[WordScore]:
+        """Score each token of one sentence, and its end."""

@@ -1,0 +1,33 @@
+"""How the library speaks without printing: notes go to a logger, progress to a listener."""
+
+import logging
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
+
+Advance = Callable[[int], None]
+Listener = Callable[[str, int | None], AbstractContextManager[Advance]]
+
+logger = logging.getLogger("lmtool")
+
+
+@contextmanager
+def _ignore(description: str, total: int | None) -> Iterator[Advance]:
+    yield lambda steps: None
+
+
+_listener: Listener = _ignore
+
+
+def set_listener(listener: Listener | None) -> None:
+    global _listener
+    _listener = listener or _ignore
+
+
+def stage(description: str, total: int | None = None) -> AbstractContextManager[Advance]:
+    """Announce a long piece of work. Call the yielded function with the steps just done."""
+    return _listener(description, total)
+
+
+def note(message: str) -> None:
+    """Tell the user of something that was assumed, mended or looks like a mistake."""
+    logger.warning("%s", message)

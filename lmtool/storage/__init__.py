@@ -1,0 +1,1 @@
+"""Models on disk: ARPA, the binary format and KenLM binaries."""

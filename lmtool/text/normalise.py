@@ -1,0 +1,113 @@
+"""Opt-in rewriting of text, the same for training, scoring and error counting."""
+
+import re
+import unicodedata
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+from typing import Literal
+
+from lmtool.errors import OptionError
+
+UnicodeForm = Literal["NFC", "NFD", "NFKC", "NFKD"]
+
+# Whole words such as <s> and <unk> are symbols, not text, and pass unchanged.
+SYMBOL = re.compile(r"(?<![^\x00- ])(</?s>|<unk>|<UNK>)(?![^\x00- ])")
+_APOSTROPHES = "'\u2019"
+_OUTER_APOSTROPHE = re.compile(r"(?<![^\s'])'|'(?![^\s'])")
+_DIGIT = re.compile(r"\d")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Normaliser:
+    """Rewrites text, in the order of these fields. The default changes nothing.
+
+    Attributes:
+        unicode_form: The Unicode normal form to convert to.
+        case: The case to convert to.
+        strip_punctuation: Replace Unicode punctuation with a space. Apostrophes inside a word
+            stay, as ASCII, and so do combining marks.
+        zero_digits: Replace every digit with 0.
+        alphabet: Delete all characters but these and white space. `a-z` is a range.
+    """
+
+    unicode_form: UnicodeForm | None = None
+    case: Literal["lower", "upper"] | None = None
+    strip_punctuation: bool = False
+    zero_digits: bool = False
+    alphabet: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.unicode_form not in (None, "NFC", "NFD", "NFKC", "NFKD"):
+            raise OptionError(
+                f"There is no Unicode form {self.unicode_form!r}. Choose NFC, NFD, NFKC or NFKD."
+            )
+        if self.case not in (None, "lower", "upper"):
+            raise OptionError(f"There is no case {self.case!r}. Choose lower or upper.")
+        if self.alphabet is not None:
+            _outside_alphabet(self.alphabet)
+
+    def __bool__(self) -> bool:
+        return bool(self.describe())
+
+    def __call__(self, text: str) -> str:
+        """Normalise any number of lines. Line ends are neither added nor removed."""
+        return rewrite_between_symbols(text, self._rewrite) if self else text
+
+    def describe(self) -> list[str]:
+        """The steps that apply, in words, for reports."""
+        steps = {
+            f"Unicode {self.unicode_form}": self.unicode_form,
+            f"{self.case} case": self.case,
+            "punctuation removed": self.strip_punctuation,
+            "digits to 0": self.zero_digits,
+            f"alphabet {self.alphabet}": self.alphabet,
+        }
+        return [step for step, applies in steps.items() if applies]
+
+    def _rewrite(self, text: str) -> str:
+        if self.unicode_form:
+            text = unicodedata.normalize(self.unicode_form, text)
+        if self.case:
+            text = text.lower() if self.case == "lower" else text.upper()
+        if self.strip_punctuation:
+            text = _OUTER_APOSTROPHE.sub(" ", text.translate(_PUNCTUATION_TO_SPACE))
+        if self.zero_digits:
+            text = _DIGIT.sub("0", text)
+        if self.alphabet:
+            text = _outside_alphabet(self.alphabet).sub("", text)
+        return text
+
+
+def rewrite_between_symbols(text: str, rewrite: Callable[[str], str]) -> str:
+    if "<" not in text:
+        return rewrite(text)
+    pieces = SYMBOL.split(text)
+    pieces[::2] = map(rewrite, pieces[::2])
+    return "".join(pieces)
+
+
+class _PunctuationTable(dict[int, str]):
+    """A table for `str.translate`, filled on demand: listing all of Unicode takes 0.2 s."""
+
+    def __missing__(self, code_point: int) -> str:
+        character = chr(code_point)
+        if unicodedata.category(character).startswith("P"):
+            character = "'" if character in _APOSTROPHES else " "
+        self[code_point] = character
+        return character
+
+
+_PUNCTUATION_TO_SPACE = _PunctuationTable()
+
+
+@cache
+def _outside_alphabet(alphabet: str) -> re.Pattern[str]:
+    ranges = re.findall(r"(.)(?:-(.))?", alphabet, re.DOTALL)
+    if not ranges or any(last and last < first for first, last in ranges):
+        raise OptionError(
+            f"The alphabet {alphabet!r} is empty or has a range that runs backwards. "
+            'List characters and ranges, such as "a-z0.", with a literal hyphen last.'
+        )
+    kept = "".join(f"{re.escape(first)}-{re.escape(last or first)}" for first, last in ranges)
+    return re.compile(rf"[^{kept}\s]+")
