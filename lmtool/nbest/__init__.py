@@ -1,0 +1,1 @@
+"""N-best lists: one type, and one reader for each format that recognisers write."""

@@ -1,0 +1,76 @@
+"""Which format a file of n-best lists is in. Where two fit equally, the user must say."""
+
+from itertools import islice
+from pathlib import Path
+
+from lmtool.errors import InputError, excerpt
+from lmtool.files.json_records import looks_like_json
+from lmtool.nbest import hyporadise, mlm_scoring, moses, native, nemo, pocketsphinx, srilm
+from lmtool.nbest.document import Document
+
+_SAMPLE_LINES = 1000
+_LINE_FORMATS = {
+    "moses": moses.fits_line,
+    "srilm": srilm.fits_line,
+    "native": native.fits_line,
+    "nemo": nemo.fits_line,
+    "pocketsphinx": pocketsphinx.fits_line,
+}
+
+
+def detect_format(document: Document) -> str:
+    if looks_like_json(document.lines):
+        return _json_format(document)
+    if srilm.has_header(document):
+        return "srilm"
+    if native.table_header(document):
+        return "table"
+    sample = [line for _, line in islice(document.filled_lines(), _SAMPLE_LINES)]
+    if "\\data\\" in sample:
+        remedy = "Name the n-best lists first, and give the model with --lm"
+        raise InputError("this is an ARPA model", remedy, document.source)
+    return _line_format(document, sample)
+
+
+def _json_format(document: Document) -> str:
+    if not document.records:
+        return "jsonl"
+    first = document.records[0]
+    if any("alternatives" in record for record in document.records):
+        return "vosk"
+    if hyporadise.fits_record(first):
+        return "hyporadise"
+    if mlm_scoring.fits_record(first):
+        return "mlm-scoring"
+    if "audio_filepath" in first:
+        raise first.error("this is a NeMo manifest", "Name the beams, and give it with --manifest")
+    if "weights" in first:
+        raise first.error("these are weights", "Name the n-best lists, and give it with --weights")
+    return "jsonl"
+
+
+def _line_format(document: Document, sample: list[str]) -> str:
+    """The format that fits most lines. Its reader will name any line that does not fit."""
+    fitting = {name: sum(map(fits, sample)) for name, fits in _LINE_FORMATS.items()}
+    most = max(fitting.values())
+    best = [name for name, count in fitting.items() if count == most]
+    if most < len(sample) / 2:
+        raise InputError(
+            f"{excerpt(sample[0])} is in no known n-best format",
+            "Write `id score words...`, or a header with id, score and text, or give --format. "
+            "If these are references, give them with --ref",
+            document.source,
+            next(document.filled_lines())[0],
+        )
+    if "moses" in best:
+        return "moses"
+    if "pocketsphinx" in best and ".hyp" in Path(document.source).suffixes:
+        return "pocketsphinx"
+    # Every line of three SRILM columns is also a native line, but a score makes an odd id.
+    if best == ["srilm", "native"] and not all(line.split()[0].isdigit() for line in sample):
+        return "srilm"
+    if len(best) > 1:
+        flags = " or ".join(f"--format {name}" for name in best)
+        finding = f"the lines fit the formats {' and '.join(best)} equally well"
+        raise InputError(finding, f"Give {flags}", document.source)
+    return best[0]

@@ -1,0 +1,172 @@
+"""From paths to n-best lists: find the files, tell their format, and call its reader."""
+
+import os
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from lmtool.errors import InputError, OptionError
+from lmtool.files import FilePath
+from lmtool.files.reading import source_name
+from lmtool.nbest import (
+    espnet,
+    hyporadise,
+    kaldi,
+    mlm_scoring,
+    moses,
+    native,
+    nemo,
+    pocketsphinx,
+    srilm,
+    vosk,
+)
+from lmtool.nbest.detection import detect_format
+from lmtool.nbest.document import Document, natural_order
+from lmtool.nbest.lists import RECOGNISER, ListBuilder, NbestLists
+from lmtool.progress import note
+from lmtool.wer.transcripts import read_transcripts
+
+Reader = Callable[[Document, ListBuilder], None]
+
+_READERS: dict[str, Reader] = {
+    "native": native.read_text,
+    "table": native.read_columns,
+    "tsv": native.read_columns,
+    "csv": native.read_columns,
+    "jsonl": native.read_json_lines,
+    "srilm": srilm.read,
+    "pocketsphinx": pocketsphinx.read,
+    "moses": moses.read,
+    "mlm-scoring": mlm_scoring.read,
+    "hyporadise": hyporadise.read,
+}
+FORMATS = (*_READERS, "espnet", "kaldi", "nemo", "vosk")
+
+
+def read_nbest(
+    paths: FilePath | Sequence[FilePath],
+    *,
+    format: str | None = None,
+    encoding: str | None = None,
+    manifest: FilePath | None = None,
+    kaldi_costs: tuple[FilePath, FilePath] | None = None,
+    lower_is_better: bool = False,
+) -> NbestLists:
+    """Read n-best lists, with their scores as natural logs where higher is better.
+
+    Args:
+        paths: One or more files, folders, or files that list files.
+        format: Overrules detection: "native", "table", "jsonl", "espnet", "kaldi", "srilm",
+            "pocketsphinx", "nemo", "vosk", "moses", "mlm-scoring" or "hyporadise".
+        encoding: For files that are not UTF-8.
+        manifest: The manifest of NeMo's beams. It is not opened for any other format.
+        kaldi_costs: Kaldi's acoustic and LM cost files, unless they have their usual names.
+        lower_is_better: The scores are costs, in a format that does not say so.
+    """
+    given = [paths] if isinstance(paths, str | os.PathLike) else list(paths)
+    if format is not None and format not in FORMATS:
+        raise OptionError(f"There is no format {format!r}. Choose from {', '.join(FORMATS)}.")
+    if not given or (kaldi_costs and (len(given) > 1 or format not in (None, "kaldi"))):
+        raise OptionError("Name the n-best lists. Cost files go with one file of Kaldi's text.")
+    builder = ListBuilder(source=source_name(given[0]), lower_is_better=lower_is_better)
+    format = format or ("kaldi" if kaldi_costs else _layout_format(Path(given[0])))
+    if format == "kaldi" and lower_is_better:
+        raise OptionError("Kaldi's files are always read as costs. Drop --lower-is-better.")
+    if format == "espnet":
+        files = _read_espnet(given, builder, encoding)
+    elif format == "kaldi":
+        files = _read_kaldi(given, kaldi_costs, builder, encoding)
+    else:
+        documents = [document for path in given for document in _documents(path, encoding)]
+        files = [document.source for document in documents]
+        format = format or _detect_among(documents)
+        read = _reader(format, documents, manifest, encoding)
+        for document in documents:
+            builder.source = builder.origin = document.source
+            read(document, builder)
+    builder.source = source_name(given[0])
+    lists = builder.build(format, tuple(files))
+    _note_rising_scores(lists)
+    return lists
+
+
+def _layout_format(path: Path) -> str | None:
+    """The formats that are told by the names of their files."""
+    if kaldi.find_files(path):
+        return "kaldi"
+    return "espnet" if path.is_dir() and espnet.rank_folders(path) else None
+
+
+def _read_espnet(paths: list[FilePath], builder: ListBuilder, encoding: str | None) -> list[str]:
+    files = []
+    for path in paths:
+        if not (read := espnet.read_folder(Path(path), builder, encoding)):
+            finding = "there is no 1best_recog folder here"
+            raise InputError(finding, "Name ESPnet's decode folder", source_name(path))
+        files += map(str, read)
+    return files
+
+
+def _read_kaldi(
+    paths: list[FilePath], costs: kaldi.CostFiles | None, builder: ListBuilder, encoding: str | None
+) -> list[str]:
+    files = []
+    for path in paths:
+        text, found = kaldi.find_files(Path(path)) or (path, None)
+        if Path(text).is_dir():
+            remedy = "Name the transcripts, and give the costs with --ac-cost and --lm-cost"
+            raise InputError("there are no files text, ac_cost and lm_cost", remedy, str(text))
+        kaldi.read_files(text, costs or found, builder, encoding)
+        files += map(source_name, [text, *(costs or found or ())])
+    return files
+
+
+def _documents(path: FilePath, encoding: str | None) -> Iterator[Document]:
+    folder = Path(path)
+    if os.fspath(path) != "-" and folder.is_dir():
+        for file in sorted(folder.rglob("*"), key=natural_order):
+            is_hidden = any(part.startswith(".") for part in file.relative_to(folder).parts)
+            if not file.is_dir() and not is_hidden:
+                yield Document.open(file, encoding, folder)
+        return
+    document = Document.open(path, encoding)
+    listed = _listed_files(document, folder.parent)
+    yield from (Document.open(file, encoding) for file in listed) if listed else [document]
+
+
+def _listed_files(document: Document, beside: Path) -> list[Path]:
+    """The files of a list such as SRILM's -nbest-files takes, if this is one."""
+    names = [line.strip() for _, line in document.filled_lines()]
+    # os.path answers no for a line that cannot be a path, where pathlib raises.
+    base = next((b for b in (Path(), beside) if names and os.path.isfile(b / names[0])), None)  # noqa: PTH113
+    return [base / name for name in names] if base else []
+
+
+def _detect_among(documents: list[Document]) -> str:
+    """The longest file says most. The reader will refuse any that is in another format."""
+    filled = [document for document in documents if any(document.filled_lines())]
+    return detect_format(max(filled, key=lambda d: len(d.lines))) if filled else "native"
+
+
+def _reader(
+    format: str, documents: list[Document], manifest: FilePath | None, encoding: str | None
+) -> Reader:
+    if format == "vosk":
+        return partial(vosk.read, is_only_file=len(documents) == 1)
+    if format == "nemo":
+        if manifest is None:
+            raise OptionError("NeMo's beams have no ids. Give their manifest with --manifest.")
+        return partial(nemo.read, manifest=read_transcripts(manifest, encoding=encoding))
+    return _READERS[format]
+
+
+def _note_rising_scores(lists: NbestLists) -> None:
+    if RECOGNISER in lists.scores:
+        steps = np.diff(lists.scores[RECOGNISER])[np.diff(lists.list_of_row) == 0]
+        if np.sum(steps > 0) > max(2, 9 * np.sum(steps < 0)):
+            note(
+                "The scores rise down each list, though the best should come first. "
+                "If they are costs, give --lower-is-better."
+            )

@@ -1,0 +1,1 @@
+"""Word error rate: transcripts, alignment, addable counts and significance."""

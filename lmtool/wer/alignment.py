@@ -1,0 +1,100 @@
+"""Alignment by edit distance. RapidFuzz does the work, as in jiwer, so ties fall the same way."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+from rapidfuzz.distance import Levenshtein
+
+from lmtool.errors import InputError, excerpt
+from lmtool.wer.counts import ErrorCounts
+
+MAX_UTTERANCE_CHARACTERS = 500_000
+"""About nine hours of speech. Time grows with the square of the length."""
+
+
+class Alignment(NamedTuple):
+    """Two texts, and one letter of `edits` for each step through their words.
+
+    C is a correct word, S a substitution, D a deletion and I an insertion. In lower case, d and i
+    skip a word that sclite's markup made optional, and count as correct.
+    """
+
+    edits: str
+    reference: str
+    hypothesis: str
+
+    @property
+    def counts(self) -> ErrorCounts:
+        return count_edits([self.edits])
+
+    def steps(self) -> Iterator[tuple[str, str, str]]:
+        """Each edit with its reference word and hypothesis word, or "" for none."""
+        reference, hypothesis = iter(self.reference.split()), iter(self.hypothesis.split())
+        for edit in self.edits:
+            said = "" if edit in "Ii" else next(reference)
+            yield edit, said, "" if edit in "Dd" else next(hypothesis)
+
+
+def count_edits(utterance_edits: Sequence[str]) -> ErrorCounts:
+    edits = "".join(utterance_edits)
+    return ErrorCounts(
+        words=len(edits) - edits.count("I"),
+        substitutions=edits.count("S"),
+        deletions=edits.count("D"),
+        insertions=edits.count("I"),
+        utterances=len(utterance_edits),
+        wrong_utterances=sum(1 for edits in utterance_edits if edits.strip("Cdi")),
+    )
+
+
+def align(references: Sequence[str], hypotheses: Sequence[str]) -> list[Alignment]:
+    """Align each reference with the hypothesis at the same position."""
+    check_lengths(references, hypotheses)
+    edits = map(find_edits, _split_repeats(references), map(str.split, hypotheses))
+    return list(map(Alignment._make, zip(edits, references, hypotheses, strict=True)))
+
+
+def find_edits(reference: Sequence[str], hypothesis: Sequence[str]) -> str:
+    edits = ""
+    done = 0
+    for kind, position, _ in Levenshtein.editops(reference, hypothesis).as_list():
+        if kind == "insert":
+            edits += "C" * (position - done) + "I"
+            done = position
+        else:
+            edits += "C" * (position - done) + ("S" if kind == "replace" else "D")
+            done = position + 1
+    return edits + "C" * (len(reference) - done)
+
+
+def word_distances(references: Sequence[str], hypotheses: Sequence[str]) -> list[int]:
+    """The number of errors in each pair, without the alignment."""
+    check_lengths(references, hypotheses)
+    return list(map(Levenshtein.distance, _split_repeats(references), map(str.split, hypotheses)))
+
+
+def character_errors(alignments: Iterable[Alignment]) -> tuple[int, int]:
+    """Character edits and reference characters, with one space between words, as in jiwer."""
+    errors = characters = 0
+    for _, reference, hypothesis in alignments:
+        reference, hypothesis = " ".join(reference.split()), " ".join(hypothesis.split())
+        # The hint starts the search in a narrow band, which is much faster on long texts.
+        errors += Levenshtein.distance(reference, hypothesis, score_hint=len(reference) // 16)
+        characters += len(reference)
+    return errors, characters
+
+
+def check_lengths(*text_lists: Sequence[str]) -> None:
+    longest = max((max(texts, key=len, default="") for texts in text_lists), key=len)
+    if len(longest) > MAX_UTTERANCE_CHARACTERS:
+        raise InputError(
+            f"The utterance {excerpt(longest, 30)} has {len(longest):,} characters, and at most "
+            f"{MAX_UTTERANCE_CHARACTERS:,} can be aligned",
+            "Split it into shorter ones",
+        )
+
+
+def _split_repeats(texts: Iterable[str]) -> Iterator[list[str]]:
+    """The hypotheses of an n-best list share a reference, which need be split only once."""
+    return map(lru_cache(maxsize=1)(str.split), texts)

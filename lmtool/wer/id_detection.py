@@ -1,0 +1,58 @@
+"""Is the first word of each line an id? Kaldi text and plain lines have no mark to tell them by.
+
+A wrong "no" is the worse mistake, as it can pair the wrong utterances. So where the lines could
+pair up in two ways, nothing is guessed.
+"""
+
+import re
+from collections.abc import Sequence
+
+from lmtool.errors import InputError
+
+_ID_SHAPE = re.compile(r"[0-9_]")
+_ID_SHAPE_WHEN_SHARED = re.compile(r"[0-9_]|\w[-/.:]\w")
+
+
+def first_words(lines: Sequence[str]) -> list[str]:
+    return [fields[0] for line in lines if (fields := line.split(maxsplit=1))]
+
+
+def starts_with_ids(lines: Sequence[str], other_ids: Sequence[str]) -> bool:
+    """Whether most first words are shaped like ids, or are the ids of the other side."""
+    starts = first_words(lines)
+    known = set(other_ids)
+    return sum(word in known for word in starts) > len(starts) / 2 or _look_like_ids(lines)
+
+
+def _look_like_ids(lines: Sequence[str]) -> bool:
+    starts = first_words(lines)
+    # One line may well start with "well-known", but not every line of several.
+    shape = _ID_SHAPE_WHEN_SHARED if len(starts) > 2 else _ID_SHAPE
+    if sum(1 for word in starts if shape.search(word)) <= 0.8 * len(starts):
+        return False
+    if not all(word.isdigit() for word in starts):
+        return True
+    # Numbers are ids unless the speech itself is numbers, or they keep coming back.
+    later = [word for line in lines[:1000] for word in line.split()[1:]]
+    is_digit_speech = sum(word.isdigit() for word in later) >= len(later) / 2
+    return len(set(starts)) > len(starts) / 2 and not is_digit_speech
+
+
+def check_lines_pair_one_way(
+    reference: Sequence[str], hypothesis: Sequence[str], source: str
+) -> None:
+    """Refuse plain lines that would pair better by their first words than by their order."""
+    ours, theirs = first_words(reference), first_words(hypothesis)
+    if len(set(ours)) < len(ours) or len(set(theirs)) < len(theirs):
+        return
+    shared = len(set(ours) & set(theirs))
+    in_place = sum(
+        one.split()[:1] == other.split()[:1] != []
+        for one, other in zip(reference, hypothesis, strict=False)
+    )
+    if shared > max(in_place, 1) and shared >= 0.8 * len(ours):
+        raise InputError(
+            "the lines start with the same words as the references, but in another order",
+            "Give --format kaldi if those are ids, or --format plain to pair line by line",
+            source,
+        )
