@@ -46,6 +46,7 @@ class Input:
     stream: IO[bytes]
     size_bytes: int | None
     """None for a pipe or a compressed file."""
+    is_compressed: bool
 
     def chunks(self, chunk_bytes: int = BLOCK_BYTES) -> Iterator[bytes]:
         with _reporting_read_errors(self.name):
@@ -95,7 +96,7 @@ def open_input(path: FilePath) -> Iterator[Input]:
         for magic, kind in _FOREIGN_FORMATS.items():
             if head.startswith(magic):
                 raise InputError(f"this is {kind}", "Give plain text, or gz, bz2 or xz", name)
-        yield Input(name, head, stream, size_bytes)
+        yield Input(name, head, stream, size_bytes, decompressed is not None)
 
 
 def read_lines(path: FilePath, encoding: str | None = None) -> Iterator[str]:

@@ -1,0 +1,83 @@
+"""How a hot loop becomes native code.
+
+A kernel allocates nothing and checks no bounds: its caller validates the input and passes arrays
+for the results. Each new combination of argument types compiles again, and read-only arrays are a
+type of their own, so callers pass inputs through `frozen`.
+"""
+
+import logging
+from collections.abc import Callable
+from functools import cache
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from numba.core import caching
+from numpy.typing import NDArray
+
+from lmtool.progress import logger
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+Bytes = NDArray[np.uint8]
+Ints = NDArray[np.int32]
+Longs = NDArray[np.int64]
+Floats = NDArray[np.float32]
+Doubles = NDArray[np.float64]
+Flags = NDArray[np.bool_]
+Array = NDArray[Any]
+
+# Casts for use in kernels, where every integer is an `int` to the type checker.
+int32 = cast(Callable[[Any], int], np.int32)
+int64 = cast(Callable[[Any], int], np.int64)
+
+# With no allocation there is no reference counting, whose atomic operations would be paid on
+# every call from one kernel to another.
+_OPTIONS = {"nogil": True, "_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+
+def kernel(function: Function) -> Function:
+    """Compile on first use, and keep the machine code on disk."""
+    dispatcher = numba.njit(**_OPTIONS)(function)
+    try:
+        dispatcher._cache = _KernelCache(function)
+    except RuntimeError:
+        logger.debug("No folder is writable; set NUMBA_CACHE_DIR to keep compiled kernels.")
+    compiled: Function = dispatcher
+    return compiled
+
+
+def inlined(function: Function) -> Function:
+    """A piece of a kernel, which only other kernels call."""
+    compiled: Function = numba.njit(**_OPTIONS, forceinline=True, no_cpython_wrapper=True)(function)
+    return compiled
+
+
+def frozen(array: Array) -> Array:
+    """A contiguous, read-only view."""
+    view = np.ascontiguousarray(array).view()
+    view.flags.writeable = False
+    return view
+
+
+class _KernelCache(caching.FunctionCache):  # type: ignore[misc]
+    def load_overload(self, signature: Any, target_context: Any) -> Any:
+        # Numba would first import all it needs to compile anything, SciPy included: a quarter of
+        # a second. Code that allocates nothing needs none of that to be loaded.
+        loaded = None
+        with self._guard_against_spurious_io_errors():
+            loaded = self._load_overload(signature, target_context)
+        if loaded is None:
+            _announce_compiling()
+        return loaded
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        try:
+            super().save_overload(signature, compiled)
+        except OSError:
+            logger.debug("A compiled kernel could not be kept.", exc_info=True)
+
+
+@cache
+def _announce_compiling() -> None:
+    logger.log(logging.INFO, "Compiling for this machine, which takes some seconds, once.")

@@ -1,0 +1,125 @@
+"""A whole text as word ids."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import islice
+
+import numpy as np
+
+from lmtool.errors import InputError, OptionError
+from lmtool.groups import group_sizes
+from lmtool.kernels import Ints, Longs
+from lmtool.parallel import map_blocks
+from lmtool.progress import note
+from lmtool.text.format import TextFormat
+from lmtool.text.selection import VocabularyOptions, read_word_list, select_vocabulary
+from lmtool.text.sources import LineBlock, Text, line_blocks, text_name
+from lmtool.text.token_store import TokenStore
+from lmtool.text.tokenise import TokenisedLines, tokenise, word_ends
+from lmtool.text.vocabulary import FIRST_WORD, SENTENCE_END, UNKNOWN, Vocabulary
+from lmtool.text.word_table import WordTable
+
+MAX_WORD_BYTES = 1 << 16
+_BLOCKS_PER_ROUND = 4
+_FLATTERING_UNKNOWN_SHARE = 0.1
+
+
+@dataclass(frozen=True)
+class Corpus:
+    """Sentences as word ids, each between `<s>` and `</s>`.
+
+    Attributes:
+        word_count: How often each word of the vocabulary occurs.
+        source_tokens: How many of the tokens came from each file, in order.
+    """
+
+    vocabulary: Vocabulary
+    text_format: TextFormat
+    is_closed: bool
+    tokens: TokenStore
+    word_count: Longs
+    source_tokens: tuple[int, ...]
+
+
+def read_corpus(
+    text: Text, text_format: TextFormat, options: VocabularyOptions, store: TokenStore | None = None
+) -> Corpus:
+    """Read training text, and choose its vocabulary."""
+    listed = None if options.words is None else read_word_list(options.words, text_format)
+    tokens = TokenStore() if store is None else store
+    table = Vocabulary.from_words([], options.unknown_word).new_table()
+    seen_count = np.zeros(0, np.int64)
+    source_tokens: list[int] = []
+    for source, block_tokens in _tokenise_and_add_words(line_blocks(text, text_format), table):
+        tokens.append(block_tokens)
+        seen_count = np.pad(seen_count, (0, table.size - len(seen_count)))
+        seen_count += group_sizes(block_tokens, table.size)
+        source_tokens += [0] * (source + 1 - len(source_tokens))
+        source_tokens[source] += len(block_tokens)
+    if not len(tokens):
+        raise InputError("there are no words", "Give one sentence per line", text_name(text))
+
+    vocabulary, new_id = select_vocabulary(table, seen_count, options, listed)
+    tokens.renumber(new_id)
+    word_count = np.zeros(len(vocabulary), np.int64)
+    np.add.at(word_count, new_id[: len(seen_count)], seen_count)
+    _check_coverage(word_count, options)
+    return Corpus(vocabulary, text_format, options.closed, tokens, word_count, tuple(source_tokens))
+
+
+def encode_text(text: Text, vocabulary: Vocabulary, text_format: TextFormat) -> Ints:
+    """Held-out text as ids of a given vocabulary."""
+    blocks = [
+        np.maximum(tokenise(block.data, vocabulary.table).tokens, UNKNOWN)
+        for block in line_blocks(text, text_format)
+    ]
+    if not any(map(len, blocks)):
+        raise InputError("there are no words", "Give one sentence per line", text_name(text))
+    return np.concatenate(blocks)
+
+
+def _tokenise_and_add_words(
+    blocks: Iterator[LineBlock], table: WordTable
+) -> Iterator[tuple[int, Ints]]:
+    """Threads only read the table. The few words they missed are added between rounds."""
+    round_size = 1
+    while batch := list(islice(blocks, round_size)):
+        results = list(map_blocks(lambda block: _tokenise_and_list_misses(block, table), batch))
+        for block, (lines, misses) in zip(batch, results, strict=True):
+            starts = ~lines.tokens[misses]
+            ends = word_ends(lines.text, starts)
+            _refuse_long_words(block, starts[ends - starts > MAX_WORD_BYTES])
+            lines.tokens[misses] = table.add(lines.text, starts, ends)
+            yield block.source, lines.tokens
+        round_size = _BLOCKS_PER_ROUND
+
+
+def _tokenise_and_list_misses(block: LineBlock, table: WordTable) -> tuple[TokenisedLines, Longs]:
+    lines = tokenise(block.data, table)
+    return lines, np.flatnonzero(lines.tokens < 0)
+
+
+def _refuse_long_words(block: LineBlock, starts: Ints) -> None:
+    if len(starts):
+        raise InputError(
+            f"a word is longer than {MAX_WORD_BYTES:,} bytes",
+            "Put spaces between the words, or use --unit char",
+            block.source_name,
+            block.first_line + block.data.count(b"\n", 0, starts[0]),
+        )
+
+
+def _check_coverage(word_count: Longs, options: VocabularyOptions) -> None:
+    known = int(word_count[FIRST_WORD:].sum())
+    unknown_share = word_count[UNKNOWN] / (known + word_count[UNKNOWN])
+    if not known and (options.closed or options.min_count > 1 or options.words is not None):
+        raise OptionError(
+            f"No word of the text ({word_count[SENTENCE_END]:,} sentences) is in the vocabulary. "
+            "Lower --min-count, or check --vocab and its case."
+        )
+    if unknown_share > _FLATTERING_UNKNOWN_SHARE:
+        effect = "are left out" if options.closed else "are easy to predict, so perplexity flatters"
+        note(
+            f"{unknown_share:.1%} of the training words are unknown words, which {effect}. "
+            f"The vocabulary keeps {len(word_count) - FIRST_WORD:,} words."
+        )

@@ -1,0 +1,124 @@
+"""Text from files or from Python, as blocks of lines that are ready to tokenise."""
+
+import os
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain, islice
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from lmtool.errors import InputError
+from lmtool.files import FilePath
+from lmtool.files.reading import open_input, source_name
+from lmtool.files.signatures import model_kind
+from lmtool.progress import stage
+from lmtool.text.format import TextFormat
+from lmtool.text.normalise import Normaliser
+
+_LEADING_ID = re.compile(rb"(?m)^[^\n!-\xff]*[!-\xff]+")
+_SENTENCES_PER_BLOCK = 1 << 13
+
+
+class TextFiles:
+    """Files with one sentence per line, read one after another.
+
+    Args:
+        paths: Plain, gz, bz2 or xz files; "-" is standard input.
+        encoding: That of any file that is not UTF-8.
+        drop_ids: Drop the first word of each line, as in Kaldi's `text`.
+    """
+
+    def __init__(self, *paths: FilePath, encoding: str | None = None, drop_ids: bool = False):
+        self.paths = paths
+        self.encoding = encoding
+        self.drop_ids = drop_ids
+
+
+Text = FilePath | TextFiles | Iterable[str] | Iterable[Sequence[str]] | Iterable[os.PathLike[str]]
+"""A path, several, or sentences: strings or lists of words. One string is always a path."""
+
+
+class LineBlock(NamedTuple):
+    """Whole lines of UTF-8, each ending in LF. `source` numbers the files from 0."""
+
+    data: bytes
+    first_line: int
+    source: int
+    source_name: str
+
+
+def line_blocks(text: Text, text_format: TextFormat | None = None) -> Iterator[LineBlock]:
+    for block in _raw_blocks(text):
+        if text_format is None or text_format.is_plain:
+            yield block
+        else:
+            yield block._replace(data=text_format.apply(block.data.decode()).encode())
+
+
+def sentence_batches(
+    text: Text, normaliser: Normaliser | None = None
+) -> Iterator[tuple[list[int], list[str]]]:
+    """Line numbers and raw sentences, a block at a time. Blank lines are left out."""
+    for block in line_blocks(text, TextFormat(normaliser=normaliser) if normaliser else None):
+        lines = block.data[:-1].decode().split("\n")
+        kept = [index for index, line in enumerate(lines) if line.strip(" \t\v\f\r\x1a")]
+        if kept:
+            yield [block.first_line + index for index in kept], [lines[index] for index in kept]
+
+
+def text_name(text: Text) -> str:
+    if isinstance(text, TextFiles):
+        return ", ".join(map(source_name, text.paths))
+    return source_name(text) if isinstance(text, str | os.PathLike) else "the given text"
+
+
+def join_lines(sentences: Sequence[str]) -> str:
+    """One line per sentence, whatever line ends they hold."""
+    joined = "\n".join([*sentences, ""])
+    if joined.count("\n") == len(sentences):
+        return joined
+    return "".join([sentence.replace("\n", " ") + "\n" for sentence in sentences])
+
+
+def _raw_blocks(text: Text) -> Iterator[LineBlock]:
+    if isinstance(text, str | os.PathLike):
+        return _file_blocks(TextFiles(text))
+    if isinstance(text, TextFiles):
+        return _file_blocks(text)
+    remaining: Iterator[Any] = iter(text)
+    first = list(islice(remaining, 1))
+    if first and isinstance(first[0], os.PathLike):
+        return _file_blocks(TextFiles(*first, *remaining))
+    return _sentence_blocks(chain(first, remaining))
+
+
+def _file_blocks(files: TextFiles) -> Iterator[LineBlock]:
+    for number, path in enumerate(files.paths):
+        with (
+            open_input(path) as source,
+            stage(f"Reading {Path(source.name).name}", source.size_bytes) as advance,
+        ):
+            if kind := model_kind(source.head):
+                raise InputError(
+                    f"this is a model ({kind}), where text was expected",
+                    "Check the order of the arguments; to work on models, "
+                    "use `lmtool mix` or `lmtool convert`",
+                    source.name,
+                )
+            for data, first_line in source.blocks(files.encoding):
+                advance(len(data))
+                kept = _LEADING_ID.sub(b"", data) if files.drop_ids else data
+                yield LineBlock(kept, first_line, number, source.name)
+
+
+def _sentence_blocks(sentences: Iterator[str | Sequence[str]]) -> Iterator[LineBlock]:
+    name, first_line = "the given text", 1
+    while batch := list(islice(sentences, _SENTENCES_PER_BLOCK)):
+        joined = join_lines([item if isinstance(item, str) else " ".join(item) for item in batch])
+        try:
+            yield LineBlock(joined.encode(), first_line, 0, name)
+        except UnicodeEncodeError as error:
+            line = first_line + joined.count("\n", 0, error.start)
+            finding = "there is a lone surrogate, which is not text"
+            raise InputError(finding, "Decode it with its real encoding", name, line) from None
+        first_line += len(batch)
