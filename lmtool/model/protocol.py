@@ -22,6 +22,10 @@ class WordScore(NamedTuple):
     ngram_length: int
     is_oov: bool
 
+    @property
+    def is_zero(self) -> bool:
+        return self.log10_prob <= MAX_LOG10_ZERO
+
 
 @dataclass(frozen=True)
 class SentenceScores:
@@ -42,6 +46,11 @@ class SentenceScores:
     oov_log10_prob: NDArray[np.float64]
     zero_probs: NDArray[np.int64]
     oov_zero_probs: NDArray[np.int64]
+
+
+def concatenate_scores(parts: Sequence[SentenceScores]) -> SentenceScores:
+    columns = zip(*(vars(part).values() for part in parts), strict=True)
+    return SentenceScores(*map(np.concatenate, columns))
 
 
 class LanguageModel(Protocol):
