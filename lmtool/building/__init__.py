@@ -1,0 +1,1 @@
+"""From text to a finished model, in memory or in shards."""

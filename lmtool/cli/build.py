@@ -1,0 +1,110 @@
+"""`lmtool build`."""
+
+from __future__ import annotations
+
+from dataclasses import asdict
+from typing import Any
+
+import click
+
+import lmtool
+from lmtool.cli.corpus_options import corpus_options
+from lmtool.cli.options import INPUT, OUTPUT, Command, NumberList, json_option, threads_option
+from lmtool.cli.terminal import print_json, print_table
+from lmtool.smoothing.registry import DEFAULT_METHOD, METHODS
+
+
+@click.command("build", cls=Command)
+@click.argument("texts", metavar="[TEXT]...", nargs=-1, type=INPUT)
+@click.option("--arpa", type=OUTPUT, metavar="OUT", help="Write ARPA; .gz, .bz2 and .xz compress.")
+@click.option("--binary", type=OUTPUT, metavar="OUT", help="Write the binary format, .lmb.")
+@click.option("--order", type=int, metavar="N", help="Longest n-gram.  [default: 3]")
+@click.option(
+    "--smoothing",
+    "method",
+    type=click.Choice(list(METHODS)),
+    default=DEFAULT_METHOD,
+    show_default=True,
+    metavar="NAME",
+    help=f"One of {', '.join(METHODS)}.",
+)
+@click.option("--dev", type=INPUT, metavar="TEXT", help="Held-out text to fit the method to.")
+@click.option(
+    "--cutoffs",
+    type=NumberList(int),
+    default=(),
+    metavar="0,N,...",
+    help="Per order from 1, drop n-grams seen N times or fewer.",
+)
+@click.option("--k", type=float, help="add-k: the added count.  [default: tuned]")
+@click.option(
+    "--lambdas",
+    type=NumberList(float),
+    metavar="W,W,...",
+    help="interpolation: weights, highest order first.  [default: fitted]",
+)
+@click.option("--buckets", is_flag=True, help="interpolation: fit weights per context count.")
+@click.option("--discount", type=float, help="absolute, kneser-ney: the discount.")
+@click.option("--simple-good-turing", is_flag=True, help="katz: discounts from Simple Good-Turing.")
+@click.option("--backoff-factor", type=float, help="stupid-backoff: the factor.  [default: 0.4]")
+@click.option("--seed", type=click.IntRange(0), help="learned: seed of random choices.")
+@corpus_options
+@threads_option
+@json_option
+def command(
+    texts: tuple[str, ...],
+    arpa: str | None,
+    binary: str | None,
+    order: int | None,
+    dev: str | None,
+    cutoffs: tuple[int, ...],
+    vocabulary: lmtool.VocabularyOptions,
+    text_format: lmtool.TextFormat,
+    drop_ids: bool,
+    encoding: str | None,
+    as_json: bool,
+    **smoothing: Any,
+) -> None:
+    """Build an n-gram model from TEXT: one sentence per line, from standard input if none is named.
+
+    \b
+    Examples:
+      lmtool build corpus.txt --arpa model.arpa
+      lmtool build a.txt.gz b.txt.xz --order 4 --smoothing learned --dev dev.txt --binary model.lmb
+    """
+    summary = lmtool.build_file(
+        lmtool.TextFiles(*texts or ["-"], encoding=encoding, drop_ids=drop_ids),
+        arpa=arpa,
+        binary=binary,
+        order=order,
+        smoothing=lmtool.Smoothing(**smoothing),
+        dev=None if dev is None else lmtool.TextFiles(dev, encoding=encoding, drop_ids=drop_ids),
+        cutoffs=cutoffs,
+        vocabulary=vocabulary,
+        text_format=text_format,
+    )
+    if as_json:
+        print_json(asdict(summary))
+    else:
+        _print_summary(summary, text_format.unit)
+
+
+def _print_summary(summary: lmtool.BuildSummary, unit: str) -> None:
+    """On stderr, since the model itself may be on stdout."""
+    click.echo(
+        f"{summary.sentences:,} sentences, {summary.words:,} "
+        f"{'words' if unit == 'word' else 'characters'}, "
+        f"vocabulary of {summary.vocabulary_size:,}, {summary.smoothing} smoothing",
+        err=True,
+    )
+    rows = [
+        [row.order, row.seen, row.ngrams, "; ".join(map(_describe, row.parameters.items()))]
+        for row in summary.orders
+    ]
+    print_table(["order", "seen", "n-grams", "parameters"], rows, ">>><", err=True)
+
+
+def _describe(parameter: tuple[str, float | list[float]]) -> str:
+    name, value = parameter
+    numbers = value if isinstance(value, list) else [value]
+    return " ".join([name.replace("_", " "), *(f"{number:.4g}" for number in numbers)])

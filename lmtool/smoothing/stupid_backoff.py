@@ -1,0 +1,26 @@
+"""Stupid backoff (Brants et al. 2007): c(hw) / c(h) if seen, else a factor times the shorter score.
+
+ARPA holds a backoff only for contexts that it lists, so an unseen context costs no factor.
+"""
+
+import numpy as np
+
+from lmtool.kernels import Doubles
+from lmtool.smoothing.method import ContextBlock, Evidence, Mass, Parameters, normalised
+from lmtool.smoothing.mle import MaximumLikelihood
+
+
+class StupidBackoff(MaximumLikelihood):
+    is_distribution = False
+
+    def __init__(self, evidence: Evidence, *, backoff_factor: float = 0.4) -> None:
+        super().__init__(evidence)
+        self._factor = backoff_factor
+
+    def combine(self, block: ContextBlock, mass: Mass) -> tuple[Doubles, Doubles]:
+        frequency = normalised(block, mass).kept
+        score = np.where(frequency > 0, frequency, self._factor * block.lower_prob)
+        return score, np.full(len(block.starts_sentence), self._factor)
+
+    def parameters(self, order: int) -> Parameters:
+        return {"backoff_factor": self._factor}
