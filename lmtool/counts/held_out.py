@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lmtool.counts.ngram_counting import count_tokens
+from lmtool.counts.counting import count_tokens
 from lmtool.counts.ngram_counts import OrderCounts
 from lmtool.groups import ABSENT
 from lmtool.kernels import Array, Doubles, Ints, frozen, kernel
