@@ -39,3 +39,11 @@ from .storage.loading import save_model as save_model
 from .text.format import TextFormat as TextFormat
 from .text.selection import VocabularyOptions as VocabularyOptions
 from .text.sources import TextFiles as TextFiles
+from .rescoring.assessment import Assessment as Assessment
+from .rescoring.choice import Rescoring as Rescoring
+from .rescoring.choice import rescore as rescore
+from .rescoring.tuning import Tuning as Tuning
+from .rescoring.tuning import tune as tune
+from .rescoring.weights import Weights as Weights
+from .storage.checking import ModelCheck as ModelCheck
+from .storage.checking import check_model as check_model

@@ -34,7 +34,9 @@ class LevelAssembler:
         size = len(unigram_log10_prob)
         word, context_start = np.arange(size, dtype=np.int32), np.array([0, size], np.int32)
         self._levels = [Level(word, context_start, unigram_log10_prob, unigram_log10_backoff)]
-        self.added_prefixes = self.added_suffixes = self.repeats = 0
+        self.added_prefixes = self.repeats = 0
+        self.added_suffixes: dict[int, int] = {}
+        """By their order."""
 
     def batch(self, words: Ints, log10_prob: Floats, log10_backoff: Floats) -> Batch:
         """Prepare n-grams for `add_order`, from any thread. The highest order has no backoffs."""
@@ -74,7 +76,7 @@ class LevelAssembler:
         if has_gaps:
             # Downwards, since what is added has suffixes of its own.
             for order in range(len(self._levels), 2, -1):
-                self.added_suffixes += len(self._insert(self._missing_suffixes(order)))
+                self.added_suffixes[order - 1] = len(self._insert(self._missing_suffixes(order)))
         if has_gaps or self.added_prefixes:
             self._score_added_ngrams()
         levels, self._levels = self._levels, []

@@ -1,6 +1,9 @@
 """The ways in which an ARPA file can differ from the clean form and still have one meaning."""
 
+from collections import Counter
 from enum import Enum
+
+from lmtool.text.vocabulary import UNKNOWN_SPELLINGS, Vocabulary
 
 
 class Quirk(Enum):
@@ -20,20 +23,23 @@ class Quirk(Enum):
     PADDED_HEADING = "a heading has spaces around it", ""
     SPACE_SEPARATED = "fields are separated by spaces, not tabs", ""
     TRAILING_SPACE = "lines end in white space", ""
-    TOP_BACKOFF_ZERO = "the highest order has backoffs", ""
+    TOP_BACKOFF_ZERO = "the highest order has a backoff column", ""
     INFINITE_PROB = "a probability is -inf", ""
     INFINITE_BACKOFF = "a backoff is -inf", ""
+    MANY_MISSING_SUFFIXES = "more suffixes are missing than its hash tables have room for", ""
+    OTHER_UNKNOWN = "the unknown word is not spelled <unk> or <UNK>", ""
+    KALDI_SYMBOL = "<eps> or #0 is a word", ""
     TEXT_AFTER_END = "there is text after \\end\\", "it was ignored"
-    COUNT_TOO_HIGH = "the header promises {n} more n-grams than there are", "all were read"
-    COUNT_TOO_LOW = "there are {n} more n-grams than the header says", "all were read"
-    TOP_BACKOFF = "{n} n-grams of the highest order have a backoff", "it was ignored"
-    POSITIVE_PROB = "{n} log probabilities are above zero", "they were set to zero"
-    REPEATED = "{n} n-grams are repeated", "the first of each was kept"
-    MISSING_PREFIX = "{n} prefixes of n-grams are missing", "they were added, with no score changed"
-    MISSING_SUFFIX = "{n} suffixes of n-grams are missing", "they were added, with no score changed"
-    MARK_INSIDE = "{n} n-grams reach across a sentence mark", "they were left out, as unreachable"
+    COUNT_TOO_HIGH = "there are fewer n-grams than the header says ({n} fewer)", "all were read"
+    COUNT_TOO_LOW = "there are more n-grams than the header says ({n} more)", "all were read"
+    TOP_BACKOFF = "n-grams of the highest order have backoffs ({n})", "they were ignored"
+    POSITIVE_PROB = "log probabilities are above zero ({n})", "they were set to zero"
+    REPEATED = "n-grams are repeated ({n})", "the first of each was kept"
+    MISSING_PREFIX = "prefixes of n-grams are missing ({n})", "they were added, changing no score"
+    MISSING_SUFFIX = "suffixes of n-grams are missing ({n})", "they were added, changing no score"
+    MARK_INSIDE = "n-grams reach across a sentence mark ({n})", "they were left out, as unused"
     RESPELLED_MARK = "the sentence marks are not spelled <s> and </s>", "they are now"
-    RESPELLED_UNKNOWN = "the unknown word is not spelled <unk>", "its own spelling was taken"
+    GUESSED_UNKNOWN = "the unknown word has an unusual spelling", "it was taken for <unk>"
     NO_START = "there is no <s>", "it was added"
     NO_END = "there is no </s>", "it was added with probability zero"
     NO_UNKNOWN = "there is no <unk>", "unknown words have probability zero (-100, as in KenLM)"
@@ -44,3 +50,12 @@ class Quirk(Enum):
 
     def finding(self, occurrences: int) -> str:
         return self._finding.replace("{n}", f"{occurrences:,}")
+
+
+def vocabulary_quirks(vocabulary: Vocabulary) -> Counter[Quirk]:
+    return +Counter(
+        {
+            Quirk.OTHER_UNKNOWN: vocabulary.unknown_word not in UNKNOWN_SPELLINGS,
+            Quirk.KALDI_SYMBOL: any(s in vocabulary.spellings for s in (b" <eps> ", b" #0 ")),
+        }
+    )

@@ -61,7 +61,11 @@ class _Reader:
         levels = assembler.finish()
         self._quirks[Quirk.REPEATED] += assembler.repeats
         self._quirks[Quirk.MISSING_PREFIX] += assembler.added_prefixes
-        self._quirks[Quirk.MISSING_SUFFIX] += assembler.added_suffixes
+        for order, added in assembler.added_suffixes.items():
+            self._quirks[Quirk.MISSING_SUFFIX] += added
+            # KenLM puts them in the spare third of a table that it sized from the header.
+            spare_slots = max(self._header.ngram_counts[order - 1] // 2, 1)
+            self._quirks[Quirk.MANY_MISSING_SUFFIXES] += added >= spare_slots
         vocabulary = Vocabulary(b" ".join([spellings[0], b"<s>", b"</s>", *spellings[3:], b""]))
         model = BackoffModel.from_levels(vocabulary, levels, self._header.settings)
         return ArpaFile(model, +self._quirks)
@@ -103,7 +107,7 @@ class _Reader:
             found = next((word for word in candidates if word in words), None)
             self._quirks[missing] += found is None
             if is_unknown:
-                self._quirks[Quirk.RESPELLED_UNKNOWN] += found not in (None, *candidates[:3])
+                self._quirks[Quirk.GUESSED_UNKNOWN] += found not in (None, *candidates[:3])
             else:
                 self._quirks[Quirk.RESPELLED_MARK] += found not in (None, spellings[0])
             symbols.append(found or spellings[0])

@@ -1,0 +1,132 @@
+"""Checking a model file: its form, its sums, who will load it, and whether KenLM agrees."""
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from lmtool.errors import InputError, import_extra
+from lmtool.files import FilePath
+from lmtool.files.reading import open_input
+from lmtool.files.signatures import model_kind
+from lmtool.model.backoff import BackoffModel
+from lmtool.model.normalisation import ContextSums, check_sums
+from lmtool.storage.arpa.quirks import Quirk, vocabulary_quirks
+from lmtool.storage.arpa.writer import write_arpa
+from lmtool.storage.consumers import Verdict, verdicts
+from lmtool.storage.kenlm_model import KenlmModel
+from lmtool.storage.loading import read_model
+from lmtool.text.sources import Text, sentence_batches, text_name
+
+# Files with four decimals are off by up to 1.2e-4 for each order that a word backs off through.
+DEFAULT_TOLERANCE = 5e-4
+_MAX_WORD_DIFFERENCE_LOG10 = 1e-4
+_MAX_PERPLEXITY_RATIO = 1e-5
+_LEGAL_QUIRKS = {Quirk.NO_UNKNOWN, Quirk.MISSING_SUFFIX, Quirk.MARK_INSIDE, Quirk.GUESSED_UNKNOWN}
+
+
+@dataclass(frozen=True)
+class KenlmAgreement:
+    """Both scorers on one text. A zero counts as the -99 in the file, as KenLM counts it."""
+
+    tokens: int
+    perplexity: float
+    kenlm_perplexity: float
+    max_log10_difference: float
+    worst_word: str
+    worst_line: int
+
+    @property
+    def agrees(self) -> bool:
+        is_close = math.isclose(
+            self.perplexity, self.kenlm_perplexity, rel_tol=_MAX_PERPLEXITY_RATIO
+        )
+        return is_close and self.max_log10_difference <= _MAX_WORD_DIFFERENCE_LOG10
+
+
+@dataclass(frozen=True)
+class ModelCheck:
+    """What `check_model` found.
+
+    Attributes:
+        faults: Ways in which the file is not well formed, though it could be read.
+        remarks: What is unusual but legal.
+        is_distribution: False if the model says that it is not meant to sum to one.
+        loaders: A verdict each for KenLM, Kaldi and PocketSphinx; of a binary file, on its ARPA.
+    """
+
+    ngram_counts: tuple[int, ...]
+    faults: tuple[str, ...]
+    remarks: tuple[str, ...]
+    is_distribution: bool
+    sums: ContextSums
+    loaders: dict[str, Verdict]
+    kenlm: KenlmAgreement | None
+
+    @property
+    def passed(self) -> bool:
+        has_wrong_sums = self.is_distribution and self.sums.wrong > 0
+        return not (self.faults or has_wrong_sums) and (self.kenlm is None or self.kenlm.agrees)
+
+
+def check_model(
+    path: FilePath,
+    *,
+    kenlm_text: Text | None = None,
+    tolerance: float = DEFAULT_TOLERANCE,
+    encoding: str | None = None,
+) -> ModelCheck:
+    """Check every context's sum exactly, and with `kenlm_text` every word's score in real KenLM."""
+    if kenlm_text is not None:
+        import_extra("kenlm", "kenlm", "Comparing with KenLM")
+    with open_input(path) as source:
+        model, quirks = read_model(source, encoding)
+        is_plain_arpa = source.size_bytes is not None and model_kind(source.head) != "lmtool binary"
+    quirks |= vocabulary_quirks(model.vocabulary)
+    agreement = None
+    if kenlm_text is not None:
+        with _arpa_file(model, path if is_plain_arpa else None) as arpa:
+            agreement = _compare(model, KenlmModel(arpa, model.settings.text_format), kenlm_text)
+    mended = {quirk: quirk.finding(n) for quirk, n in quirks.items() if quirk.mend}
+    return ModelCheck(
+        ngram_counts=model.ngram_counts,
+        faults=tuple(text for quirk, text in mended.items() if quirk not in _LEGAL_QUIRKS),
+        remarks=tuple(text for quirk, text in mended.items() if quirk in _LEGAL_QUIRKS),
+        is_distribution=model.settings.is_distribution,
+        sums=check_sums(model, tolerance),
+        loaders=verdicts(model.order, quirks),
+        kenlm=agreement,
+    )
+
+
+@contextmanager
+def _arpa_file(model: BackoffModel, original: FilePath | None) -> Iterator[FilePath]:
+    """A file for KenLM to open. A pipe, a binary or a compressed file has to be written out."""
+    if original is not None:
+        yield original
+        return
+    with TemporaryDirectory(prefix="lmtool-") as folder:
+        write_arpa(model, Path(folder, "model.arpa"))
+        yield Path(folder, "model.arpa")
+
+
+def _compare(model: BackoffModel, kenlm: KenlmModel, text: Text) -> KenlmAgreement:
+    tokens, our_total, their_total = 0, 0.0, 0.0
+    worst = (-1.0, "", 0)
+    for lines, sentences in sentence_batches(text):
+        for line, sentence in zip(lines, sentences, strict=True):
+            pairs = zip(model.score_words(sentence), kenlm.score_words(sentence), strict=True)
+            for ours, theirs in pairs:
+                # Only KenLM keeps a file's -inf as it is.
+                is_same_zero = ours.is_zero and math.isinf(theirs.log10_prob)
+                their_log10_prob = ours.log10_prob if is_same_zero else theirs.log10_prob
+                tokens += 1
+                our_total += ours.log10_prob
+                their_total += their_log10_prob
+                worst = max(worst, (abs(ours.log10_prob - their_log10_prob), ours.word, line))
+    if not tokens:
+        raise InputError("there are no words", "Give one sentence per line", text_name(text))
+    perplexities = (10 ** min(-total / tokens, 300) for total in (our_total, their_total))
+    return KenlmAgreement(tokens, next(perplexities), next(perplexities), *worst)
