@@ -19,7 +19,7 @@ from lmtool.errors import OptionError
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-_THREAD_NAME = "lmtool-worker"
+_this_thread = threading.local()
 _chosen_threads: int | None = None
 
 
@@ -39,9 +39,14 @@ def thread_count() -> int:
     return os.cpu_count() or 1
 
 
+def become_worker() -> None:
+    """From now on this thread does its blocks itself. Waiting for a pool could deadlock that."""
+    _this_thread.is_worker = True
+
+
 @cache
 def _pool(threads: int) -> ThreadPoolExecutor:
-    return ThreadPoolExecutor(threads, thread_name_prefix=_THREAD_NAME)
+    return ThreadPoolExecutor(threads, thread_name_prefix="lmtool", initializer=become_worker)
 
 
 # A forked child has none of its parent's threads.
@@ -56,9 +61,7 @@ def map_blocks(
     threads = min(thread_count(), max_threads or thread_count())
     remaining = iter(items)
     first_two = list(islice(remaining, 2))
-    # A worker that waited for other workers could deadlock the pool.
-    is_nested = threading.current_thread().name.startswith(_THREAD_NAME)
-    if threads == 1 or len(first_two) < 2 or is_nested:
+    if threads == 1 or len(first_two) < 2 or hasattr(_this_thread, "is_worker"):
         yield from map(work, chain(first_two, remaining))
         return
     pending: deque[Future[Result]] = deque()

@@ -1,20 +1,29 @@
 """The two ways to build: into a model in memory, or straight into a file."""
 
 from collections.abc import Sequence
+from contextlib import ExitStack
+from functools import cache
+from pathlib import Path
 
 from lmtool.building.in_memory import Built, build_in_memory
+from lmtool.building.memory import MemoryBudget
 from lmtool.building.recipe import DEFAULT_ORDER, BuildSummary, Recipe, make_recipe
-from lmtool.counts.counting import count_ngrams
+from lmtool.building.runners import Runner, ThreadRunner, cluster_runner
+from lmtool.building.sharded import ShardedBuild
+from lmtool.counts.counting import count_corpus, count_ngrams
 from lmtool.counts.ngram_counts import NgramCounts
 from lmtool.errors import OptionError
 from lmtool.files import FilePath
+from lmtool.files.workspace import temporary_workspace
 from lmtool.model.backoff import BackoffModel
 from lmtool.smoothing.registry import DEFAULT_METHOD, Smoothing
 from lmtool.storage.arpa.writer import write_levels
 from lmtool.storage.binary import write_binary
+from lmtool.text.corpus import read_corpus
 from lmtool.text.format import TextFormat
 from lmtool.text.selection import VocabularyOptions
 from lmtool.text.sources import Text
+from lmtool.text.token_store import TokenStore
 
 
 def build_model(
@@ -55,18 +64,69 @@ def build_file(
     cutoffs: Sequence[int] = (),
     vocabulary: VocabularyOptions | None = None,
     text_format: TextFormat | None = None,
+    memory: int | str | None = None,
+    temp_dir: FilePath | None = None,
+    cluster: str | None = None,
 ) -> BuildSummary:
-    """Build a model into an ARPA file, a binary file or both. See `build_model` for the rest."""
+    """Build a model into an ARPA file, a binary file or both. See `build_model` for most options.
+
+    Args:
+        memory: A cap in bytes, or such as "500M" or "50%". The default is what is available. A
+            corpus that would not fit is built in shards on disk, with the same result.
+        temp_dir: Where the shards go.
+        cluster: The address of a Dask scheduler, or "local". Its workers must share `temp_dir`.
+    """
     if arpa is None and binary is None:
         raise OptionError("There is nowhere to write the model. Give --arpa or --binary.")
     recipe = make_recipe(_order_for(text, order), smoothing, dev, cutoffs)
-    built = _build(text, recipe, vocabulary, text_format)
+    if obstacle := _obstacle_to_shards(text, recipe):
+        if memory is not None or cluster is not None:
+            raise OptionError(f"{obstacle}, so it cannot take --memory or --cluster.")
+        return _write(_build(text, recipe, vocabulary, text_format), arpa, binary)
+    assert not isinstance(text, NgramCounts)
+
+    budget = MemoryBudget(memory)
+    with ExitStack() as stack:
+        workspace = cache(lambda: stack.enter_context(temporary_workspace(temp_dir)))
+
+        def spill_path(tokens: int) -> Path | None:
+            must_try_memory = binary is not None and memory is None
+            if cluster is None and (must_try_memory or budget.holds(tokens, recipe.order)):
+                return None
+            if binary is not None:
+                raise OptionError(
+                    "A binary model is put together in memory, not in shards. "
+                    "Write --arpa, then `lmtool convert` it on a machine that holds it."
+                )
+            return workspace().folder / "corpus"
+
+        runner: Runner = ThreadRunner()
+        if temp_dir is not None:
+            workspace()  # A wrong path should fail now, not after hours of reading.
+        if cluster is not None:
+            runner = stack.enter_context(cluster_runner(cluster, workspace().folder))
+        options = text_format or TextFormat(), vocabulary or VocabularyOptions()
+        corpus = read_corpus(text, *options, TokenStore(spill_path))
+        if arpa is not None and corpus.tokens.is_spilled and recipe.order > 1:
+            return ShardedBuild(corpus, recipe, workspace(), runner, budget).write(arpa)
+        return _write(build_in_memory(count_corpus(corpus, recipe.order), recipe), arpa, binary)
+
+
+def _obstacle_to_shards(text: Text | NgramCounts, recipe: Recipe) -> str | None:
+    if isinstance(text, NgramCounts):
+        return "A build from counts holds them in memory"
+    if recipe.smoothing.smoother_class().needs_all_counts:
+        return f"{recipe.smoothing.method.capitalize()} smoothing needs all counts in memory"
+    return None
+
+
+def _write(built: Built, arpa: FilePath | None, binary: FilePath | None) -> BuildSummary:
+    vocabulary, levels, settings, summary = built
     if arpa is not None:
-        write_levels(built.vocabulary, built.levels, built.settings, arpa)
+        write_levels(vocabulary, levels, settings, arpa)
     if binary is not None:
-        model = BackoffModel.from_levels(built.vocabulary, built.levels, built.settings)
-        write_binary(model, binary)
-    return built.summary
+        write_binary(BackoffModel.from_levels(vocabulary, levels, settings), binary)
+    return summary
 
 
 def _order_for(text: Text | NgramCounts, order: int | None) -> int:

@@ -49,6 +49,15 @@ from lmtool.smoothing.registry import DEFAULT_METHOD, METHODS
 @click.option("--backoff-factor", type=float, help="stupid-backoff: the factor.  [default: 0.4]")
 @click.option("--seed", type=click.IntRange(0), help="learned: seed of random choices.")
 @corpus_options
+@click.option(
+    "--memory", metavar="SIZE", help="Cap on memory, such as 500M.  [default: what is free]"
+)
+@click.option(
+    "--temp-dir", type=click.Path(), metavar="DIR", help="Where shards go, if any are needed."
+)
+@click.option(
+    "--cluster", metavar="ADDRESS", help="Run the shards on a Dask cluster, or on `local`."
+)
 @threads_option
 @json_option
 def command(
@@ -62,6 +71,9 @@ def command(
     text_format: lmtool.TextFormat,
     drop_ids: bool,
     encoding: str | None,
+    memory: str | None,
+    temp_dir: str | None,
+    cluster: str | None,
     as_json: bool,
     **smoothing: Any,
 ) -> None:
@@ -82,6 +94,9 @@ def command(
         cutoffs=cutoffs,
         vocabulary=vocabulary,
         text_format=text_format,
+        memory=memory,
+        temp_dir=temp_dir,
+        cluster=cluster,
     )
     if as_json:
         print_json(asdict(summary))
@@ -94,7 +109,8 @@ def _print_summary(summary: lmtool.BuildSummary, unit: str) -> None:
     click.echo(
         f"{summary.sentences:,} sentences, {summary.words:,} "
         f"{'words' if unit == 'word' else 'characters'}, "
-        f"vocabulary of {summary.vocabulary_size:,}, {summary.smoothing} smoothing",
+        f"vocabulary of {summary.vocabulary_size:,}, {summary.smoothing} smoothing"
+        + (f", in {summary.shards:,} shards" if summary.shards > 1 else ""),
         err=True,
     )
     rows = [

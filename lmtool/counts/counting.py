@@ -42,7 +42,11 @@ def check_order(order: int) -> None:
 
 
 def count_corpus(corpus: Corpus, order: int) -> NgramCounts:
-    levels = count_tokens(corpus.tokens.array(), len(corpus.vocabulary), order, corpus.is_closed)
+    levels = [unigram_counts(corpus.word_count, corpus.is_closed)]
+    if order > 1:
+        levels = count_tokens(
+            corpus.tokens.array(), len(corpus.vocabulary), order, corpus.is_closed
+        )
     return NgramCounts(corpus.vocabulary, corpus.text_format, corpus.is_closed, (*levels,), corpus)
 
 

@@ -20,7 +20,9 @@ class StupidBackoff(MaximumLikelihood):
     def combine(self, block: ContextBlock, mass: Mass) -> tuple[Doubles, Doubles]:
         frequency = normalised(block, mass).kept
         score = np.where(frequency > 0, frequency, self._factor * block.lower_prob)
-        return score, np.full(len(block.starts_sentence), self._factor)
+        # Longer contexts are empty only if they end a sentence.
+        is_context = (block.order == 2) | (block.sum_by_context(block.count) > 0)
+        return score, np.where(is_context, self._factor, 1.0)
 
     def parameters(self, order: int) -> Parameters:
         return {"backoff_factor": self._factor}

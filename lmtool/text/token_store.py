@@ -5,18 +5,16 @@ from pathlib import Path
 
 import numpy as np
 
+from lmtool.errors import OptionError
 from lmtool.files.writing import reporting_write_errors
 from lmtool.groups import MAX_ITEMS
 from lmtool.kernels import Ints
 
 
 class TokenStore:
-    """Blocks of whole sentences. Beyond `max_tokens_in_memory` they all move to `spill_path()`."""
+    """Blocks of whole sentences. Once `spill_path(tokens so far)` gives a path, they move there."""
 
-    def __init__(
-        self, max_tokens_in_memory: int = MAX_ITEMS, spill_path: Callable[[], Path] | None = None
-    ) -> None:
-        self._max_tokens_in_memory = max_tokens_in_memory
+    def __init__(self, spill_path: Callable[[int], Path | None] = lambda tokens: None) -> None:
         self._spill_path = spill_path
         self._path: Path | None = None
         self._blocks: list[Ints] = []
@@ -35,16 +33,16 @@ class TokenStore:
         self._blocks.append(tokens.copy())
         self._block_sizes.append(len(tokens))
         self._length += len(tokens)
-        if self.is_spilled or self._length > self._max_tokens_in_memory:
-            self.spill()
-
-    def spill(self) -> None:
-        if self._spill_path is None:
-            raise MemoryError(f"more than {self._max_tokens_in_memory:,} tokens")
-        self._path = self._path or self._spill_path()
-        with reporting_write_errors(self._path), self._path.open("ab") as file:
-            file.writelines(block.data for block in self._blocks)
-        self._blocks.clear()
+        self._path = self._path or self._spill_path(self._length)
+        if self._path:
+            with reporting_write_errors(self._path), self._path.open("ab") as file:
+                file.writelines(block.data for block in self._blocks)
+            self._blocks.clear()
+        elif self._length > MAX_ITEMS:
+            raise OptionError(
+                f"The text has over {MAX_ITEMS:,} tokens, too many to count in memory. "
+                "Build an ARPA file with --memory."
+            )
 
     def renumber(self, new_id: Ints) -> None:
         """From now on, read each token t as `new_id[t]`."""

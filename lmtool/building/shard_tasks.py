@@ -1,0 +1,197 @@
+"""The tasks of a sharded build, in the order in which they run.
+
+Each reads files that earlier stages left in the workspace and writes its own, so it can run in any
+thread or on any machine, and more than once.
+"""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from lmtool.counts.held_out import HeldOutCounts
+from lmtool.counts.ngram_counts import OrderCounts, counts_of_counts, with_continuation_counts
+from lmtool.counts.shard_counts import (
+    ContextLevel,
+    ShardOrder,
+    add_up_bigrams,
+    count_windows,
+    look_up_windows,
+    relink_trigrams,
+)
+from lmtool.counts.shard_plan import ShardPlan, shard_keys, window_keys, windows_of
+from lmtool.files.workspace import Workspace
+from lmtool.groups import group_of_items, group_sizes, sort_into_groups
+from lmtool.kernels import Floats, Ints
+from lmtool.parallel import map_blocks, slices
+from lmtool.smoothing.estimate import estimate_order
+from lmtool.smoothing.method import Smoother
+from lmtool.storage.arpa.formatting import format_entries
+from lmtool.storage.arpa.writer import NGRAMS_PER_BLOCK
+from lmtool.text.vocabulary import SENTENCE_END, Vocabulary
+from lmtool.trie import spell_out
+
+
+@dataclass(frozen=True)
+class ShardTasks:
+    workspace: Workspace
+    plan: ShardPlan
+    chunks: int
+    cutoffs: tuple[int, ...]
+    is_closed: bool
+    uses_continuation_counts: bool
+
+    @property
+    def order(self) -> int:
+        return len(self.cutoffs)
+
+    def scatter(self, chunk: int) -> Ints:
+        """Post a chunk's windows to their shards. Returns how many each shard gets."""
+        windows = windows_of(self.workspace.load(f"tokens-{chunk}")[0], self.order)
+        places, start = sort_into_groups(self.plan.shard_of(window_keys(windows)), len(self.plan))
+        self.workspace.post(f"windows-{chunk}", windows.take(places, axis=0), start)
+        return np.diff(start)
+
+    def count(self, shard: int) -> None:
+        names = (f"windows-{chunk}" for chunk in range(self.chunks))
+        windows = self.workspace.collect(names, shard, np.int32).reshape(-1, self.order)
+        words = self.plan.words(shard)
+        orders = count_windows(windows, words, self.plan.vocabulary_size, self.is_closed)
+        contexts, counts = next(orders)
+        for order in range(2, self.order + 1):
+            above = next(orders, None)
+            if above and self.uses_continuation_counts:
+                words_before = group_sizes(above.counts.suffix, len(counts.word))
+                counts = with_continuation_counts(counts, words_before)
+            self.workspace.save(f"contexts-{order}-{shard}", *contexts)
+            self._save_counts(f"counts-{order}-{shard}", counts)
+            contexts, counts = above or (contexts, counts)
+
+    def add_up(self, first_sibling: int) -> None:
+        """Make the bigrams of a word that has several shards, for all of them to use."""
+        bigrams = self._load_counts(f"counts-2-{first_sibling}")
+        for shard in self.plan.siblings(first_sibling)[1:]:
+            bigrams = add_up_bigrams([bigrams, self._load_counts(f"counts-2-{shard}")])
+        self._save_counts(f"bigrams-{first_sibling}", bigrams)
+
+    def survey(self, shard: int) -> tuple[list[int], list[Counter[int]], Ints]:
+        """Per order from 2, the number of n-grams and the counts of counts; and for each word of
+        the vocabulary, the number of bigrams that end in it."""
+        seen, statistics = [], []
+        words_before = np.zeros(self.plan.vocabulary_size, np.int32)
+        for order in range(2, self.order + 1):
+            counts = self._counts(shard, order)
+            owned = slice(None if self._owns(shard, order) else 0)
+            seen.append(len(counts.word[owned]))
+            statistics.append(counts_of_counts(counts.adjusted_count[owned]))
+            if order == 2:
+                words_before = group_sizes(counts.word[owned], len(words_before))
+        return seen, statistics, words_before
+
+    def look_up(self, shard_and_windows: tuple[int, Ints]) -> HeldOutCounts:
+        shard, windows = shard_and_windows
+        orders = (
+            ShardOrder(contexts, self._counts(shard, order))
+            for order, contexts in enumerate(self._contexts(shard, self.order), 2)
+        )
+        return look_up_windows(orders, windows)
+
+    def estimate(self, smoother: Smoother, shard: int) -> tuple[list[int], Floats]:
+        """Returns the number of n-grams kept per order from 2, and the backoffs of its words.
+
+        A longer context is an n-gram of another shard, to which its backoff is posted.
+        """
+        [prob] = self.workspace.load("unigram-prob")
+        kept, word_backoff = [], np.zeros(0, np.float32)
+        contexts = self._contexts(shard, self.order)
+        for order in range(2, self.order + 1):
+            prob, log10_prob, backoff, is_kept = estimate_order(
+                self._counts(shard, order), order, prob, smoother, self.cutoffs[order - 1]
+            )
+            if is_kept is None:
+                is_kept = np.ones(len(log10_prob), np.bool_)
+            self.workspace.save(f"estimate-{order}-{shard}", log10_prob, is_kept)
+            kept.append(int(np.count_nonzero(is_kept)) * self._owns(shard, order))
+            if order == 2:
+                word_backoff = backoff
+            else:
+                places, start = sort_into_groups(self._owners(contexts, order - 1), len(self.plan))
+                self.workspace.post(f"posted-{order - 1}-{shard}", backoff.take(places), start)
+        return kept, word_backoff
+
+    def receive_backoffs(self, shard: int) -> None:
+        """They need no keys. Senders list contexts by their words from last to first, and a stable
+        sort by last word puts this shard's n-grams in that same order."""
+        for order in range(2, self.order):
+            if self._owns(shard, order):
+                word, _ = self._ngrams(shard, order)
+                names = (f"posted-{order}-{sender}" for sender in range(len(self.plan)))
+                places, start = sort_into_groups(word, self.plan.vocabulary_size)
+                contexts = np.delete(places, slice(start[SENTENCE_END], start[SENTENCE_END + 1]))
+                backoff = np.zeros(len(word), np.float32)
+                backoff[contexts] = self.workspace.collect(names, shard, np.float32)
+                self.workspace.save(f"backoff-{order}-{shard}", backoff)
+
+    def arpa_entries(self, order: int, shard: int) -> Iterator[tuple[int, memoryview]]:
+        if not self._owns(shard, order):
+            return iter(())
+        [spellings] = self.workspace.load("spellings")
+        vocabulary = Vocabulary(spellings.tobytes())
+        contexts = self._contexts(shard, order)
+        word, context_start = self._ngrams(shard, order)
+        log10_prob, is_kept = self.workspace.load(f"estimate-{order}-{shard}")
+        backoff = log10_prob[:0]
+        if order < self.order:
+            [backoff] = self.workspace.load(f"backoff-{order}-{shard}")
+        levels = [*contexts, ContextLevel(word, context_start)]
+        reading_order = [*reversed(range(order - 1)), order - 1]
+
+        def format_block(ngrams: slice) -> tuple[int, memoryview]:
+            columns = [spell_out(levels, order, ngrams)[reading_order]]
+            columns += [log10_prob[ngrams], backoff[ngrams]]
+            if not is_kept[ngrams].all():
+                columns = [c.compress(is_kept[ngrams][: c.shape[-1]], axis=-1) for c in columns]
+            return len(columns[1]), format_entries(vocabulary, *columns)
+
+        return map_blocks(format_block, slices(len(word), NGRAMS_PER_BLOCK))
+
+    def _owns(self, shard: int, order: int) -> bool:
+        return order > 2 or self.plan.siblings(shard).start == shard
+
+    def _owners(self, contexts: list[ContextLevel], length: int) -> Ints:
+        """The shard in which each context of a length is an n-gram."""
+        shown = min(length, 3)
+        ancestor = np.arange(len(contexts[length - 1].word), dtype=np.int32)
+        for level in reversed(contexts[shown:length]):
+            ancestor = group_of_items(level.context_start).take(ancestor)
+        _, last_but_one, *earlier = spell_out(contexts, shown)
+        keys = shard_keys(last_but_one, earlier[0] if earlier else 0)
+        return self.plan.shard_of(keys).take(ancestor)
+
+    def _contexts(self, shard: int, up_to_order: int) -> list[ContextLevel]:
+        names = (f"contexts-{order}-{shard}" for order in range(2, up_to_order + 1))
+        return [ContextLevel(*self.workspace.load(name)) for name in names]
+
+    def _counts_name(self, shard: int, order: int) -> str:
+        siblings = self.plan.siblings(shard)
+        is_added_up = order == 2 and len(siblings) > 1
+        return f"bigrams-{siblings.start}" if is_added_up else f"counts-{order}-{shard}"
+
+    def _ngrams(self, shard: int, order: int) -> list[Ints]:
+        return self.workspace.load(self._counts_name(shard, order), arrays=2)
+
+    def _counts(self, shard: int, order: int) -> OrderCounts:
+        counts = self._load_counts(self._counts_name(shard, order))
+        if order == 3 and len(self.plan.siblings(shard)) > 1:
+            return relink_trigrams(counts, self._counts(shard, 2))
+        return counts
+
+    def _save_counts(self, name: str, counts: OrderCounts) -> None:
+        arrays = [counts.word, counts.context_start, counts.suffix, counts.starts_sentence]
+        adjusted = [] if counts.adjusted_count is counts.count else [counts.adjusted_count]
+        self.workspace.save(name, *arrays, counts.count, *adjusted)
+
+    def _load_counts(self, name: str) -> OrderCounts:
+        word, context_start, suffix, starts_sentence, *counts = self.workspace.load(name)
+        return OrderCounts(word, context_start, suffix, counts[0], counts[-1], starts_sentence)

@@ -1,0 +1,183 @@
+"""Building a model in shards. This drives the tasks, and holds what is global: the vocabulary,
+the unigrams and the counts of counts."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from typing import TypeVar
+
+import numpy as np
+
+from lmtool.building.fitting import fit_smoother
+from lmtool.building.memory import MemoryBudget
+from lmtool.building.recipe import BuildSummary, Recipe
+from lmtool.building.runners import Runner
+from lmtool.building.shard_tasks import ShardTasks
+from lmtool.counts.held_out import HeldOutCounts
+from lmtool.counts.ngram_counts import (
+    OrderCounts,
+    counts_of_counts,
+    unigram_counts,
+    with_continuation_counts,
+)
+from lmtool.counts.shard_plan import (
+    overlapping_chunks,
+    plan_shards,
+    sample_keys,
+    window_keys,
+    windows_of,
+)
+from lmtool.files import FilePath
+from lmtool.files.workspace import Workspace
+from lmtool.groups import sort_into_groups
+from lmtool.kernels import Floats, Ints
+from lmtool.progress import stage
+from lmtool.smoothing.estimate import estimate_order, uniform_prob
+from lmtool.smoothing.method import Smoother
+from lmtool.storage.arpa.formatting import format_entries
+from lmtool.storage.arpa.writer import Entries, write_sections
+from lmtool.text.corpus import Corpus
+from lmtool.text.vocabulary import SENTENCE_START
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+_SAMPLES_PER_SHARD = 4000
+
+
+class ShardedBuild:
+    def __init__(
+        self,
+        corpus: Corpus,
+        recipe: Recipe,
+        workspace: Workspace,
+        runner: Runner,
+        budget: MemoryBudget,
+    ) -> None:
+        self._corpus = corpus
+        self._recipe = recipe
+        self._workspace = workspace
+        self._runner = runner
+        self._budget = budget
+        self._max_windows, self._tasks_at_once = budget.shard_size(corpus, recipe.order)
+        self._tasks = self._plan()
+        self._shards = range(len(self._tasks.plan))
+
+    def write(self, path: FilePath) -> BuildSummary:
+        self._count()
+        unigrams, seen, statistics = self._survey()
+        smoother = fit_smoother(
+            self._recipe,
+            self._corpus,
+            lambda order: statistics[order - 1],
+            partial(self._look_up, unigrams),
+        )
+        kept, log10_prob, log10_backoff = self._estimate(unigrams, smoother)
+        vocabulary = self._corpus.vocabulary
+        self._workspace.save("spellings", np.frombuffer(vocabulary.spellings, np.uint8))
+
+        def entries(order: int) -> Entries:
+            if order > 1:
+                return self._runner.stream(partial(self._tasks.arpa_entries, order), self._shards)
+            text = format_entries(vocabulary, unigrams.word[None], log10_prob, log10_backoff)
+            return [(len(vocabulary), text)]
+
+        settings = self._recipe.settings(self._corpus.text_format)
+        write_sections(path, settings, vocabulary.unknown_word, kept, entries)
+        return self._recipe.summarise(smoother, unigrams, seen, kept, len(self._shards))
+
+    def _plan(self) -> ShardTasks:
+        """Cut the tokens into chunks for the first tasks, sampling them on the way."""
+        corpus, order = self._corpus, self._recipe.order
+        random, samples = np.random.default_rng(0), []
+        sampled_share = min(_SAMPLES_PER_SHARD / self._max_windows, 1)
+        with stage("Planning shards", len(corpus.tokens)) as advance:
+            for chunk in overlapping_chunks(corpus.tokens.blocks(), order, self._max_windows):
+                self._workspace.save(f"tokens-{len(samples)}", chunk)
+                samples.append(sample_keys(chunk, order, sampled_share, random))
+                advance(len(chunk))
+        plan = plan_shards(corpus.word_count, np.sort(np.concatenate(samples)), self._max_windows)
+        continuation = self._recipe.smoothing.smoother_class().uses_continuation_counts
+        return ShardTasks(
+            self._workspace,
+            plan,
+            len(samples),
+            self._recipe.cutoffs,
+            corpus.is_closed,
+            continuation,
+        )
+
+    def _count(self) -> None:
+        tasks = self._tasks
+        windows = np.zeros(len(self._shards), np.int64)
+        for sizes in self._run("Sharding", tasks.scatter, range(tasks.chunks)):
+            windows += sizes
+        self._workspace.remove("tokens-*")
+        self._tasks_at_once = self._budget.tasks_at_once(
+            self._corpus, self._recipe.order, int(windows.max())
+        )
+        list(self._run("Counting", tasks.count, self._shards))
+        self._workspace.remove("windows-*")
+        split = {
+            siblings.start for siblings in map(tasks.plan.siblings, self._shards) if siblings[1:]
+        }
+        list(self._run("Adding up frequent words", tasks.add_up, sorted(split)))
+
+    def _survey(self) -> tuple[OrderCounts, list[int], list[Counter[int]]]:
+        """The unigrams, and per order the number of n-grams and the counts of counts."""
+        unigrams = unigram_counts(self._corpus.word_count, self._corpus.is_closed)
+        seen = np.zeros(self._recipe.order - 1, np.int64)
+        statistics: list[Counter[int]] = [Counter() for _ in seen]
+        words_before = np.zeros(len(unigrams.word), np.int64)
+        for own_seen, own_statistics, own_words_before in self._run(
+            "Surveying the counts", self._tasks.survey, self._shards
+        ):
+            seen += own_seen
+            words_before += own_words_before
+            for total, own in zip(statistics, own_statistics, strict=True):
+                total.update(own)
+        if self._tasks.uses_continuation_counts:
+            unigrams = with_continuation_counts(unigrams, words_before)
+        statistics.insert(0, counts_of_counts(unigrams.adjusted_count))
+        return unigrams, [len(unigrams.word), *seen.tolist()], statistics
+
+    def _look_up(self, unigrams: OrderCounts, tokens: Ints) -> HeldOutCounts:
+        order = self._recipe.order
+        found = np.zeros((2, order, len(tokens)))
+        found[0, 0], found[1, 0] = unigrams.count[tokens], unigrams.count.sum()
+        windows = windows_of(next(overlapping_chunks([tokens], order, len(tokens))), order)
+        position = np.flatnonzero(tokens != SENTENCE_START)
+        plan = self._tasks.plan
+        places, start = sort_into_groups(plan.shard_of(window_keys(windows)), len(plan))
+        own_places = np.split(places, start[1:-1])
+        queries = [(shard, windows[own]) for shard, own in enumerate(own_places)]
+        answers = self._run("Looking up held-out text", self._tasks.look_up, queries)
+        for own, answer in zip(own_places, answers, strict=True):
+            found[:, 1:, position[own]] = answer
+        return HeldOutCounts(*found)
+
+    def _estimate(
+        self, unigrams: OrderCounts, smoother: Smoother
+    ) -> tuple[list[int], Floats, Floats]:
+        """The number of n-grams kept per order, and the unigrams' probabilities and backoffs."""
+        uniform = uniform_prob(len(unigrams.word), self._corpus.is_closed)
+        prob, log10_prob, _, _ = estimate_order(unigrams, 1, uniform, smoother, 0)
+        self._workspace.save("unigram-prob", prob)
+        kept = np.zeros(self._recipe.order - 1, np.int64)
+        log10_backoff = np.zeros_like(log10_prob)
+        results = self._run("Smoothing", partial(self._tasks.estimate, smoother), self._shards)
+        for shard, (own_kept, own_backoff) in enumerate(results):
+            kept += own_kept
+            words = self._tasks.plan.words(shard)
+            log10_backoff[words.start : words.stop] = own_backoff
+        list(self._run("Exchanging backoffs", self._tasks.receive_backoffs, self._shards))
+        self._workspace.remove("posted-*")
+        return [len(unigrams.word), *kept.tolist()], log10_prob, log10_backoff
+
+    def _run(
+        self, description: str, task: Callable[[Item], Result], items: Sequence[Item]
+    ) -> Iterator[Result]:
+        with stage(description, len(items)) as advance:
+            for result in self._runner.map(task, items, self._tasks_at_once):
+                advance(1)
+                yield result

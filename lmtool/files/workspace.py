@@ -1,0 +1,78 @@
+"""Arrays in a temporary folder, which the tasks of a sharded build pass to one another.
+
+Every file is written atomically and once, so a task that is run again does no harm.
+"""
+
+import shutil
+import tempfile
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.lib import format as npy
+from numpy.typing import NDArray
+
+from lmtool.files import FilePath
+from lmtool.files.writing import open_output, reporting_write_errors
+
+_OFFSET_BYTES = 8
+
+
+@dataclass(frozen=True)
+class Workspace:
+    folder: Path
+
+    def save(self, name: str, *arrays: NDArray[Any]) -> None:
+        with open_output(self.folder / name) as file:
+            for array in arrays:
+                # np.save would hide the cause of a failed write.
+                npy.write_array_header_1_0(file, npy.header_data_from_array_1_0(array))
+                file.write(np.ascontiguousarray(array).data)
+
+    def load(self, name: str, arrays: int | None = None) -> list[NDArray[Any]]:
+        """The arrays that were saved together, or the first few."""
+        loaded: list[NDArray[Any]] = []
+        with (self.folder / name).open("rb") as file:
+            size_bytes = (self.folder / name).stat().st_size
+            while file.tell() < size_bytes and len(loaded) != arrays:
+                loaded.append(npy.read_array(file))
+        return loaded
+
+    def post(self, name: str, values: NDArray[Any], start: NDArray[Any]) -> None:
+        """Save `values[start[r] : start[r + 1]]` for each recipient r."""
+        row_bytes = values.itemsize * int(np.prod(values.shape[1:]))
+        offsets = _OFFSET_BYTES * len(start) + row_bytes * start.astype(np.int64)
+        with open_output(self.folder / name) as file:
+            file.writelines([offsets.data, values.reshape(-1).data])
+
+    def collect(self, names: Iterable[str], recipient: int, dtype: type) -> NDArray[Any]:
+        """All that was posted to a recipient, flattened, in the order of `names`."""
+        received = bytearray()
+        for name in names:
+            with (self.folder / name).open("rb") as file:
+                file.seek(_OFFSET_BYTES * recipient)
+                first, stop = np.frombuffer(file.read(2 * _OFFSET_BYTES), np.int64).tolist()
+                file.seek(first)
+                received += file.read(stop - first)
+        return np.frombuffer(received, dtype)
+
+    def remove(self, pattern: str) -> None:
+        for path in self.folder.glob(pattern):
+            path.unlink()
+
+
+@contextmanager
+def temporary_workspace(parent: FilePath | None) -> Iterator[Workspace]:
+    with reporting_write_errors(parent or tempfile.gettempdir()):
+        folder = Path(tempfile.mkdtemp(prefix="lmtool-", dir=parent)).resolve()
+    try:
+        yield Workspace(folder)
+    finally:
+        try:
+            shutil.rmtree(folder, ignore_errors=True)
+        finally:
+            # Again, in case an impatient second Ctrl-C stopped the first.
+            shutil.rmtree(folder, ignore_errors=True)
