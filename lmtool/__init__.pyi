@@ -47,3 +47,6 @@ from .rescoring.tuning import tune as tune
 from .rescoring.weights import Weights as Weights
 from .storage.checking import ModelCheck as ModelCheck
 from .storage.checking import check_model as check_model
+from .report.html import write_error_report as write_error_report
+from .report.html import write_rescoring_report as write_rescoring_report
+from .model.mixture import Mixture as Mixture

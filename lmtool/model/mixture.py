@@ -1,0 +1,218 @@
+"""The exact linear mixture of models, whatever their orders and vocabularies."""
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from lmtool.errors import OptionError, excerpt
+from lmtool.kernels import Bytes, Doubles, Floats, Ints
+from lmtool.model.backoff import BackoffModel
+from lmtool.model.normalisation import to_probs
+from lmtool.model.protocol import (
+    LOG10_ZERO,
+    MAX_LOG10_ZERO,
+    SentenceScores,
+    WordScore,
+    concatenate_scores,
+)
+from lmtool.model.scoring import sum_by_line
+from lmtool.parallel import map_blocks, slices
+from lmtool.text.format import TextFormat
+from lmtool.text.sources import join_lines
+from lmtool.text.tokenise import TokenisedLines, tokenise, word_ends
+from lmtool.text.vocabulary import FIRST_WORD, SENTENCE_END, SENTENCE_START, UNKNOWN, Vocabulary
+
+_SENTENCES_PER_BLOCK = 2048
+_WEIGHT_SUM_TOLERANCE = 0.005
+_MAX_SHARED_UNKNOWN_MASS = 0.5
+
+
+class Part(NamedTuple):
+    """A model as a distribution over a vocabulary that holds its own.
+
+    Attributes:
+        own_id: For each word of that vocabulary, the model's id; UNKNOWN for those it lacks.
+        log10_share: For each, how much of the probability of `own_id` is the word's.
+    """
+
+    model: BackoffModel
+    own_id: Ints
+    log10_share: Floats
+
+    @classmethod
+    def over(cls, vocabulary: Vocabulary, model: BackoffModel) -> "Part":
+        own_id = np.full(len(vocabulary), UNKNOWN, np.int32)
+        own_id[ids_in(vocabulary, model.vocabulary)] = np.arange(len(model.vocabulary))
+        log10_share = np.zeros(len(vocabulary), np.float32)
+        if lacking := len(vocabulary) - len(model.vocabulary):
+            share = _share_of_lacking_word(model, lacking)
+            log10_share[own_id == UNKNOWN] = math.log10(share)
+            log10_share[UNKNOWN] = math.log10(1 - lacking * share)
+        return cls(model, own_id, log10_share)
+
+    def score_tokens(self, tokens: Ints) -> tuple[Floats, Bytes]:
+        ids = np.maximum(tokens, UNKNOWN)
+        log10_prob, ngram_length = self.model.score_tokens(self.own_id[ids])
+        return log10_prob + self.log10_share[ids], ngram_length
+
+
+class Mixture:
+    """P(w | h) is the weighted sum of the models' P(w | h). `mix_models` makes it one model.
+
+    The vocabulary is the union of the models' own. So that each is a distribution over it, a model
+    spreads half the probability of its unknown word evenly over the words that only others know,
+    though none of those gets more than its own rarest word.
+
+    Args:
+        models: With the same unit and normalising.
+        weights: One per model, summing to one. Equal, if not given.
+    """
+
+    def __init__(
+        self, models: Sequence[BackoffModel], weights: Sequence[float] | None = None
+    ) -> None:
+        _check_models(models)
+        self.models = tuple(models)
+        self.weights = checked_weights(weights, len(models))
+        self.settings = models[0].settings
+        self.vocabulary = _union([model.vocabulary for model in models])
+        self.parts = tuple(Part.over(self.vocabulary, model) for model in models)
+
+    def __repr__(self) -> str:
+        return f"<Mixture with weights {', '.join(f'{weight:.3g}' for weight in self.weights)}>"
+
+    @cached_property
+    def is_closed(self) -> bool:
+        """Whether the unknown word has probability zero."""
+        weighted = zip(self.models, self.weights, strict=True)
+        return all(model.is_closed for model, weight in weighted if weight)
+
+    def score(self, sentence: str) -> float:
+        """The log10 probability of a sentence and its end."""
+        return float(self.score_sentences([sentence]).log10_prob[0])
+
+    def score_sentences(self, sentences: Sequence[str]) -> SentenceScores:
+        """Score many sentences at once, which is far faster than one by one."""
+        if isinstance(sentences, str):
+            raise TypeError("score_sentences takes a list of sentences; for one, use score")
+        blocks = slices(len(sentences), _SENTENCES_PER_BLOCK) or [slice(0, 0)]
+        return concatenate_scores(
+            list(map_blocks(self._score_block, (sentences[block] for block in blocks)))
+        )
+
+    def score_words(self, sentence: str) -> list[WordScore]:
+        """Score each token of a sentence, and its end. The n-gram length is the longest used."""
+        text, tokens, _ = self.tokenise([sentence])
+        log10_prob, ngram_length = self.score_tokens(tokens)
+        oov_starts = ~tokens[tokens < 0]
+        oov_spans = zip(oov_starts, word_ends(text, oov_starts), strict=True)
+        oovs = (text[start:end].tobytes().decode(errors="replace") for start, end in oov_spans)
+        return [
+            WordScore(
+                next(oovs) if token < 0 else self.vocabulary[token],
+                score,
+                length,
+                token < 0 or (token == UNKNOWN and self.is_closed),
+            )
+            for token, score, length in zip(
+                tokens.tolist(), log10_prob.tolist(), ngram_length.tolist(), strict=True
+            )
+            if token != SENTENCE_START
+        ]
+
+    def tokenise(self, sentences: Sequence[str]) -> TokenisedLines:
+        """Raw sentences as ids of the joint vocabulary. Words that no model knows are negative."""
+        lines = self.settings.text_format.apply(join_lines(sentences))
+        return tokenise(lines.encode(errors="replace"), self.vocabulary.table, keep_empty=True)
+
+    def score_tokens(self, tokens: Ints) -> tuple[Floats, Bytes]:
+        """Each id's log10 probability after those before it, and the longest n-gram used."""
+        log10_probs, lengths = zip(*(part.score_tokens(tokens) for part in self.parts), strict=True)
+        log10_prob = log10_weighted_sum(log10_probs, self.weights)
+        log10_prob[tokens == SENTENCE_START] = 0
+        return log10_prob, np.maximum.reduce(lengths)
+
+    def _score_block(self, sentences: Sequence[str]) -> SentenceScores:
+        _, tokens, line_start = self.tokenise(sentences)
+        return sum_by_line(tokens, line_start, self.score_tokens(tokens)[0], self.is_closed)
+
+
+def log10_weighted_sum(log10_probs: Sequence[Floats], weights: Sequence[float]) -> Floats:
+    total: Doubles = np.zeros(len(log10_probs[0]))
+    for log10_prob, weight in zip(log10_probs, weights, strict=True):
+        total += weight * to_probs(log10_prob)
+    return np.log10(np.maximum(total, 10**LOG10_ZERO)).astype(np.float32)
+
+
+def ids_in(larger: Vocabulary, vocabulary: Vocabulary) -> Ints:
+    """The id that each word of `vocabulary` has in one that holds them all."""
+    if larger.spellings.startswith(vocabulary.spellings):
+        return np.arange(len(vocabulary), dtype=np.int32)
+    ids = np.fromiter(map(larger.id_of, vocabulary), np.int32, len(vocabulary))
+    ids[UNKNOWN] = UNKNOWN
+    return ids
+
+
+def checked_weights(weights: Sequence[float] | None, models: int) -> tuple[float, ...]:
+    """Weights that were rounded, such as three of 0.333, are scaled to sum to exactly one."""
+    if weights is None:
+        return (1 / models,) * models
+    if len(weights) != models:
+        raise OptionError(
+            f"The number of weights is {len(weights)} and that of models is {models}. "
+            "Give one weight per model."
+        )
+    if not all(0 <= weight <= 1 for weight in weights):
+        raise OptionError("A mixture weight is not between 0 and 1. Give each model's share.")
+    total = math.fsum(weights)
+    if abs(total - 1) > _WEIGHT_SUM_TOLERANCE:
+        raise OptionError(f"The mixture weights sum to {total:g}. Make them sum to 1.")
+    return tuple(float(weight) / total for weight in weights)
+
+
+def _check_models(models: Sequence[BackoffModel]) -> None:
+    if not models:
+        raise OptionError("There is nothing to mix. Give at least one model.")
+    for number, model in enumerate(models, 1):
+        if not isinstance(model, BackoffModel):
+            raise TypeError(f"model {number} is not a BackoffModel; get one from load_model")
+        if not model.settings.is_distribution:
+            raise OptionError(
+                f"The scores of model {number} are not probabilities, so they cannot be mixed. "
+                "`lmtool convert --renormalise` makes them so."
+            )
+        first, own = models[0].settings.text_format, model.settings.text_format
+        if own != first:
+            raise OptionError(
+                f"Model 1 reads text as {_describe(first)} and model {number} as {_describe(own)}, "
+                "so they cannot be mixed. Build them with the same --unit and normalising."
+            )
+
+
+def _describe(text_format: TextFormat) -> str:
+    steps = ", ".join(text_format.normaliser.describe()) or "not normalised"
+    return f"{'words' if text_format.unit == 'word' else 'characters'} ({steps})"
+
+
+def _union(vocabularies: Sequence[Vocabulary]) -> Vocabulary:
+    if len(set(vocabularies)) == 1:
+        return vocabularies[0]
+    words = dict.fromkeys(word for own in vocabularies for word in list(own)[FIRST_WORD:])
+    for vocabulary in vocabularies:
+        if vocabulary.unknown_word not in words:
+            return Vocabulary.from_words(words, vocabulary.unknown_word)
+    raise OptionError(
+        f"{excerpt(vocabularies[0].unknown_word)} is the unknown word of model 1 and an ordinary "
+        "word of another. Respell it with `lmtool convert --unknown-word`."
+    )
+
+
+def _share_of_lacking_word(model: BackoffModel, lacking: int) -> float:
+    """Without the cap, one new word would take half of a frequent, trained unknown word."""
+    unigrams = model.levels[0].log10_prob
+    known = unigrams[SENTENCE_END:]
+    log10_cap = known[known > MAX_LOG10_ZERO].min(initial=0) - unigrams[UNKNOWN]
+    return min(_MAX_SHARED_UNKNOWN_MASS / lacking, math.pow(10, min(log10_cap, 0)))
