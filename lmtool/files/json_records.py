@@ -67,6 +67,10 @@ class JsonRecord:
             raise self.error(f"{excerpt(key)} is {number}", "Write a finite number")
         return number
 
+    def finite_numbers(self, key: str) -> list[float]:
+        items = (JsonRecord({key: item}, self.source, self.line) for item in self.get(key, list))
+        return [item.finite_number(key) for item in items]
+
     def strings(self, key: str) -> list[str]:
         description = f"an item of {excerpt(key)}"
         return [self.checked(item, str, description) for item in self.get(key, list)]

@@ -26,15 +26,15 @@ def fits_line(line: str) -> bool:
 
 def read_text(document: Document, lists: ListBuilder) -> None:
     if table_header(document):
-        return read_columns(document, lists)
-    rows = [(number, *line.split(maxsplit=2), "") for number, line in document.filled_lines()]
-    for number, _, score, *_ in rows:
-        if not is_number(score):
+        read_columns(document, lists)
+        return
+    rows = [(number, line.split(maxsplit=2)) for number, line in document.filled_lines()]
+    for number, fields in rows:
+        if len(fields) < 2 or not is_number(fields[1]):
             raise document.wrong_line(number, "id score words...")
-    scores = document.numbers([(row[0], row[2]) for row in rows])
-    for (number, key, _, text, *_), score in zip(rows, scores, strict=True):
-        lists.add(key, text, {RECOGNISER: score}, number)
-    return None
+    scores = document.numbers([(number, fields[1]) for number, fields in rows])
+    for (number, fields), score in zip(rows, scores, strict=True):
+        lists.add(fields[0], "".join(fields[2:]), {RECOGNISER: score}, number)
 
 
 def table_header(document: Document) -> Header | None:

@@ -35,4 +35,5 @@ def read(document: Document, lists: ListBuilder, manifest: Transcripts) -> None:
     for row, (number, text, _, _) in enumerate(rows):
         lists.add(ids[row // width], text, {RECOGNISER: scores[row]}, number)
     lists.has_ids = manifest.has_ids
-    lists.references.update(manifest)
+    if any(manifest.values()):
+        lists.references.update(manifest)

@@ -26,7 +26,7 @@ from lmtool.nbest.detection import detect_format
 from lmtool.nbest.document import Document, natural_order
 from lmtool.nbest.lists import RECOGNISER, ListBuilder, NbestLists
 from lmtool.progress import note
-from lmtool.wer.transcripts import read_transcripts
+from lmtool.wer.transcripts import TranscriptFile
 
 Reader = Callable[[Document, ListBuilder], None]
 
@@ -100,7 +100,7 @@ def _layout_format(path: Path) -> str | None:
 
 
 def _read_espnet(paths: list[FilePath], builder: ListBuilder, encoding: str | None) -> list[str]:
-    files = []
+    files: list[str] = []
     for path in paths:
         if not (read := espnet.read_folder(Path(path), builder, encoding)):
             finding = "there is no 1best_recog folder here"
@@ -112,7 +112,7 @@ def _read_espnet(paths: list[FilePath], builder: ListBuilder, encoding: str | No
 def _read_kaldi(
     paths: list[FilePath], costs: kaldi.CostFiles | None, builder: ListBuilder, encoding: str | None
 ) -> list[str]:
-    files = []
+    files: list[str] = []
     for path in paths:
         text, found = kaldi.find_files(Path(path)) or (path, None)
         if Path(text).is_dir():
@@ -158,7 +158,8 @@ def _reader(
     if format == "nemo":
         if manifest is None:
             raise OptionError("NeMo's beams have no ids. Give their manifest with --manifest.")
-        return partial(nemo.read, manifest=read_transcripts(manifest, encoding=encoding))
+        entries = TranscriptFile.open(manifest, None, encoding).parse(role="manifest")
+        return partial(nemo.read, manifest=entries)
     return _READERS[format]
 
 

@@ -58,7 +58,8 @@ def align(references: Sequence[str], hypotheses: Sequence[str]) -> list[Alignmen
 def find_edits(reference: Sequence[str], hypothesis: Sequence[str]) -> str:
     edits = ""
     done = 0
-    for kind, position, _ in Levenshtein.editops(reference, hypothesis).as_list():
+    # RapidFuzz's stub gives as_list the wrong type.
+    for kind, position, _ in Levenshtein.editops(reference, hypothesis).as_list():  # type: ignore[misc]
         if kind == "insert":
             edits += "C" * (position - done) + "I"
             done = position

@@ -91,14 +91,18 @@ def word_errors(
     """
     said = as_transcripts(references, "the references")
     heard = as_transcripts(hypotheses, "the hypotheses")
-    return align_pairs(pair(said, heard, missing), rules or WordRules(), sclite)
+    pairs = pair(said, heard, missing)
+    return align_pairs(pairs, list(heard.texts.values()), rules or WordRules(), sclite)
 
 
-def align_pairs(pairs: Pairs, rules: WordRules, sclite: Sclite | None = None) -> WordErrors:
+def align_pairs(
+    pairs: Pairs, hypotheses: list[str], rules: WordRules, sclite: Sclite | None = None
+) -> WordErrors:
+    hypotheses = pairs.select(hypotheses)
     if sclite:
-        check_lengths(pairs.references, pairs.hypotheses)
-        texts = zip(pairs.references, pairs.hypotheses, strict=True)
+        check_lengths(pairs.references, hypotheses)
+        texts = zip(pairs.references, hypotheses, strict=True)
         alignments = [align_as_sclite(said, heard, rules, sclite) for said, heard in texts]
     else:
-        alignments = align(rules.tokenise(pairs.references), rules.tokenise(pairs.hypotheses))
+        alignments = align(rules.tokenise(pairs.references), rules.tokenise(hypotheses))
     return WordErrors(dict(zip(pairs.ids, alignments, strict=True)), rules, sclite)

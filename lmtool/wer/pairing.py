@@ -13,19 +13,25 @@ Missing = Literal["error", "empty", "skip"]
 
 
 class Pairs(NamedTuple):
+    """`positions` tells where each hypothesis stood among the others, or None if it is missing."""
+
     ids: list[str]
     references: list[str]
-    hypotheses: list[str]
+    positions: list[int | None]
+
+    def select(self, hypotheses: Sequence[str]) -> list[str]:
+        """The hypotheses in the order of the references."""
+        return ["" if position is None else hypotheses[position] for position in self.positions]
 
 
 def parse_together(
     reference: TranscriptFile, hypotheses: Sequence[TranscriptFile]
 ) -> tuple[Transcripts, list[Transcripts]]:
     """Parse files that will be paired, each helping to tell whether the others have ids."""
-    evident = [file.parse(as_hypotheses=True) for file in hypotheses if file.format]
+    evident = [file.parse(role="hypotheses") for file in hypotheses if file.format]
     references = reference.parse([key for texts in evident if texts.has_ids for key in texts])
     known_ids = list(references) if references.has_ids else []
-    systems = [file.parse(known_ids, as_hypotheses=True) for file in hypotheses]
+    systems = [file.parse(known_ids, role="hypotheses") for file in hypotheses]
     for file, system in zip(hypotheses, systems, strict=True):
         if reference.format is None and references.format == system.format == "plain":
             check_lines_pair_one_way(reference.lines, file.lines, file.source)
@@ -60,8 +66,8 @@ def pair(references: Transcripts, hypotheses: Transcripts, missing: Missing = "e
         return _pair_in_order(references, hypotheses)
     _report_unmatched(references, hypotheses, missing)
     ids = [key for key in references if missing == "empty" or key in hypotheses.texts]
-    said, heard = references.texts, hypotheses.texts
-    return Pairs(ids, [said[key] for key in ids], [heard.get(key, "") for key in ids])
+    positions = {key: position for position, key in enumerate(hypotheses)}
+    return Pairs(ids, [references[key] for key in ids], list(map(positions.get, ids)))
 
 
 def _report_unmatched(references: Transcripts, hypotheses: Transcripts, missing: Missing) -> None:
@@ -101,4 +107,4 @@ def _pair_in_order(references: Transcripts, hypotheses: Transcripts) -> Pairs:
         bare = hypotheses if references.has_ids else references
         note(f"There are no ids in {bare.source}, so utterances were paired in order.")
     ids = list(references if references.has_ids else hypotheses)
-    return Pairs(ids[:count], said[:count], heard[:count])
+    return Pairs(ids[:count], said[:count], list(range(count)))

@@ -166,7 +166,7 @@ def _matched_pairs(differences: list[int]) -> tuple[float, float]:
     """Z and p of the matched-pairs sentence-segment test (Gillick and Cox, 1989)."""
     if len(set(differences)) < 2:
         # With no variance sc_stats gives Z = 0, even when one system wins every segment.
-        return 0.0, _p_of_unanimity(np.count_nonzero(differences))
+        return 0.0, _p_of_unanimity(sum(map(bool, differences)))
     z = float(np.mean(differences) / np.std(differences, ddof=1) * math.sqrt(len(differences)))
     return z, math.erfc(abs(z) / math.sqrt(2))
 

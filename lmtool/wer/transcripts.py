@@ -4,13 +4,13 @@ import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import PureWindowsPath
+from typing import Literal
 
 from lmtool.errors import InputError, OptionError, excerpt
 from lmtool.files import FilePath
 from lmtool.files.json_records import JsonRecord, looks_like_json, read_json_records
 from lmtool.files.reading import read_lines, source_name
 from lmtool.files.tables import Header, find_header, is_number, read_table
-from lmtool.files.writing import write_lines
 from lmtool.progress import note
 from lmtool.wer.id_detection import first_words, starts_with_ids
 
@@ -20,6 +20,7 @@ _COLUMN_ALIASES = ID_ALIASES | dict.fromkeys(
 )
 _TRN_ID = re.compile(r"\(([^()\s]+)(?: -?[0-9]+)?\)\s*$")  # PocketSphinx adds a score.
 
+Role = Literal["references", "hypotheses", "manifest"]
 Entry = tuple[int | None, str | None, str]
 """A line number, an id if there is one, and a text."""
 
@@ -73,10 +74,11 @@ def read_transcripts(
     return TranscriptFile.open(path, format, encoding).parse()
 
 
-def write_transcripts(path: FilePath, texts: Mapping[str, str], format: str = "kaldi") -> None:
+def transcript_lines(texts: Mapping[str, str], format: str) -> Iterator[str]:
     layout = {"kaldi": "{id} {text}", "trn": "{text} ({id})", "plain": "{text}"}[format]
-    lines = (layout.format(id=re.sub(r"\s", "_", key), text=text) for key, text in texts.items())
-    write_lines(path, (line.strip(" ") for line in lines))
+    for key, text in texts.items():
+        # A space in an id would turn the rest of it into words.
+        yield layout.format(id=re.sub(r"\s", "_", key), text=text).strip(" ")
 
 
 @dataclass(frozen=True)
@@ -98,16 +100,14 @@ class TranscriptFile:
             raise InputError("this is an ARPA model", "Give transcripts here", source)
         return cls(source, lines, format or _evident_format(lines))
 
-    def parse(self, other_ids: Sequence[str] = (), *, as_hypotheses: bool = False) -> Transcripts:
+    def parse(self, other_ids: Sequence[str] = (), role: Role = "references") -> Transcripts:
         """`other_ids` are the ids of what it will be paired with, which help to tell the format."""
-        format = self.format
-        if format is None:
-            format = "kaldi" if starts_with_ids(self.lines, other_ids) else "plain"
-        entries = _json_entries(self, "pred_text") if format == "jsonl" and as_hypotheses else None
-        return collect(entries or _READERS[format](self), self.source, format)
+        format = self.format or ("kaldi" if starts_with_ids(self.lines, other_ids) else "plain")
+        entries = _json_entries(self, role) if format == "jsonl" else _READERS[format](self)
+        return _collect(entries, self.source, format)
 
 
-def collect(entries: Iterable[Entry], source: str, format: str) -> Transcripts:
+def _collect(entries: Iterable[Entry], source: str, format: str) -> Transcripts:
     texts: dict[str, str] = {}
     repeats: dict[str, int | None] = {}
     has_ids = False
@@ -194,13 +194,18 @@ def note_title(lines: Sequence[str], header: Header, source: str) -> None:
         note(f"{source}: the text above the header, {excerpt(title)}, was taken for a title.")
 
 
-def _json_entries(file: TranscriptFile, preferred_key: str = "text") -> list[Entry]:
+def _json_entries(file: TranscriptFile, role: Role = "references") -> list[Entry]:
     records = read_json_records(file.lines, file.source)
-    key = preferred_key if records and preferred_key in records[0] else "text"
+    # NeMo writes its hypotheses into a copy of the manifest, beside the references.
+    key = "pred_text" if role == "hypotheses" and any("pred_text" in r for r in records) else "text"
+    is_unlabelled = role == "manifest" and not any(key in record for record in records)
     ids = [_json_id(record) for record in records]
     if not any("id" in record for record in records) and len(set(ids)) < len(ids):
         ids = [None] * len(ids)  # Several segments of one audio file: position is the link.
-    return [(r.line, found, r.text(key)) for r, found in zip(records, ids, strict=True)]
+    return [
+        (record.line, utterance_id, "" if is_unlabelled else record.text(key))
+        for record, utterance_id in zip(records, ids, strict=True)
+    ]
 
 
 def _json_id(record: JsonRecord) -> str | None:

@@ -1,0 +1,1 @@
+"""Results as files to look at: a web page, a spreadsheet, plots."""

@@ -1,0 +1,119 @@
+"""The report as one web page that needs no other file and no network.
+
+Alignments travel as JSON and are drawn a page at a time by report.js, always as text nodes.
+"""
+
+from collections.abc import Mapping
+from importlib.resources import files
+from typing import NamedTuple
+
+import jinja2
+
+from lmtool import __version__
+from lmtool.errors import OptionError
+from lmtool.files import FilePath
+from lmtool.files.writing import write_lines
+from lmtool.rescoring.assessment import Assessment
+from lmtool.rescoring.choice import Rescoring
+from lmtool.rescoring.surface import Surface, error_surface
+from lmtool.wer.alignment import Alignment
+from lmtool.wer.counts import ErrorCounts, percent, rate
+from lmtool.wer.evaluation import WordErrors
+from lmtool.wer.significance import compare_systems, interval_text, wer_interval
+
+_COMMON_ERRORS = 12
+
+
+class _Cell(NamedTuple):
+    """`shade` runs from -1, for the fewest errors, through 0, for the first pass's, to 1."""
+
+    wer: float | None
+    shade: float
+    is_current: bool
+
+
+def write_error_report(path: FilePath, systems: Mapping[str, WordErrors], *, seed: int = 0) -> None:
+    """Write the errors of one system, or of two on the same utterances, as a web page."""
+    if len(systems) not in (1, 2):
+        raise OptionError(f"The report was given {len(systems)} systems. Give one or two.")
+    first, *others = systems.values()
+    findings = compare_systems(first, others[0], seed=seed).describe() if others else []
+    _write(path, "Error report", systems, dict(systems), findings, seed)
+
+
+def write_rescoring_report(
+    path: FilePath, rescoring: Rescoring, assessment: Assessment, *, seed: int = 0
+) -> None:
+    """Write the summary, the WER surface and the alignments before and after as a web page."""
+    extra: dict[str, object] = {}
+    if rescoring.features.scorers:
+        surface = error_surface(rescoring, assessment.row_errors)
+        chosen_errors = int(assessment.row_errors[rescoring.chosen_rows].sum())
+        # References with no list add the same errors everywhere.
+        unlisted = assessment.rescored.total.errors - chosen_errors
+        extra = {
+            "surface": surface,
+            "cells": _cells(surface, assessment.first_pass.total, unlisted),
+        }
+    aligned = {"first pass": assessment.first_pass, "rescored": assessment.rescored}
+    findings = [*assessment.describe(), *rescoring.describe()]
+    _write(path, "Rescoring report", assessment.systems, aligned, findings, seed, **extra)
+
+
+def _cells(surface: Surface, first_pass: ErrorCounts, unlisted_errors: int) -> list[list[_Cell]]:
+    errors = [[count + unlisted_errors for count in row] for row in surface.errors]
+    changes = [count - first_pass.errors for row in errors for count in row]
+    gain = max(-min(changes), 1)
+    # Far-off losses would wash out the near ones.
+    loss = max(min(max(changes), 3 * gain), 1)
+
+    def cell(count: int, place: tuple[int, int]) -> _Cell:
+        change = count - first_pass.errors
+        shade = min(change / loss, 1) if change > 0 else -((change / gain) ** 2)
+        return _Cell(rate(count, first_pass.words), shade, place == surface.current)
+
+    return [[cell(count, (i, j)) for j, count in enumerate(row)] for i, row in enumerate(errors)]
+
+
+def _write(
+    path: FilePath,
+    title: str,
+    systems: Mapping[str, WordErrors],
+    aligned: dict[str, WordErrors],
+    findings: list[str],
+    seed: int,
+    **extra: object,
+) -> None:
+    first, (last_name, last) = next(iter(aligned.values())), list(aligned.items())[-1]
+    environment = jinja2.Environment(
+        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    environment.filters |= {"percent": percent, "thousands": "{:,}".format}
+    page = environment.from_string(_asset("report.html")).render(
+        title=title,
+        style=_asset("report.css"),
+        script=_asset("report.js"),
+        signature=f"{first.describe()} lmtool {__version__}, seed {seed}.",
+        rate_name=first.rules.rate_name,
+        systems=systems,
+        intervals={name: interval_text(wer_interval(e, seed=seed)) for name, e in systems.items()},
+        findings=findings,
+        common_name=last_name,
+        common=[counter.most_common(_COMMON_ERRORS) for counter in last.common_errors()],
+        names=list(aligned),
+        utterances=[
+            [key, *(_single_spaced(errors.alignments[key]) for errors in aligned.values())]
+            for key in first.alignments
+        ],
+        **extra,
+    )
+    write_lines(path, [page])
+
+
+def _single_spaced(alignment: Alignment) -> list[str]:
+    """JavaScript and Python disagree on what white space is."""
+    return [" ".join(text.split()) for text in alignment]
+
+
+def _asset(name: str) -> str:
+    return files("lmtool.report").joinpath(name).read_text(encoding="utf-8")

@@ -1,0 +1,87 @@
+"""Why one utterance came out as it did: feature by feature, and word by word."""
+
+import math
+from dataclasses import dataclass
+from difflib import get_close_matches
+
+from lmtool.errors import OptionError, excerpt
+from lmtool.model.protocol import WordScore
+from lmtool.rescoring.choice import Rescoring
+from lmtool.rescoring.features import is_model
+from lmtool.wer.alignment import find_edits
+
+_SHOWN_HYPOTHESES = 10
+
+
+@dataclass(frozen=True)
+class RankedHypothesis:
+    """`parts` holds weight times feature, for each feature that has a weight."""
+
+    text: str
+    rank: int
+    first_pass_rank: int
+    total: float
+    posterior: float
+    parts: dict[str, float]
+
+
+@dataclass(frozen=True)
+class WordPair:
+    """One step through the chosen hypothesis and its rival. `gain` is weighted, like `parts`."""
+
+    chosen: WordScore | None
+    rival: WordScore | None
+    gain: float
+
+
+@dataclass(frozen=True)
+class Explanation:
+    """The rival is the first-pass hypothesis or, if that was chosen, the best with other words."""
+
+    id: str
+    hypotheses: list[RankedHypothesis]
+    rival_rank: int
+    words: dict[str, list[WordPair]]
+
+
+def explain(rescoring: Rescoring, utterance_id: str) -> Explanation:
+    lists, features = rescoring.lists, rescoring.features
+    if utterance_id not in lists.ids:
+        [nearest] = get_close_matches(utterance_id, lists.ids, 1) or lists.ids[:1]
+        raise OptionError(f"There is no utterance {excerpt(utterance_id)}. Try {excerpt(nearest)}.")
+    span = lists.rows(lists.ids.index(utterance_id))
+    rows = rescoring.reranked_rows[span].tolist()
+    others = (row for row in (span.start, *rows) if lists.texts[row] != lists.texts[rows[0]])
+    rival = next(others, rows[0])
+    weights = {name: weight for name, weight in rescoring.weights.values.items() if weight}
+    hypotheses = [
+        RankedHypothesis(
+            text=lists.texts[row],
+            rank=rank,
+            first_pass_rank=row - span.start + 1,
+            total=float(rescoring.totals[row]),
+            posterior=float(rescoring.posteriors[row]),
+            parts={name: w * float(features.columns[name][row]) for name, w in weights.items()},
+        )
+        for rank, row in enumerate(rows, 1)
+        if rank <= _SHOWN_HYPOTHESES or row == rival
+    ]
+    texts = features.rules.rewrite([lists.texts[rows[0]], lists.texts[rival]])
+    words = {
+        name: _pair_words(
+            scorer.score_words(texts[0]), scorer.score_words(texts[1]), weights.get(name, 0)
+        )
+        for name, scorer in features.scorers.items()
+        if is_model(scorer)
+    }
+    return Explanation(utterance_id, hypotheses, rows.index(rival) + 1, words)
+
+
+def _pair_words(chosen: list[WordScore], rival: list[WordScore], weight: float) -> list[WordPair]:
+    pairs = []
+    ours, theirs = iter(chosen), iter(rival)
+    for edit in find_edits([s.word for s in chosen], [s.word for s in rival]):
+        one, other = None if edit == "I" else next(ours), None if edit == "D" else next(theirs)
+        log10_ratio = (one.log10_prob if one else 0) - (other.log10_prob if other else 0)
+        pairs.append(WordPair(one, other, weight * log10_ratio * math.log(10)))
+    return pairs

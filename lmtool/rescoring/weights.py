@@ -1,0 +1,123 @@
+"""Weights, with the options under which they hold, and their file."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+from lmtool.errors import InputError, OptionError, excerpt
+from lmtool.files import FilePath
+from lmtool.files.json_records import JsonRecord, looks_like_json, read_json_records
+from lmtool.files.reading import read_lines, source_name
+from lmtool.files.writing import write_lines
+from lmtool.nbest.lists import MAX_SCORE
+from lmtool.text.normalise import Normaliser
+from lmtool.wer.word_rules import WordRules
+
+FILE_FORMAT = "lmtool-weights"
+FILE_VERSION = 1
+
+
+@dataclass(frozen=True)
+class Weights:
+    """The weight of each feature, and what else must be the same wherever they are used.
+
+    Attributes:
+        values: By feature name. Scores are natural logs.
+        rules: How text was rewritten for the models and for counting errors.
+        group_by: The pattern that made the cache's groups.
+        posterior_scale: What totals are multiplied by to give log posteriors.
+        model_files: The names of the models' files, for `lmtool rescore` to check.
+        mix_weights: For `lmtool rescore`: the weights of those models as one mixture.
+        lower_is_better: For `lmtool rescore`: the lists' scores were read as costs.
+    """
+
+    values: Mapping[str, float]
+    rules: WordRules = field(default_factory=WordRules, kw_only=True)
+    group_by: str | None = field(default=None, kw_only=True)
+    posterior_scale: float = field(default=1.0, kw_only=True)
+    model_files: tuple[str, ...] = field(default=(), kw_only=True)
+    mix_weights: tuple[float, ...] = field(default=(), kw_only=True)
+    lower_is_better: bool = field(default=False, kw_only=True)
+
+    def __post_init__(self) -> None:
+        for name, weight in self.values.items():
+            if not abs(weight) <= MAX_SCORE:
+                raise OptionError(f"The weight of {name} is {weight}. Give an ordinary number.")
+        if not 0 < self.posterior_scale <= MAX_SCORE:
+            raise OptionError(f"The posterior scale is {self.posterior_scale}. Give one above 0.")
+
+    def describe(self) -> str:
+        return ", ".join(f"{name} {weight:.4g}" for name, weight in self.values.items() if weight)
+
+    def save(self, path: FilePath) -> None:
+        """Write versioned JSON, which `Weights.load` and `lmtool rescore --weights` read."""
+        options = asdict(self)
+        weights = {name: float(weight) for name, weight in options.pop("values").items()}
+        content = {"format": FILE_FORMAT, "version": FILE_VERSION, "weights": weights}
+        write_lines(path, [json.dumps(content | {"options": options}, indent=2)])
+
+    @classmethod
+    def load(cls, path: FilePath, *, encoding: str | None = None) -> "Weights":
+        """Read a file that `save` or `lmtool tune` wrote, in this release or an earlier one."""
+        record = _open_weights_file(path, encoding)
+        weights = record.record("weights")
+        values = {name: weights.finite_number(name) for name in weights.fields}
+        try:
+            options = _read_options(record.record("options")) if "options" in record else {}
+            return cls(values, **options)
+        except OptionError as error:
+            finding, _, remedy = str(error).removesuffix(".").rpartition(". ")
+            raise record.error(finding, remedy) from None
+
+
+def _open_weights_file(path: FilePath, encoding: str | None) -> JsonRecord:
+    source, lines = source_name(path), list(read_lines(path, encoding))
+    records = read_json_records(lines, source) if looks_like_json(lines) else []
+    if len(records) != 1 or records[0].fields.get("format") != FILE_FORMAT:
+        raise InputError("this is not a weights file", "Make one with `lmtool tune`", source)
+    if (version := records[0].number("version")) != FILE_VERSION:
+        finding = f"the file is of version {version:g}, and this lmtool reads {FILE_VERSION}"
+        raise InputError(finding, "Upgrade lmtool, or tune again", source)
+    return JsonRecord(records[0].fields, source, None)
+
+
+def _read_options(options: JsonRecord) -> dict[str, Any]:
+    return _read_fields(
+        options,
+        rules=lambda key: _read_rules(options.record(key)),
+        group_by=str,
+        posterior_scale=options.finite_number,
+        model_files=lambda key: tuple(options.strings(key)),
+        mix_weights=lambda key: tuple(options.finite_numbers(key)),
+        lower_is_better=bool,
+    )
+
+
+def _read_rules(rules: JsonRecord) -> WordRules:
+    fields = _read_fields(
+        rules,
+        join_subwords=bool,
+        ignore=lambda key: tuple(rules.strings(key)),
+        split_multiwords=bool,
+        normaliser=lambda key: _read_normaliser(rules.record(key)),
+        unit=str,
+    )
+    return WordRules(**fields)
+
+
+def _read_normaliser(record: JsonRecord) -> Normaliser:
+    kinds = {"unicode_form": str, "case": str, "alphabet": str}
+    return Normaliser(**_read_fields(record, strip_punctuation=bool, zero_digits=bool, **kinds))
+
+
+def _read_fields(record: JsonRecord, **readers: Any) -> dict[str, Any]:
+    """Each reader is the field's type, or a function of its key. An absent field is left out."""
+    if unknown := record.fields.keys() - readers.keys():
+        remedy = f"Choose from {', '.join(readers)}"
+        raise record.error(f"there is no option {excerpt(min(unknown))}", remedy)
+    return {
+        key: record.get(key, reader) if isinstance(reader, type) else reader(key)
+        for key, reader in readers.items()
+        if key in record
+    }
