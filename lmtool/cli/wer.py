@@ -67,6 +67,9 @@ def command(ref: str, hyp: str, hyp2: str | None, **flags: Any) -> None:
     from lmtool.wer.groups import SPEAKER_PATTERN
 
     references, outputs = _read(ref, [hyp, hyp2] if hyp2 else [hyp], flags)
+    is_grouped = flags["per_speaker"] or flags["group_by"]
+    if is_grouped and not references.has_ids and not outputs[0].has_ids:
+        raise OptionError("Speakers and groups come from ids, and these files have none. Add ids.")
     settings = {"rules": flags["rules"], "sclite": _sclite(flags), "missing": flags["missing"]}
     systems = {}
     for output in outputs:

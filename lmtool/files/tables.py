@@ -50,15 +50,20 @@ class Table:
 def find_header(
     lines: Sequence[str], required: Collection[str], aliases: Mapping[str, str]
 ) -> Header | None:
-    """The first line near the top that names all the `required` columns, if there is one."""
+    """The first line near the top that names all the `required` columns, if there is one.
+
+    `aliases` maps other names to the usual ones. A sentence could pass for a header with spaces
+    between its names, so such a header may hold only required names and the targets of aliases.
+    """
+    usual_names = {*required, *aliases.values()}
     filled = ((index, line) for index, line in enumerate(lines) if line.strip(_DELIMITERS))
     for index, line in islice(filled, MAX_TITLE_LINES + 1):
         for delimiter in _DELIMITERS:
             cells = line.split() if delimiter == " " else line.split(delimiter)
             names = [re.sub(r"[\s-]+", "_", cell.strip().strip('"#').strip()) for cell in cells]
-            names = _resolve_aliases([name.lower() for name in names], aliases)
-            # With only spaces between the names, a sentence could pass for a header.
-            is_prose = delimiter == " " and (names[0] not in required or names[-1] not in required)
+            names = [name.lower() for name in names]
+            is_prose = delimiter == " " and not usual_names.issuperset(names)
+            names = _resolve_aliases(names, aliases)
             if all(name in names for name in required) and not is_prose:
                 return Header(index, delimiter, names)
     return None

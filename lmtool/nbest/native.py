@@ -14,7 +14,7 @@ from lmtool.wer.transcripts import ID_ALIASES, note_title
 _ALIASES = (
     ID_ALIASES
     | dict.fromkeys(["hypothesis", "hyp", "transcript", "sentence"], "text")
-    | {"ref": "reference"}
+    | {"ref": "reference", "logprob": "score", "log_prob": "score"}
 )
 _NOT_FEATURES = ("id", "text", "reference", "rank")
 

@@ -5,6 +5,11 @@ import re
 from lmtool.nbest.document import BYTELOG_NATS, Document
 from lmtool.nbest.lists import RECOGNISER, ListBuilder
 
+BEST_PATH_CAVEAT = (
+    "PocketSphinx can leave its best path out of these lists. For the true first pass, score its "
+    "-hyp file with `lmtool wer`."
+)
+
 _SCORE = re.compile(r"-?[0-9]+")
 _EMPTY_HYPOTHESIS = "(null)"  # How glibc prints a null pointer.
 

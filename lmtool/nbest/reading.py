@@ -89,6 +89,8 @@ def read_nbest(
     builder.source = source_name(given[0])
     lists = builder.build(format, tuple(files))
     _note_rising_scores(lists)
+    if format == "pocketsphinx":
+        note(pocketsphinx.BEST_PATH_CAVEAT)
     return lists
 
 

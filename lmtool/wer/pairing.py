@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple
 
 from lmtool.errors import InputError, OptionError
 from lmtool.progress import note
-from lmtool.wer.id_detection import check_lines_pair_one_way
+from lmtool.wer.id_detection import check_lines_pair_one_way, starts_with_ids
 from lmtool.wer.transcripts import TranscriptFile, Transcripts, list_ids
 
 Missing = Literal["error", "empty", "skip"]
@@ -28,10 +28,17 @@ def parse_together(
     reference: TranscriptFile, hypotheses: Sequence[TranscriptFile]
 ) -> tuple[Transcripts, list[Transcripts]]:
     """Parse files that will be paired, each helping to tell whether the others have ids."""
-    evident = [file.parse(role="hypotheses") for file in hypotheses if file.format]
-    references = reference.parse([key for texts in evident if texts.has_ids for key in texts])
+    clear = [
+        file.parse(role="hypotheses") if file.format or starts_with_ids(file.lines, ()) else None
+        for file in hypotheses
+    ]
+    references = reference.parse(
+        [key for texts in clear if texts and texts.has_ids for key in texts]
+    )
     known_ids = list(references) if references.has_ids else []
-    systems = [file.parse(known_ids, role="hypotheses") for file in hypotheses]
+    systems = [
+        texts or file.parse(known_ids) for file, texts in zip(hypotheses, clear, strict=True)
+    ]
     for file, system in zip(hypotheses, systems, strict=True):
         if reference.format is None and references.format == system.format == "plain":
             check_lines_pair_one_way(reference.lines, file.lines, file.source)

@@ -8,7 +8,7 @@ from lmtool.files.tables import find_header, read_table, write_csv
 
 def table_of(text):
     lines = text.split("\n")
-    header = find_header(lines, ["id", "text"], {"utt_id": "id"})
+    header = find_header(lines, ["id", "text"], {"utt_id": "id", "logprob": "score"})
     return header and read_table(lines, header, "t.csv", "text")
 
 
@@ -49,7 +49,7 @@ def test_a_quoted_field_may_hold_separators_quotes_and_a_line_end():
 
 
 def test_a_sentence_that_mentions_the_columns_is_no_header():
-    assert table_of("show the id in the text") is None
+    assert table_of("id like to text") is None
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,101 @@
+"""The report, opened from a file in headless Chromium and used as a reader would use it."""
+
+import html
+import json
+import os
+import re
+import shutil
+import subprocess
+
+import pytest
+
+import lmtool
+from tests.rescoring.synthetic import noisy_lists
+
+CHROMIUM_FLAGS = [
+    "--headless",
+    "--disable-gpu",
+    "--disable-quic",
+    "--no-first-run",
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+]
+HELPERS = """
+const textOf = (node) => node.textContent.trim();
+const texts = (selector) => [...document.querySelectorAll(selector)].map(textOf);
+function idsAfter(control, value) {
+  document.getElementById(control).value = value;
+  document.getElementById(control).dispatchEvent(new Event("input", { bubbles: true }));
+  return texts("article .id");
+}
+"""
+
+
+@pytest.fixture
+def evaluate(require, tmp_path):
+    """The value of a JavaScript expression at the end of a page."""
+    require(shutil.which("chromium"), "chromium")
+
+    def in_page(page, expression):
+        script = f"{HELPERS} document.body.textContent = JSON.stringify({expression});"
+        driven = tmp_path / "driven.html"
+        driven.write_text(page.read_text().replace("</body>", f"<script>{script}</script></body>"))
+        is_root = hasattr(os, "geteuid") and os.geteuid() == 0
+        command = ["chromium", *CHROMIUM_FLAGS, *(["--no-sandbox"] if is_root else [])]
+        command += [f"--user-data-dir={tmp_path / 'profile'}", "--dump-dom", driven.as_uri()]
+        dom = subprocess.run(command, capture_output=True, text=True, check=True, timeout=60).stdout
+        return json.loads(html.unescape(re.search(r"<body>(.*)</body>", dom, re.DOTALL)[1]))
+
+    return in_page
+
+
+def test_two_systems_can_be_sorted_and_filtered_and_their_text_stays_text(
+    run, write, evaluate, tmp_path
+):
+    markup = "</script><b>x</b> <!-- <unk> &amp; {{7*7}}"
+    run(
+        "wer",
+        write("ref", "u1 a b c\nu2 d e\nu3 f\n<i>4 g\n"),
+        write("<u>old", "u1 a x\nu2 d e\nu3 f\n<i>4 y\n"),
+        write("new", f"u1 a b c\nu2 d e {markup}\nu3 f\n<i>4 y\n"),
+        "--html",
+        tmp_path / "report.html",
+    )
+    seen = evaluate(
+        tmp_path / "report.html",
+        """{
+          start: texts("article .id"), edits: [texts("article .D"), texts("article .S")],
+          inserted: texts("article .I"), worse: idsAfter("show", "worse"),
+          all: idsAfter("show", "all"), byErrors: idsAfter("sort", "errors"),
+          injected: texts("i, u, article b, details b"), found: idsAfter("search", "<UNK>"),
+        }""",
+    )
+    assert seen == {
+        "start": ["u1", "u2"],
+        "edits": [["c"], ["b x"]],
+        "inserted": markup.split(),
+        "worse": ["u2"],
+        "all": ["u1", "u3", "<i>4", "u2"],
+        "byErrors": ["u2", "<i>4", "u1", "u3"],
+        "injected": [],
+        "found": ["u2"],
+    }
+
+
+def test_a_rescoring_report_has_its_surface_and_draws_a_page_at_a_time(evaluate, tmp_path):
+    lists, model, references = noisy_lists(count=3000, depth=3)
+    rescoring = lmtool.rescore(lists, model)
+    assessment = rescoring.assess(references)
+    page = tmp_path / "report.html"
+    lmtool.write_rescoring_report(page, rescoring, assessment)
+    assert not re.search(r"\b(src|href)=|url\(|@import", page.read_text())
+    seen = evaluate(
+        page,
+        """[
+          texts("#summary b"), texts("#surface .current"), idsAfter("show", "all").length,
+          texts("#count"), (document.getElementById("more").click(), texts("article").length),
+        ]""",
+    )
+    rates = [f"{errors.total.wer:.2%}" for errors in assessment.systems.values()]
+    assert seen == [rates, [rates[1].rstrip("%")], 100, ["3000 of 3000 utterances"], 200]

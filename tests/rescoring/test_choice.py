@@ -1,0 +1,167 @@
+import math
+from pathlib import Path
+
+import jiwer
+import numpy as np
+import pytest
+from pytest import approx
+
+import lmtool
+from lmtool import InputError, NbestLists, Normaliser, OptionError, Weights, WordRules, rescore
+from lmtool.rescoring.explanation import explain
+from lmtool.rescoring.surface import error_surface
+from tests.rescoring.synthetic import noisy_lists
+
+VERSION_1 = Path(__file__).parent / "weights-v1.json"
+LISTS = NbestLists.from_dict({"a-1": [("turn it of", -1), ("turn it off", -1.5), ("", -40)]})
+
+
+@pytest.fixture(scope="module")
+def model():
+    return lmtool.build_model(["turn it on", "turn it off", "turn it off"], order=2)
+
+
+def test_the_total_is_the_weighted_sum_of_natural_logs(model):
+    result = rescore(LISTS, model, weights={"lm": 0.5, "words": -1, "lm_oovs": -2})
+    lm = [model.score(text) * math.log(10) for text in LISTS.texts]
+    expected = np.array([-1 + lm[0] / 2 - 3 - 2, -1.5 + lm[1] / 2 - 3, -40 + lm[2] / 2])
+    assert result.totals == approx(expected)
+    assert (dict(result.best), result.features.oov_rates) == ({"a-1": "turn it off"}, {"lm": 1 / 3})
+    masses = np.exp(result.weights.posterior_scale * expected)
+    assert result.posteriors == approx(masses / masses.sum())
+
+
+def test_a_tie_goes_to_the_earlier_hypothesis():
+    assert rescore(NbestLists.from_dict({"u": [("c", -2), ("a", 0), ("b", 0)]})).best["u"] == "a"
+
+
+@pytest.mark.parametrize("scale", [0.01, 1, 500])
+def test_default_weights_help_at_any_scale(scale):
+    lists, model, references = noisy_lists(scale=scale)
+    assert rescore(lists, model).assess(references).room_won > 0.2
+
+
+def test_a_function_sees_each_rewritten_sentence_once_and_the_output_is_unchanged():
+    calls = []
+
+    def neural(sentences):
+        calls.append(sentences)
+        return [-len(sentence) for sentence in sentences]
+
+    lists = NbestLists.from_dict({"u": ["a long one", "[noise] go_on", "go on"]})
+    rules = WordRules(ignore=("[noise]",), split_multiwords=True)
+    result = rescore(lists, {"neural": neural}, weights={"neural": 1}, rules=rules)
+    assert (calls, result.best["u"]) == ([["a long one", "go on"]], "[noise] go_on")
+
+
+@pytest.mark.parametrize(
+    ("models", "message"),
+    [
+        (lambda sentences: 1.0, "one number for each sentence"),
+        (lambda sentences: [math.nan] * 3, "gave nan for 'turn it of'"),
+        ("model.arpa", "lmtool.load_model"),
+        ({"words": len}, "built-in feature"),
+    ],
+)
+def test_bad_scorers_are_named(models, message):
+    with pytest.raises(OptionError, match=message):
+        rescore(LISTS, models)
+
+
+def test_minimum_risk_can_choose_what_is_not_likeliest():
+    chances = {"x y": 0.4, "a b": 0.35, "a c": 0.2, "": 0.05}
+    lists = NbestLists.from_dict({"u": [(text, math.log(p)) for text, p in chances.items()]})
+    result = rescore(lists, mbr=True, posterior_scale=1)
+    assert result.expected_errors == approx([1.2, 0.8 + 0.2 + 0.1, 0.8 + 0.35 + 0.1, 1.9])
+    assert (result.best["u"], rescore(lists).best["u"]) == ("a b", "x y")
+
+
+def test_the_cache_by_hand():
+    lists = NbestLists.from_dict(
+        {"a-1": ["hook ahab"], "a-2": ["arab", "ahab", "hook"], "b-1": ["hook line sinker sea"]}
+    )
+    cache = rescore(lists, group_by="^(.*)-").features.columns["cache"]
+    # For a-2 the cache holds two words. `hook` is also one in four of the words elsewhere.
+    boosts = [0, 1 / 2e-6, 1 / (1 / 4 + 2e-6)]
+    assert cache[1:4] == approx([math.log((boost + 10_000) / (2 + 10_000)) for boost in boosts])
+    assert cache[4] == approx(0)
+
+
+def test_every_hypothesis_has_jiwers_errors():
+    lists, _, references = noisy_lists(20)
+    expected = [
+        round(5 * jiwer.wer(references[lists.ids[index]], text))
+        for index, text in zip(lists.list_of_row, lists.texts, strict=True)
+    ]
+    assessment = rescore(lists).assess(dict(reversed(references.items())))
+    assert assessment.row_errors.tolist() == expected
+    assert assessment.oracle.total.errors == np.reshape(expected, (20, -1)).min(1).sum()
+
+
+def test_the_surface_is_what_rescoring_with_those_weights_gives():
+    lists, model, references = noisy_lists(60)
+    result = rescore(lists, model, weights={"words": -1})
+    assessment = result.assess(references)
+    surface = error_surface(result, assessment.row_errors)
+    for i, j in [surface.current, (0, 0), (2, 11)]:
+        weights = {"lm": surface.lm_weights[j], "words": surface.word_bonuses[i]}
+        errors = rescore(lists, model, weights=weights).assess(references).rescored.total.errors
+        assert surface.errors[i][j] == errors
+    assert (
+        surface.errors[surface.current[0]][surface.current[1]] == assessment.rescored.total.errors
+    )
+
+
+def test_an_explanation_adds_up(model):
+    explanation = explain(rescore(LISTS, model, weights={"lm": 1, "words": 2}), "a-1")
+    chosen, rival, _ = explanation.hypotheses
+    assert (chosen.first_pass_rank, explanation.rival_rank) == (2, 2)
+    assert chosen.total == approx(sum(chosen.parts.values()))
+    gains = [pair.gain for pair in explanation.words["lm"]]
+    assert gains[:2] == [0, 0]
+    assert sum(gains) == approx(chosen.parts["lm"] - rival.parts["lm"], abs=1e-5)
+
+
+def test_a_version_1_weights_file_opens(model):
+    weights = Weights.load(VERSION_1)
+    assert weights == Weights(
+        {"recogniser": 1, "lm": 0.5, "lm_oovs": -4, "words": -1.25, "log_rank": 0, "cache": 0.75},
+        rules=WordRules(
+            ignore=("[noise]",),
+            split_multiwords=True,
+            normaliser=Normaliser(unicode_form="NFC", case="lower"),
+        ),
+        group_by="^(.*)-",
+        posterior_scale=0.6,
+        model_files=("model.arpa",),
+    )
+    assert rescore(LISTS, model, weights=weights).best["a-1"] == "turn it off"
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ('"version": 1', '"version": 2', "version 2.*Upgrade"),
+        ("lmtool-weights", "other", "not a weights file"),
+        ("0.5", "NaN", "'lm' is nan"),
+        ("0.6", "0", "posterior scale is 0"),
+        ("group_by", "groups", "there is no option 'groups'"),
+        ("lower", "title", "w.json: .* no"),
+        ("true", '"yes"', "not true or false"),
+    ],
+)
+def test_a_bad_weights_file_is_named(write, old, new, message):
+    with pytest.raises(InputError, match=message):
+        Weights.load(write("w.json", VERSION_1.read_text().replace(old, new)))
+
+
+def test_weights_refuse_other_features_and_options(model):
+    weights = Weights.load(VERSION_1)
+    for models, options, message in [
+        ([], {}, r"missing here \(lm, lm_oovs\)"),
+        ([model, model], {}, r"lack features that are here \(lm2, lm2_oovs\)"),
+        (model, {"group_by": "^(.)"}, "tuned with --group-by"),
+        (model, {"rules": WordRules()}, "other normalising"),
+    ]:
+        with pytest.raises(OptionError, match=message):
+            rescore(LISTS, models, weights=weights, **options)

@@ -1,0 +1,69 @@
+import gzip
+
+import pytest
+
+from lmtool import InputError, read_transcripts
+
+KALDI = "s-1 turn it on\ns-2\n"
+
+
+@pytest.mark.parametrize(
+    ("format", "content"),
+    [
+        ("kaldi", KALDI),
+        ("kaldi", "\n s-1\tturn it on \r\n\r\ns-2".encode("utf-16")),
+        ("kaldi", gzip.compress(KALDI.encode(), mtime=0)),
+        ("trn", ";; a comment\nturn it on (s-1)\n\n(s-2) \n"),
+        ("trn", "turn it on (s-1 -4893)\n (s-2 -451)\n"),
+        ("table", "Monday\nTranscript;Speaker;ID\nturn it on;ann;s-1\n;bob;s-2\n"),
+        ("jsonl", '{"id": "s-1", "text": "turn it on"}\n{"utt_id": "s-2", "text": ""}'),
+        (
+            "jsonl",
+            '{"audio_filepath": "wav/s-1.wav", "duration": 1.2, "text": "turn it on"}\n'
+            '{"audio_filepath": "C:\\\\wav\\\\s-2.wav", "text": ""}',
+        ),
+    ],
+)
+def test_every_format_is_detected(write, format, content):
+    transcripts = read_transcripts(write("ref", content))
+    assert (transcripts.format, dict(transcripts)) == (format, {"s-1": "turn it on", "s-2": ""})
+
+
+@pytest.mark.parametrize(
+    "lines",
+    [
+        ["a", "", "hello there"],
+        ["that was good (laughs)", "so was that (laughs)"],
+        ["[noise] go", "stop"],
+        ["4 1 5", "9 2 6", "5 3"],
+        ["id like to text", "key sentence"],
+        ["well-known facts"],
+        ["21 guns", "were fired", "at noon"],
+    ],
+)
+def test_plain_lines_are_not_taken_for_another_format(write, lines):
+    transcripts = read_transcripts(write("ref", "\n".join(lines) + "\n"))
+    assert (transcripts.has_ids, list(transcripts.values())) == (False, lines)
+
+
+def test_segments_of_one_audio_file_pair_in_order(write):
+    entry = '{"audio_filepath": "talk.wav", "text": "a"}\n'
+    assert not read_transcripts(write("manifest.json", entry * 2)).has_ids
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("", "the file is empty"),
+        ("u1 a\nu2 b\nu1 c\n", "line 3: ids are repeated: 'u1'. Keep one"),
+        ("u1 -1.5 a\nu1 -2 b\n", "use `lmtool rescore"),
+        ("id,score,text\nu1,-1,a\nu1,-2,b\n", "these are n-best lists"),
+        ("a (u1)\nb (u2)\nc\n", "line 3: the line has no id in parentheses"),
+        ('{"id": "u1", "text": "a"}\n{"text": "b"}', "line 2: an utterance has no id"),
+        ('{"audio_filepath": "u1.wav"}', "line 1: an object has no 'text'"),
+        ("\\data\\\nngram 1=3\n", "this is an ARPA model"),
+    ],
+)
+def test_bad_files_are_named(write, content, message):
+    with pytest.raises(InputError, match=message):
+        read_transcripts(write("ref", content))
