@@ -50,3 +50,12 @@ from .storage.checking import check_model as check_model
 from .report.html import write_error_report as write_error_report
 from .report.html import write_rescoring_report as write_rescoring_report
 from .model.mixture import Mixture as Mixture
+from .editing.mixing import Mixed as Mixed
+from .editing.mixing import MixFigures as MixFigures
+from .editing.mixing import fit_mixture as fit_mixture
+from .editing.mixing import mix_models as mix_models
+from .editing.boosting import Boosted as Boosted
+from .editing.boosting import BoostedPhrase as BoostedPhrase
+from .editing.boosting import boost_model as boost_model
+from .editing.converting import convert_model as convert_model
+from .editing.pruning import prune_model as prune_model

@@ -1,0 +1,1 @@
+"""New models from old ones: mixing, boosting, pruning and converting."""

@@ -1,0 +1,190 @@
+"""Adding words and phrases to a model, and making them likelier.
+
+A phrase is boosted as if it had occurred more often. Its extra probability is added to that of
+each n-gram along it, so "the kraken" hardly changes "the", but much changes what follows "the".
+Each n-gram passes its gain on to the longer ones that end in it, and then every context is scaled.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from lmtool.editing.links import Links
+from lmtool.editing.phrases import MAX_FACTOR, Phrase, read_phrases
+from lmtool.editing.renormalising import as_distribution, rescale
+from lmtool.editing.uniting import BareLevel, Source, scores_on, unite
+from lmtool.errors import OptionError, excerpt
+from lmtool.groups import group_sizes, starts_from_sizes
+from lmtool.kernels import Floats, Ints
+from lmtool.model.arrays import Level
+from lmtool.model.backoff import BackoffModel
+from lmtool.model.protocol import LOG10_ZERO, MAX_LOG10_ZERO
+from lmtool.progress import note, stage
+from lmtool.text.normalise import Normaliser
+from lmtool.text.sources import Text
+from lmtool.text.vocabulary import FIRST_WORD, SENTENCE_END, Vocabulary
+from lmtool.trie import find_ngrams
+
+_LOG10_PROB_OF_SPELLED_WORD = -5.0
+"""Stands in for the median word where the tokens are characters."""
+
+_Ngram = tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class BoostedPhrase:
+    """The probabilities are of the whole phrase, with no context.
+
+    Attributes:
+        new_words: Those of its words that the model lacked.
+        log10_prob_before: Minus infinity if there are any.
+    """
+
+    text: str
+    factor: float
+    new_words: tuple[str, ...]
+    log10_prob_before: float
+    log10_prob_after: float
+
+
+@dataclass(frozen=True)
+class Boosted:
+    """What `boost_model` made."""
+
+    model: BackoffModel
+    phrases: tuple[BoostedPhrase, ...]
+
+
+def boost_model(
+    model: BackoffModel, phrases: Text, *, factor: float = 10, normaliser: Normaliser | None = None
+) -> Boosted:
+    """Make words and phrases likelier in every context, adding those that the model lacks.
+
+    Args:
+        phrases: A path, or strings. Each line is a word or phrase, and may end in a tab and its
+            own factor.
+        factor: How many times likelier. A phrase that is new, or rarer than the model's median
+            word, starts from that word's probability.
+        normaliser: Applied to the phrases, before the model's own.
+    """
+    if not 1 <= factor <= MAX_FACTOR:
+        raise OptionError(f"The factor is {factor:g}. Give a number from 1 to {MAX_FACTOR:g}.")
+    factors = read_phrases(phrases, model, factor, normaliser)
+    model = as_distribution(model)
+    with stage("Boosting"):
+        extended = _add_words(model, (word for phrase in factors for word in phrase))
+        is_spelled = model.settings.text_format.unit == "char"
+        floor = _LOG10_PROB_OF_SPELLED_WORD if is_spelled else _median_log10_prob(model)
+        levels = _apply_gains(extended, _log10_gains(extended, factors, floor))
+        boosted = BackoffModel.from_levels(extended.vocabulary, levels, model.settings)
+    return Boosted(boosted, tuple(_describe(model, boosted, *entry) for entry in factors.items()))
+
+
+def _median_log10_prob(model: BackoffModel) -> float:
+    unigrams = model.levels[0].log10_prob[SENTENCE_END:]
+    return float(np.median(unigrams[unigrams > MAX_LOG10_ZERO]))
+
+
+def _add_words(model: BackoffModel, words: Iterable[str]) -> BackoffModel:
+    """With the median word's probability. The result does not sum to one."""
+    old = model.vocabulary
+    new_words = [word for word in dict.fromkeys(words) if word not in old]
+    if not new_words:
+        return model
+    _note_other_case(old, new_words)
+    vocabulary = Vocabulary.from_words([*list(old)[FIRST_WORD:], *new_words], old.unknown_word)
+    added, levels = (0, len(new_words)), list(model.levels)
+    levels[0] = Level(
+        np.arange(len(vocabulary), dtype=np.int32),
+        np.array([0, len(vocabulary)], np.int32),
+        np.pad(levels[0].log10_prob, added, constant_values=_median_log10_prob(model)),
+        np.pad(levels[0].log10_backoff, added),
+    )
+    if model.order > 1:
+        levels[1] = levels[1]._replace(context_start=np.pad(levels[1].context_start, added, "edge"))
+    return BackoffModel.from_levels(vocabulary, levels, model.settings)
+
+
+def _note_other_case(vocabulary: Vocabulary, new_words: Sequence[str]) -> None:
+    for case, convert in [("upper", str.upper), ("lower", str.lower)]:
+        if known := [word for word in new_words if convert(word) in vocabulary]:
+            note(
+                f"The model has {len(known):,} of the {len(new_words):,} new words in {case} case, "
+                f"such as {excerpt(convert(known[0]))}. If those are meant, use --case {case}."
+            )
+
+
+def _log10_gains(
+    model: BackoffModel, factors: Mapping[Phrase, float], log10_floor: float
+) -> dict[_Ngram, float]:
+    extra_prob: dict[_Ngram, float] = defaultdict(float)
+    for phrase, factor in factors.items():
+        ids = _ids(model, phrase)
+        prob = 10 ** _log10_prob(model, ids)
+        for end in range(1, len(ids) + 1):
+            ngram = ids[max(0, end - model.order) : end]
+            extra_prob[ngram] += factor * max(prob, 10**log10_floor) - prob
+    return {
+        ngram: float(np.log10(1 + extra / 10 ** max(_log10_prob(model, ngram), LOG10_ZERO)))
+        for ngram, extra in extra_prob.items()
+    }
+
+
+def _apply_gains(model: BackoffModel, log10_gains: Mapping[_Ngram, float]) -> list[Level]:
+    same_id = np.arange(len(model.vocabulary), dtype=np.int32)
+    tries = model.levels, _trie_of(log10_gains, same_id)
+    union = unite([Source(levels, same_id) for levels in tries], len(same_id))
+    levels = [
+        Level(links.word, links.context_start, log10_prob + gain, log10_backoff)
+        for links, (log10_prob, log10_backoff), gain in zip(
+            union,
+            scores_on(union, model.levels, same_id),
+            _inherited_gains(union, log10_gains),
+            strict=True,
+        )
+    ]
+    return rescale(levels, union)
+
+
+def _trie_of(ngrams: Iterable[_Ngram], words: Ints) -> list[BareLevel]:
+    """With every prefix and suffix."""
+    parts: dict[int, set[_Ngram]] = defaultdict(set)
+    for ngram in ngrams:
+        for length in range(2, len(ngram) + 1):
+            parts[length].update(ngram[at : at + length] for at in range(len(ngram) - length + 1))
+    levels = [BareLevel(words, np.array([0, len(words)], np.int32))]
+    for length in sorted(parts):
+        spelled = np.array(sorted(parts[length]), np.int32).T
+        sizes = group_sizes(find_ngrams(levels, spelled[:-1]), len(levels[-1].word))
+        levels.append(BareLevel(spelled[-1], starts_from_sizes(sizes)))
+    return levels
+
+
+def _inherited_gains(union: Sequence[Links], gains: Mapping[_Ngram, float]) -> Iterator[Floats]:
+    """Per order: the largest gain of each n-gram and its suffixes."""
+    gain = np.zeros(1, np.float32)
+    for length, links in enumerate(union, 1):
+        gain = gain[links.suffix]
+        if own := [ngram for ngram in gains if len(ngram) == length]:
+            places = find_ngrams(union, np.array(own, np.int32).T)
+            gain[places] = np.maximum(gain[places], [gains[ngram] for ngram in own])
+        yield gain
+
+
+def _describe(old: BackoffModel, new: BackoffModel, phrase: Phrase, factor: float) -> BoostedPhrase:
+    new_words = tuple(word for word in dict.fromkeys(phrase) if word not in old.vocabulary)
+    ids = _ids(new, phrase)
+    before = -np.inf if new_words else _log10_prob(old, ids)
+    text = old.settings.text_format.join(list(phrase))
+    return BoostedPhrase(text, factor, new_words, before, _log10_prob(new, ids))
+
+
+def _ids(model: BackoffModel, phrase: Phrase) -> _Ngram:
+    return tuple(map(model.vocabulary.id_of, phrase))
+
+
+def _log10_prob(model: BackoffModel, ids: _Ngram) -> float:
+    scores, _ = model.score_tokens(np.array(ids, np.int32))
+    return float(scores.sum(dtype=np.float64)) if scores.min() > MAX_LOG10_ZERO else -np.inf

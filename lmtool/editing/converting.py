@@ -1,0 +1,97 @@
+"""Lowering a model's order, restricting its vocabulary, respelling and renormalising it."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from lmtool.editing.links import link
+from lmtool.editing.renormalising import renormalise as renormalised
+from lmtool.editing.renormalising import rescale
+from lmtool.errors import OptionError, excerpt
+from lmtool.files import FilePath
+from lmtool.groups import starts_from_sizes
+from lmtool.kernels import Flags
+from lmtool.model.arrays import Level, drop_ngrams
+from lmtool.model.backoff import BackoffModel
+from lmtool.progress import note
+from lmtool.text.selection import VocabularyOptions, read_word_list
+from lmtool.text.sources import TextFiles
+from lmtool.text.vocabulary import FIRST_WORD, UNKNOWN, UNKNOWN_SPELLINGS, Vocabulary
+
+
+def convert_model(
+    model: BackoffModel,
+    *,
+    order: int | None = None,
+    words: FilePath | TextFiles | Iterable[str] | None = None,
+    renormalise: bool = False,
+    unknown_word: str | None = None,
+) -> BackoffModel:
+    """A changed copy of a model. What is not asked for stays as it is.
+
+    Args:
+        order: Cut off the longer n-grams. `prune_model` can also refit those that remain.
+        words: Keep only these: the words, or a file with one at the start of each line. Each
+            context is scaled back to one, so the ratios between the remaining words stay.
+        renormalise: Make every context sum to one.
+        unknown_word: Its new spelling.
+    """
+    if order is not None:
+        model = _cut_to_order(model, order)
+    if renormalise:
+        model = renormalised(model)
+    if words is not None:
+        model = _restrict(model, read_word_list(words, model.settings.text_format))
+    if unknown_word is not None:
+        model = _respell_unknown(model, unknown_word)
+    return model
+
+
+def _cut_to_order(model: BackoffModel, order: int) -> BackoffModel:
+    if not 1 <= order <= model.order:
+        raise OptionError(
+            f"The order is {order}, and the model's is {model.order}. Give 1 to {model.order}."
+        )
+    return BackoffModel.from_levels(model.vocabulary, list(model.levels[:order]), model.settings)
+
+
+def _restrict(model: BackoffModel, listed: list[str]) -> BackoffModel:
+    vocabulary = model.vocabulary
+    is_kept = np.zeros(len(vocabulary), np.bool_)
+    is_kept[list(map(vocabulary.id_of, listed))] = True
+    is_kept[:FIRST_WORD] = True
+    if not is_kept[FIRST_WORD:].any():
+        raise OptionError("No word of the list is in the model. Check --vocab and its case.")
+    if missing := [w for w in listed if w not in vocabulary and w not in UNKNOWN_SPELLINGS]:
+        note(
+            f"The model lacks {len(missing):,} of the {len(listed):,} listed words, such as "
+            f"{excerpt(missing[0])}. `lmtool boost --factor 1` adds words."
+        )
+    if is_kept.all():
+        return model
+    levels = _drop_words(model.levels, is_kept)
+    words = [vocabulary[word] for word in np.flatnonzero(is_kept)[FIRST_WORD:].tolist()]
+    return BackoffModel.from_levels(
+        Vocabulary.from_words(words, vocabulary.unknown_word),
+        rescale(levels) if model.settings.is_distribution else levels,
+        model.settings,
+    )
+
+
+def _drop_words(levels: Sequence[Level], is_word_kept: Flags) -> list[Level]:
+    kept = [is_word_kept]
+    for links in list(link(levels))[1:]:
+        kept.append(kept[-1][links.context] & is_word_kept[links.word])
+    new_id = starts_from_sizes(is_word_kept)
+    return [level._replace(word=new_id[level.word]) for level in drop_ngrams(levels, kept)]
+
+
+def _respell_unknown(model: BackoffModel, spelling: str) -> BackoffModel:
+    spelling = VocabularyOptions(unknown_word=spelling).unknown_word
+    if model.vocabulary.id_of(spelling) != UNKNOWN:
+        raise OptionError(
+            f"{excerpt(spelling)} is an ordinary word of the model, so it cannot also be the "
+            "unknown word. Choose another spelling, or drop the word with --vocab."
+        )
+    vocabulary = Vocabulary.from_words(list(model.vocabulary)[FIRST_WORD:], spelling)
+    return BackoffModel(vocabulary, model.arrays, model.settings)

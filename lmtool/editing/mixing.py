@@ -1,0 +1,166 @@
+"""Mixing models: fitting the weights, merging, and comparing the results on held-out text."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from lmtool.editing.merging import merge
+from lmtool.editing.renormalising import as_distribution
+from lmtool.errors import InputError
+from lmtool.kernels import Flags, Floats, Ints
+from lmtool.model.backoff import BackoffModel
+from lmtool.model.mixture import Mixture, Part
+from lmtool.model.normalisation import to_probs
+from lmtool.model.perplexity import Perplexity
+from lmtool.model.protocol import MAX_LOG10_ZERO
+from lmtool.model.scoring import sum_by_line
+from lmtool.progress import note
+from lmtool.text.normalise import Normaliser
+from lmtool.text.sources import Text, sentence_batches, text_name
+from lmtool.text.vocabulary import SENTENCE_END, SENTENCE_START, UNKNOWN
+
+_MAX_ROUNDS = 2000
+_TOLERANCE = 1e-6
+_SUSPICIOUS_OOV_RATE = 0.5
+_NOTABLE_LOSS = 0.01
+
+
+@dataclass(frozen=True)
+class MixFigures:
+    """How a part, the exact mixture or the merged model fares on the dev text.
+
+    Each perplexity is taken over the same tokens for all of them.
+
+    Attributes:
+        perplexity: Of all tokens.
+        perplexity_without_oov: Of those that any part knows.
+        perplexity_of_shared_words: Of those that every part knows.
+        oovs: Tokens that this model does not know.
+        zero_probs: Tokens to which it gives probability zero.
+    """
+
+    perplexity: float
+    perplexity_without_oov: float
+    perplexity_of_shared_words: float
+    oovs: int
+    zero_probs: int
+
+
+@dataclass(frozen=True)
+class Mixed:
+    """What `mix_models` made. There are figures only if it had dev text.
+
+    Attributes:
+        model: The merged model.
+        mixture: The exact mixture that it stands for, with the weights.
+    """
+
+    model: BackoffModel
+    mixture: Mixture
+    parts: tuple[MixFigures, ...] = ()
+    exact: MixFigures | None = None
+    merged: MixFigures | None = None
+
+
+def fit_mixture(
+    models: Sequence[BackoffModel], dev: Text, *, normaliser: Normaliser | None = None
+) -> Mixture:
+    """The exact mixture, with the weights that give `dev` its lowest perplexity."""
+    mixture = Mixture(models)
+    return Mixture(models, _fit_weights(mixture.parts, _read_dev(mixture, dev, normaliser)))
+
+
+def mix_models(
+    models: Sequence[BackoffModel],
+    *,
+    weights: Sequence[float] | None = None,
+    dev: Text | None = None,
+    normaliser: Normaliser | None = None,
+) -> Mixed:
+    """Interpolate models of any orders and vocabularies into one that sums to one.
+
+    Args:
+        models: Any that does not sum to one is renormalised first, with a note.
+        weights: One per model. If not given they are fitted to `dev`, or without that equal.
+        dev: Held-out text.
+        normaliser: Applied to `dev`, before the models' own.
+    """
+    mixture = Mixture(models, weights)
+    tokens = None if dev is None else _read_dev(mixture, dev, normaliser)
+    models = [as_distribution(model, f"model {number}") for number, model in enumerate(models, 1)]
+    mixture = Mixture(models, weights)
+    if tokens is None:
+        return Mixed(merge(mixture), mixture)
+    if weights is None:
+        mixture = Mixture(models, _fit_weights(mixture.parts, tokens))
+    return _compare(mixture, merge(mixture), tokens)
+
+
+def _read_dev(mixture: Mixture, dev: Text, normaliser: Normaliser | None) -> Ints:
+    batches = sentence_batches(dev, normaliser)
+    blocks = [mixture.tokenise(sentences).tokens for _, sentences in batches]
+    tokens = np.concatenate([np.empty(0, np.int32), *blocks])
+    words = tokens[(tokens != SENTENCE_START) & (tokens != SENTENCE_END)]
+    if not len(words):
+        raise InputError("there are no words", "Give one sentence per line", text_name(dev))
+    if (oov_rate := np.mean(words < 0)) > _SUSPICIOUS_OOV_RATE:
+        note(
+            f"{oov_rate:.0%} of the words in {text_name(dev)} are in none of the models. If "
+            "their case or punctuation differs, use --case or --strip-punctuation."
+        )
+    return tokens
+
+
+def _fit_weights(parts: Sequence[Part], tokens: Ints) -> list[float]:
+    """Expectation-maximisation (Jelinek and Mercer 1980). The likelihood has a single peak."""
+    log10_probs = np.array([part.score_tokens(tokens)[0] for part in parts])
+    is_evidence = (tokens != SENTENCE_START) & (log10_probs.max(axis=0) > MAX_LOG10_ZERO)
+    probs = to_probs(log10_probs[:, is_evidence])
+    weights = np.full(len(parts), 1 / len(parts))
+    for _ in range(_MAX_ROUNDS if probs.size else 0):
+        growth = (probs / (weights @ probs)).mean(axis=1)
+        weights *= growth
+        # The log likelihood per token is within log(growth.max()) of its peak.
+        if growth.max() < 1 + _TOLERANCE:
+            break
+    return list(weights / weights.sum())
+
+
+def _compare(mixture: Mixture, model: BackoffModel, tokens: Ints) -> Mixed:
+    is_oov = (tokens < 0) | ((tokens == UNKNOWN) & mixture.is_closed)
+    own_oovs = [_is_unknown_to(part, tokens) for part in mixture.parts]
+    is_shared = ~np.logical_or.reduce(own_oovs)
+
+    def figures(log10_prob: Floats, is_unknown: Flags) -> MixFigures:
+        every, known, shared = (
+            _perplexity(tokens[chosen], log10_prob[chosen])
+            for chosen in (slice(None), ~is_oov, is_shared)
+        )
+        oovs = int(is_unknown.sum())
+        return MixFigures(
+            every.perplexity, known.perplexity, shared.perplexity, oovs, every.zero_probs
+        )
+
+    parts = tuple(
+        figures(part.score_tokens(tokens)[0], is_unknown)
+        for part, is_unknown in zip(mixture.parts, own_oovs, strict=True)
+    )
+    exact = figures(mixture.score_tokens(tokens)[0], is_oov)
+    merged = figures(model.score_tokens(tokens)[0], is_oov)
+    if (loss := merged.perplexity / exact.perplexity - 1) > _NOTABLE_LOSS:
+        note(
+            f"The merged model's perplexity is {loss:.1%} above the exact mixture's. "
+            "`lmtool ppl` and `lmtool rescore` can use the exact one: see --mix-weights."
+        )
+    return Mixed(model, mixture, parts, exact, merged)
+
+
+def _is_unknown_to(part: Part, tokens: Ints) -> Flags:
+    is_unknown: Flags = part.own_id[np.maximum(tokens, UNKNOWN)] == UNKNOWN
+    return is_unknown if part.model.is_closed else is_unknown & (tokens != UNKNOWN)
+
+
+def _perplexity(tokens: Ints, log10_prob: Floats) -> Perplexity:
+    as_one_line = np.array([0, len(tokens)], np.int32)
+    return Perplexity.from_scores(sum_by_line(tokens, as_one_line, log10_prob, False))
