@@ -5,16 +5,19 @@ Most groups hold one or two items, so a loop per group would mostly mispredict i
 The kernels loop over items instead.
 """
 
-from itertools import pairwise
+from itertools import accumulate, pairwise
 
 import numpy as np
 
-from lmtool.intrinsics import TILE, prefetch, tile
-from lmtool.kernels import Array, Doubles, Ints, frozen, inlined, kernel
+from lmtool.intrinsics import PREFETCH_DISTANCE, prefetch, tile
+from lmtool.kernels import Array, Doubles, Ints, frozen, inlined, int64, kernel
+from lmtool.parallel import map_blocks, run_blocks, slices
 
 MAX_ITEMS = 2**31 - 2
 BLOCK_ITEMS = 1 << 16
 ABSENT = -1
+_BATCH = 256
+_KEYS_PER_CACHE_LINE = 16
 
 
 def starts_from_sizes(sizes: Array) -> Ints:
@@ -84,17 +87,29 @@ def _tally(group: Ints, sizes: Ints) -> None:
 
 def sort_into_groups(group: Ints, groups: int) -> tuple[Ints, Ints]:
     """A stable counting sort: the item numbers in order of group, and where each group starts."""
-    start = starts_from_sizes(group_sizes(group, groups))
+    # Each part needs a counter per group, so it should be well above their number.
+    parts = slices(len(group), max(16 * BLOCK_ITEMS, 8 * groups))
+    sizes = list(map_blocks(lambda part: group_sizes(group[part], groups), parts))
+    start = starts_from_sizes(sum(sizes, np.zeros(groups, np.int32)))
+    next_places = accumulate(sizes, initial=start[:-1])
     items = np.empty(len(group), np.int32)
-    _deal(frozen(group), start.copy(), items)
+
+    def deal(part_and_places: tuple[slice, Ints]) -> None:
+        part, next_place = part_and_places
+        _deal(frozen(group[part]), part.start, next_place.copy(), items)
+
+    run_blocks(deal, zip(parts, next_places, strict=False))
     return items, start
 
 
 @kernel
-def _deal(group: Ints, next_place: Ints, items: Ints) -> None:
+def _deal(group: Ints, first_item: int, next_place: Ints, items: Ints) -> None:
+    last = len(group) - 1
     for item in range(len(group)):
+        prefetch(next_place, group[min(item + 2 * PREFETCH_DISTANCE, last)])
+        prefetch(items, next_place[np.uint32(group[min(item + PREFETCH_DISTANCE, last)])])
         own_group = np.uint32(group[item])
-        items[np.uint32(next_place[own_group])] = item
+        items[np.uint32(next_place[own_group])] = first_item + item
         next_place[own_group] += 1
 
 
@@ -104,49 +119,70 @@ def find_in_groups(start: Ints, keys: Ints, group: Ints, key: Ints) -> Ints:
     The answer is ABSENT if there is no such item, or if the query's group is ABSENT.
     """
     found = np.empty(len(group), np.int32)
-    _find_all(frozen(start), frozen(keys), frozen(group), frozen(key), found)
+    find_queries(frozen(start), frozen(keys), frozen(group), frozen(key), len(group), found)
     return found
 
 
 @kernel
-def _find_all(start: Ints, keys: Ints, group: Ints, key: Ints, found: Ints) -> None:
-    tile_group, tile_key, tile_found = tile(), tile(), tile()
-    for first in range(0, len(group), TILE):
-        queries = min(TILE, len(group) - first)
-        for query in range(queries):
-            tile_group[query], tile_key[query] = group[first + query], key[first + query]
-        find_tile(start, keys, tile_group, tile_key, queries, tile_found)
-        for query in range(queries):
-            found[first + query] = tile_found[query]
+def find_queries(
+    start: Ints, keys: Ints, group: Ints, key: Ints, queries: int, found: Ints
+) -> None:
+    """A search mostly waits for memory. So a batch of them advances in step, each asking for its
+    next cache line and then letting the others work, until a line or two is left of each."""
+    low, width, wanted, search_of_query, unfinished = tile(), tile(), tile(), tile(), tile()
+    for first in range(0, queries, _BATCH):
+        size = min(_BATCH, queries - first)
+        searches = 0
+        last_group = last_key = ABSENT - 1
+        for query in range(size):
+            own_group, own_key = group[np.uint64(first + query)], key[np.uint64(first + query)]
+            prefetch(start, own_group)
+            # Sorted input repeats its queries.
+            searches += (own_group != last_group) | (own_key != last_key)
+            search_of_query[query] = searches - 1
+            low[np.uint64(searches - 1)], wanted[np.uint64(searches - 1)] = own_group, own_key
+            last_group, last_key = own_group, own_key
+        for search in range(searches):
+            low[search], width[search] = _candidates(start, low[search], wanted[search])
+            prefetch(keys, low[search] + (width[search] >> 1))
+            unfinished[search] = search
+
+        wide = searches
+        while wide:
+            was_wide, wide = wide, 0
+            for place in range(was_wide):
+                own = np.uint32(unfinished[place])
+                unfinished[np.uint64(wide)] = own
+                wide += width[own] > _KEYS_PER_CACHE_LINE
+            for place in range(wide):
+                own = np.uint32(unfinished[place])
+                low[own], width[own] = _halve(keys, low[own], width[own], wanted[own])
+                prefetch(keys, low[own] + (width[own] >> 1))
+
+        for search in range(searches):
+            prefetch(keys, low[search])
+            prefetch(keys, low[search] + width[search] - 1)
+        for search in range(searches):
+            item, left = int64(low[search]), int64(width[search])
+            while left > 1:
+                item, left = _halve(keys, item, left, wanted[search])
+            is_absent = left < 1 or keys[np.uint64(item)] != wanted[search]
+            low[search] = item | -int64(is_absent)
+        for query in range(size):
+            found[np.uint64(first + query)] = low[np.uint32(search_of_query[query])]
 
 
 @inlined
-def find_tile(start: Ints, keys: Ints, group: Ints, key: Ints, queries: int, found: Ints) -> None:
-    """Binary searches that advance in step, so that their cache misses overlap."""
-    width, open_queries = tile(), tile()
-    for query in range(queries):
-        prefetch(start, group[query])
-    still_open = 0
-    for query in range(queries):
-        found[query] = ABSENT
-        if group[query] != ABSENT:
-            low = start[np.uint32(group[query])]
-            width[query] = start[np.uint32(group[query] + 1)] - low
-            prefetch(keys, low + (width[query] >> 1))
-            found[query] = low if width[query] else ABSENT
-            open_queries[still_open] = query
-            still_open += width[query] > 1
-    while still_open:
-        was_open, still_open = still_open, 0
-        for place in range(was_open):
-            own = np.uint32(open_queries[place])
-            half = width[own] >> 1
-            low, rest = found[own], width[own] - half
-            low += half & -np.int32(keys[np.uint32(low + half)] <= key[own])
-            prefetch(keys, low + (rest >> 1))
-            found[own], width[own] = low, rest
-            open_queries[np.uint32(still_open)] = own
-            still_open += rest > 1
-    for query in range(queries):
-        if found[query] != ABSENT:
-            found[query] |= -np.int32(keys[np.uint32(found[query])] != key[query])
+def _candidates(start: Ints, group: int, key: int) -> tuple[int, int]:
+    """Keys are distinct and not negative, so key k is among the first k + 1. Frequent words have
+    low ids, which makes most searches short."""
+    if (group | key) < 0:
+        return 0, 0
+    low = start[np.uint32(group)]
+    return low, min(start[np.uint32(group + 1)] - low, key + 1)
+
+
+@inlined
+def _halve(keys: Ints, low: int, width: int, wanted: int) -> tuple[int, int]:
+    half = width >> 1
+    return low + (half & -int64(keys[np.uint64(low + half)] <= wanted)), width - half

@@ -6,6 +6,7 @@ Eight bytes of text are handled as one little-endian integer, first byte lowest.
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
@@ -13,8 +14,15 @@ from numba.extending import intrinsic
 
 _I32, _I64 = ir.IntType(32), ir.IntType(64)
 
-TILE = 256
-"""The length of a `tile`: enough queries to overlap cache misses, few enough to stay in L1."""
+PREFETCH_DISTANCE = 32
+"""How many items ahead a loop asks for what it will need."""
+
+TILE_BITS = 9
+TILE = 1 << TILE_BITS
+"""The length of a `tile`. A kernel's dozen stay in the fastest cache."""
+
+GOLDEN_RATIO = np.uint64(0x9E3779B97F4A7C15)
+"""The multiplier of Fibonacci hashing, whose product is best mixed in its high bits."""
 
 
 def _intrinsic(typer: Callable[..., Any]) -> Callable[..., Any]:

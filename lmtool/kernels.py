@@ -7,7 +7,7 @@ type of their own, so callers pass inputs through `frozen`.
 
 import logging
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from typing import Any, TypeVar, cast
 
 import numba
@@ -51,6 +51,14 @@ def inlined(function: Function) -> Function:
     """A piece of a kernel, which only other kernels call."""
     compiled: Function = numba.njit(**_OPTIONS, forceinline=True, no_cpython_wrapper=True)(function)
     return compiled
+
+
+def bind(compiled: Any, *arguments: Any, last: Any) -> Callable[[Any], Any]:
+    """Fix all but a kernel's last argument, which must always be of the type of `last`.
+
+    Working out the types of its arguments on each call would take longer than a short kernel.
+    """
+    return partial(compiled.compile(tuple(map(numba.typeof, [*arguments, last]))), *arguments)
 
 
 def frozen(array: Array) -> Array:

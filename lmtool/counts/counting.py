@@ -61,8 +61,13 @@ def count_tokens(
     with stage("Counting", order) as advance:
         groups = Groups(*sort_into_groups(tokens, vocabulary_size))
         levels = [unigram_counts(np.diff(groups.start), is_closed)]
-        ngram_at = np.append(tokens, np.int32(ABSENT))
-        ngram_at[groups.items[slice(*groups.start[SENTENCE_START : SENTENCE_START + 2])]] = ABSENT
+        ngram_at = np.empty(len(tokens) + 1, np.int32)
+        ngram_at[-1] = ABSENT
+
+        def label_words(block: slice) -> None:
+            ngram_at[block] = np.where(tokens[block] == SENTENCE_START, ABSENT, tokens[block])
+
+        run_blocks(label_words, slices(len(tokens)))
         for next_order in range(2, order + 1):
             advance(1)
             if next_order > 2:

@@ -8,6 +8,7 @@ import numpy as np
 from lmtool.counts.counting import count_tokens
 from lmtool.counts.ngram_counts import OrderCounts
 from lmtool.groups import ABSENT
+from lmtool.intrinsics import GOLDEN_RATIO
 from lmtool.kernels import Array, Doubles, Ints, frozen, kernel
 from lmtool.text.corpus import Corpus
 from lmtool.text.vocabulary import SENTENCE_END, SENTENCE_START, UNKNOWN
@@ -16,7 +17,6 @@ from lmtool.trie import ngrams_in_text
 _SLICE_SHARE = 0.1
 _SLICE_TOKENS = 50_000
 _PIECE_TOKENS = 500
-_HASH_MULTIPLIER = np.uint64(0x9E3779B97F4A7C15)
 
 
 class HeldOutCounts(NamedTuple):
@@ -88,7 +88,7 @@ def _copy_chosen(tokens: Ints, max_hash: int, chosen: Array) -> int:
     hashed = np.uint64(0)
     for position in range(len(tokens)):
         token = tokens[position]
-        hashed = ((hashed ^ (hashed >> 32)) + np.uint64(token)) * _HASH_MULTIPLIER
+        hashed = ((hashed ^ (hashed >> 32)) + np.uint64(token)) * GOLDEN_RATIO
         if token == SENTENCE_START:
             first, hashed = position + 1, np.uint64(0)
         elif token == SENTENCE_END or position - first == _PIECE_TOKENS:

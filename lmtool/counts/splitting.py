@@ -8,14 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lmtool.groups import BLOCK_ITEMS, group_blocks, group_of_items, items_of
-from lmtool.intrinsics import prefetch
-from lmtool.kernels import Array, Ints, frozen, kernel
+from lmtool.counts.sorting import RADIX, sort_each_group
+from lmtool.groups import ABSENT, group_blocks, group_of_items, items_of
+from lmtool.intrinsics import PREFETCH_DISTANCE, prefetch
+from lmtool.kernels import Ints, Longs, frozen, kernel
 from lmtool.parallel import map_blocks, run_blocks, slices
-
-_KEY_BITS = 31
-_NO_KEY = (1 << _KEY_BITS) - 1
-_PREFETCH_DISTANCE = 32
 
 
 class Groups(NamedTuple):
@@ -65,65 +62,49 @@ def label_items(groups: Groups, labels: Ints) -> None:
 @kernel
 def _scatter(values: Ints, places: Ints, target: Ints) -> None:
     for index in range(len(places)):
-        prefetch(target, places[min(index + _PREFETCH_DISTANCE, len(places) - 1)])
+        prefetch(target, places[min(index + PREFETCH_DISTANCE, len(places) - 1)])
         target[np.uint32(places[index])] = values[index]
 
 
 def _split_block(groups: Groups, block: slice, key_of_item: Ints) -> Split:
-    """One SIMD sort of (group, key, place in the block), packed into 64 bits.
-
-    They fit: a block has at most 2**16 items, or else it is one group and needs no group bits.
-    """
     places = items_of(groups.start, block)
-    items = groups.items[places]
-    old_start = groups.start[block] - np.int32(places.start)
-    place_bits = (max(len(items), BLOCK_ITEMS) - 1).bit_length()
-    packed = np.zeros(len(items) + 1, np.int64)
-    _pack(items, old_start, frozen(key_of_item), place_bits, packed)
-    packed[:-1].sort()
-    new_items, start, key, groups_before = np.empty((4, len(items) + 1), np.int32)
-    kept, new_groups = _unpack(items, packed, place_bits, new_items, start, key, groups_before)
-    return Split(
-        Groups(new_items[:kept], start[:new_groups]),
-        key[:new_groups],
-        groups_before.take(old_start, mode="clip"),
-    )
+    size = places.stop - places.start
+    old_start = groups.start[block.start : block.stop + 1] - np.int32(places.start)
+    packed, spare = np.empty((2, size), np.int64)
+    _pack(groups.items[places], frozen(key_of_item), packed)
+    sort_each_group(packed, spare, old_start, np.empty(RADIX, np.int32))
+    items, start, key, groups_before = np.empty((4, size + 1), np.int32)
+    groups_before.fill(0)
+    kept, new_groups = _unpack(packed, old_start, items, start, key, groups_before)
+    parent_start = groups_before.take(old_start[:-1], mode="clip")
+    return Split(Groups(items[:kept], start[:new_groups]), key[:new_groups], parent_start)
 
 
 @kernel
-def _pack(items: Ints, start: Ints, key_of_item: Ints, place_bits: int, packed: Array) -> None:
-    for index in range(len(start)):
-        packed[np.uint32(start[index])] = start[index]
-    group_start = 0
+def _pack(items: Ints, key_of_item: Ints, packed: Longs) -> None:
     for place in range(len(items)):
-        prefetch(key_of_item, items[min(place + _PREFETCH_DISTANCE, len(items) - 1)])
-        group_start = max(group_start, packed[place])
-        key = key_of_item[np.uint32(items[place])] & _NO_KEY
-        packed[place] = (group_start << _KEY_BITS | key) << place_bits | place
+        prefetch(key_of_item, items[min(place + PREFETCH_DISTANCE, len(items) - 1)])
+        item = np.uint32(items[place])
+        packed[place] = (key_of_item[item] + 1) << 32 | item
 
 
 @kernel
 def _unpack(
-    items: Ints,
-    packed: Array,
-    place_bits: int,
-    new_items: Ints,
-    start: Ints,
-    key: Ints,
-    groups_before: Ints,
+    packed: Longs, old_start: Ints, items: Ints, start: Ints, key: Ints, groups_before: Ints
 ) -> tuple[int, int]:
     """Free of branches: every entry is written, and the counters decide which ones stay."""
+    for group in range(len(old_start)):
+        groups_before[np.uint32(old_start[group])] = 1
     kept = groups = 0
-    previous = -1
-    for place in range(len(items)):
-        group_and_key = packed[place] >> place_bits
-        has_key = group_and_key & _NO_KEY != _NO_KEY
+    previous = ABSENT
+    for place in range(len(packed)):
+        own_key = (packed[place] >> 32) - 1
+        is_new = groups_before[place] | (own_key != previous)
         groups_before[place] = groups
-        new_items[np.uint32(kept)] = items[np.uint32(packed[place] & ((1 << place_bits) - 1))]
-        start[np.uint32(groups)] = kept
-        key[np.uint32(groups)] = group_and_key & _NO_KEY
-        groups += has_key & (group_and_key != previous)
-        kept += has_key
-        previous = group_and_key
-    groups_before[len(items)] = groups
+        items[np.uint32(kept)] = packed[place]
+        start[np.uint32(groups)], key[np.uint32(groups)] = kept, own_key
+        groups += is_new & (own_key != ABSENT)
+        kept += own_key != ABSENT
+        previous = own_key
+    groups_before[len(packed)] = groups
     return kept, groups

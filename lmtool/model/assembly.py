@@ -1,6 +1,6 @@
 """From n-grams in any order, with gaps and repeats, to the levels of a model."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -62,14 +62,7 @@ class LevelAssembler:
             context += np.searchsorted(places, context, "right").astype(np.int32)
             context[is_orphan] = find_ngrams(self._levels, missing)
 
-        if not _is_ascending(context, values[0]):
-            permutation = self._trie_order(context, values[0])
-            context = _take(context, permutation)
-            for index, column_values in enumerate(values):
-                if len(column_values):
-                    values[index] = _take(column_values, permutation)
-        context_start = starts_from_sizes(group_sizes(context, len(self._levels[-1].word)))
-        self._levels.append(Level(values[0], context_start, values[1], values[2]))
+        self._levels.append(self._sorted_level(context, *values))
 
     def finish(self) -> list[Level]:
         has_gaps = any(links.min(initial=0) == ABSENT for links in suffix_links(self._levels))
@@ -82,14 +75,19 @@ class LevelAssembler:
         levels, self._levels = self._levels, []
         return levels
 
-    def _trie_order(self, context: Ints, word: Ints) -> Array:
+    def _sorted_level(self, context: Ints, word: Ints, *values: Floats) -> Level:
+        contexts = len(self._levels[-1].word)
+        if _is_ascending(lambda block: _keys(context[block], word[block]), len(word)):
+            return Level(word, starts_from_sizes(group_sizes(context, contexts)), *values)
         # lmplz sorts by the last word first, so there a stable sort by context is all it takes.
-        permutation, _ = sort_into_groups(context, len(self._levels[-1].word))
-        if _is_ascending(context, word, permutation):
-            return permutation
-        _, first_places = np.unique(_keys(context, word), return_index=True)
-        self.repeats += len(word) - len(first_places)
-        return first_places
+        places, start = sort_into_groups(context, contexts)
+        sorted_word = _take(word, places)
+        if not _is_ascending(lambda b: _keys(group_of_items(start, b), sorted_word[b]), len(word)):
+            places = np.unique(_keys(context, word), return_index=True)[1].astype(np.int32)
+            self.repeats += len(word) - len(places)
+            start = starts_from_sizes(group_sizes(context[places], contexts))
+            sorted_word = _take(word, places)
+        return Level(sorted_word, start, *(_take(v, places[: len(v)]) for v in values))
 
     def _missing_suffixes(self, order: int) -> Ints:
         def missing_in(ngrams: slice) -> Ints:
@@ -131,32 +129,36 @@ class LevelAssembler:
 
 
 class _GrowingArray:
-    """Grows in place, so that a column is never in memory twice and no header sizes it."""
+    """No file's header sizes it. It grows in large steps: unwritten pages take no memory."""
 
     def __init__(self, dtype: type) -> None:
-        self._buffer = bytearray()
-        self._dtype = dtype
+        self._values: Array = np.empty(0, dtype)
+        self._size = 0
 
     def append(self, values: Array) -> None:
-        self._buffer += np.ascontiguousarray(values, self._dtype).data.cast("B")
+        size = self._size + len(values)
+        if size > len(self._values):
+            grown = np.empty(min(64 * size, 2 * size + (1 << 24)), self._values.dtype)
+            grown[: self._size] = self._values[: self._size]
+            self._values = grown
+        self._values[self._size : size] = values
+        self._size = size
 
     def finish(self) -> Array:
-        buffer, self._buffer = self._buffer, bytearray()
-        return np.frombuffer(buffer, self._dtype)
+        values, self._values = self._values[: self._size], self._values[:0].copy()
+        return values
 
 
 def _keys(context: Ints, word: Ints) -> Longs:
     return context.astype(np.int64) << 32 | word
 
 
-def _is_ascending(context: Ints, word: Ints, permutation: Ints | None = None) -> bool:
+def _is_ascending(keys_of: Callable[[slice], Longs], length: int) -> bool:
     def ascends(block: slice) -> bool:
-        overlapping = slice(block.start, block.stop + 1)
-        chosen = overlapping if permutation is None else permutation[overlapping]
-        keys = _keys(context[chosen], word[chosen])
+        keys = keys_of(slice(block.start, min(block.stop + 1, length)))
         return bool((keys[1:] > keys[:-1]).all())
 
-    return all(map_blocks(ascends, slices(len(word))))
+    return all(map_blocks(ascends, slices(length)))
 
 
 def _take(values: Array, places: Array) -> Array:

@@ -1,21 +1,24 @@
 """The one model that every method, mixture and pruning ends in."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from lmtool.kernels import Bytes, Floats, Ints
+from lmtool.kernels import Bytes, Floats, Ints, bind, frozen
 from lmtool.model.arrays import Level, ModelArrays, pack_levels
 from lmtool.model.protocol import MAX_LOG10_ZERO, SentenceScores, WordScore, concatenate_scores
-from lmtool.model.scoring import score_tokens, sum_by_line
+from lmtool.model.scoring import MAX_SHORT_LINE_BYTES, score_short_line, score_tokens, sum_by_line
 from lmtool.model.settings import ModelSettings
-from lmtool.parallel import map_blocks, slices
-from lmtool.text.sources import join_lines
+from lmtool.parallel import map_blocks, slices, thread_count
 from lmtool.text.tokenise import TokenisedLines, tokenise, word_ends
 from lmtool.text.vocabulary import SENTENCE_START, UNKNOWN, Vocabulary
+from lmtool.text.word_table import PADDING
 
-_SENTENCES_PER_BLOCK = 2048
+_SENTENCES_PER_BLOCK = (256, 2048)
+"""At least and at most. Within that, each thread gets a few blocks."""
+_LINE_END = b"\n" + PADDING
 
 
 class BackoffModel:
@@ -27,9 +30,10 @@ class BackoffModel:
 
     def __init__(self, vocabulary: Vocabulary, arrays: ModelArrays, settings: ModelSettings):
         self.vocabulary = vocabulary
-        self.arrays = arrays
+        self.arrays = ModelArrays(*map(frozen, arrays))
         self.settings = settings
-        self.levels = arrays.levels()
+        self.levels = self.arrays.levels()
+        self._is_plain = settings.text_format.is_plain
 
     @classmethod
     def from_levels(
@@ -37,6 +41,9 @@ class BackoffModel:
     ) -> "BackoffModel":
         """Takes over `levels`, and leaves the list empty."""
         return cls(vocabulary, pack_levels(levels), settings)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return BackoffModel, (self.vocabulary, self.arrays, self.settings)
 
     def __repr__(self) -> str:
         return f"<BackoffModel of order {self.order} with {sum(self.ngram_counts):,} n-grams>"
@@ -57,6 +64,10 @@ class BackoffModel:
 
     def score(self, sentence: str) -> float:
         """The log10 probability of a sentence and its end, as KenLM's `score` gives it."""
+        if self._is_plain and "\n" not in sentence:
+            text = sentence.encode(errors="replace") + _LINE_END
+            if len(text) <= MAX_SHORT_LINE_BYTES:
+                return self._score_short_line(text)
         return float(self.score_sentences([sentence]).log10_prob[0])
 
     def log10_prob(self, word: str, context: str = "") -> float:
@@ -71,7 +82,9 @@ class BackoffModel:
         """Score many sentences at once, which is far faster than one by one."""
         if isinstance(sentences, str):
             raise TypeError("score_sentences takes a list of sentences; for one, use score")
-        blocks = slices(len(sentences), _SENTENCES_PER_BLOCK) or [slice(0, 0)]
+        fewest, most = _SENTENCES_PER_BLOCK
+        block_size = min(max(len(sentences) // (4 * thread_count()) + 1, fewest), most)
+        blocks = slices(len(sentences), block_size) or [slice(0, 0)]
         return concatenate_scores(
             list(map_blocks(self._score_block, (sentences[block] for block in blocks)))
         )
@@ -98,8 +111,11 @@ class BackoffModel:
 
     def tokenise(self, sentences: Sequence[str]) -> TokenisedLines:
         """Raw sentences as this model's ids. Words that it does not know are negative."""
-        lines = self.settings.text_format.apply(join_lines(sentences))
-        return tokenise(lines.encode(errors="replace"), self.vocabulary.table, keep_empty=True)
+        lines = self.settings.text_format.apply("\n".join([*sentences, ""]))
+        result = tokenise(lines.encode(errors="replace"), self.vocabulary.table, keep_empty=True)
+        if len(result.line_start) > len(sentences) + 1:
+            return self.tokenise([sentence.replace("\n", " ") for sentence in sentences])
+        return result
 
     def encode_fragment(self, text: str) -> list[int]:
         """Part of a sentence as ids, with no sentence marks but those that it spells out."""
@@ -108,6 +124,11 @@ class BackoffModel:
     def score_tokens(self, tokens: Ints) -> tuple[Floats, Bytes]:
         """Each id's log10 probability after those before it, and the n-gram length that gave it."""
         return score_tokens(self.arrays, tokens)
+
+    @cached_property
+    def _score_short_line(self) -> Callable[[bytes], float]:
+        table = self.vocabulary.table
+        return bind(score_short_line, *self.arrays, table.slots, table.spellings, last=_LINE_END)
 
     def _score_block(self, sentences: Sequence[str]) -> SentenceScores:
         _, tokens, line_start = self.tokenise(sentences)

@@ -1,17 +1,22 @@
 """The scoring kernel, which serves every model.
 
 It works through a tile of tokens one order at a time. The n-gram that ends in a token extends the
-one that ended in the token before, so all searches of one order are independent and run in step.
+one that ended in the token before, so all searches of one order are independent, and overlap.
 """
+
+from typing import Any
 
 import numpy as np
 
-from lmtool.groups import ABSENT, find_tile
-from lmtool.intrinsics import TILE, prefetch, tile
-from lmtool.kernels import Bytes, Doubles, Floats, Ints, Longs, frozen, kernel
+from lmtool.groups import ABSENT, find_queries
+from lmtool.intrinsics import GOLDEN_RATIO, TILE, TILE_BITS, prefetch, tile
+from lmtool.kernels import Array, Bytes, Doubles, Floats, Ints, Longs, frozen, inlined, kernel
 from lmtool.model.arrays import ModelArrays
 from lmtool.model.protocol import MAX_LOG10_ZERO, SentenceScores
-from lmtool.text.vocabulary import SENTENCE_START, UNKNOWN
+from lmtool.text.tokenise import tokenise_line
+from lmtool.text.vocabulary import SENTENCE_END, SENTENCE_START, UNKNOWN
+
+MAX_SHORT_LINE_BYTES = 2 * (TILE - 4)
 
 
 def score_tokens(arrays: ModelArrays, tokens: Ints) -> tuple[Floats, Bytes]:
@@ -20,7 +25,7 @@ def score_tokens(arrays: ModelArrays, tokens: Ints) -> tuple[Floats, Bytes]:
     `<s>` scores 0 and cuts off the history. Negative tokens are unknown words.
     """
     log10_prob, ngram_length = np.empty(len(tokens), np.float32), np.empty(len(tokens), np.uint8)
-    _score_tokens(*arrays, frozen(tokens), log10_prob, ngram_length)
+    _score_tokens(*arrays, np.require(tokens, np.int32, "CW"), log10_prob, ngram_length)
     return log10_prob, ngram_length
 
 
@@ -36,45 +41,121 @@ def _score_tokens(
     ngram_length: Bytes,
 ) -> None:
     orders = len(order_start) - 1
-    token, ngram, context, found = tile(), tile(), tile(), tile()
-    places, query_context, query_word = tile(), tile(), tile()
+    event_of_place, token, before = tile(), tile(), tile()
+    ngram, longest, length, backoff = tile(), tile(), tile(), tile().view(np.float32)
+    open_events, context, next_word, found = tile(), tile(), tile(), tile()
     done = 0
     while done < len(tokens):
         # Tiles overlap by a context's length. The overlap is looked up again, but not scored.
         first = max(0, done - orders + 1)
         size = min(TILE, len(tokens) - first)
-        for place in range(size):
-            token[place] = ngram[place] = max(tokens[first + place], UNKNOWN)
-        for index in range(done, first + size):
-            own = token[index - first]
-            scores[index] = 0 if own == SENTENCE_START else log10_prob[np.uint32(own)]
-            ngram_length[index] = 1
+        events = _distinct_events(
+            tokens[first : first + size], orders, event_of_place, token, before
+        )
+        for event in range(events):
+            ngram[event] = longest[event] = token[event]
+            length[event], backoff[event] = 1, 0
 
         for order in range(2, orders + 1):
-            contexts_at, ngrams_at = order_start[order - 2], order_start[order - 1]
             queries = 0
-            context[0] = ABSENT
-            for place in range(1, size):
-                context[place] = ABSENT if token[place] == SENTENCE_START else ngram[place - 1]
-                # Every suffix is in the model: where the shorter n-gram is absent, so is this one.
-                places[queries], query_word[queries] = place, token[place]
-                query_context[queries] = context[place]
-                queries += (context[place] | ngram[place]) >= 0
-            starts = context_start[contexts_at + order :]
-            find_tile(starts, word[ngrams_at:], query_context, query_word, queries, found)
-            for place in range(size):
-                ngram[place] = ABSENT
+            for event in range(1, events):
+                open_events[np.uint64(queries)] = event
+                has_context = ngram[np.uint32(before[event])] != ABSENT
+                queries += has_context & (token[event] != SENTENCE_START)
             for query in range(queries):
-                ngram[np.uint32(places[query])] = found[query]
-                prefetch(log10_prob, ngrams_at + found[query])
-                prefetch(log10_backoff, contexts_at + query_context[query])
-            for index in range(done, first + size):
-                own, own_context = ngram[index - first], context[index - first]
-                if own != ABSENT:
-                    scores[index], ngram_length[index] = log10_prob[ngrams_at + own], order
-                elif own_context != ABSENT:
-                    scores[index] += log10_backoff[contexts_at + own_context]
+                own = np.uint32(open_events[query])
+                context[query] = ngram[np.uint32(before[own])]
+                # Every suffix is in the model: where the shorter n-gram is absent, so is this one.
+                next_word[query] = token[own] if ngram[own] != ABSENT else ABSENT
+            contexts_at, ngrams_at = order_start[order - 2], order_start[order - 1]
+            starts = context_start[contexts_at + order :]
+            find_queries(starts, word[ngrams_at:], context, next_word, queries, found)
+            for event in range(events):
+                ngram[event] = ABSENT
+            for query in range(queries):
+                prefetch(log10_backoff, (contexts_at + context[query]) * (found[query] == ABSENT))
+            for query in range(queries):
+                own = np.uint32(open_events[query])
+                ngram[own] = found[query]
+                if found[query] == ABSENT:
+                    backoff[own] += log10_backoff[np.uint64(contexts_at + context[query])]
+                else:
+                    longest[own], length[own] = found[query], order
+
+        for event in range(events):
+            prefetch(log10_prob, order_start[np.uint32(length[event] - 1)] + longest[event])
+        for place in range(done - first, size):
+            own = np.uint32(event_of_place[np.uint64(place)])
+            entry = np.uint64(order_start[np.uint32(length[own] - 1)] + longest[own])
+            score = 0 if token[own] == SENTENCE_START else log10_prob[entry] + backoff[own]
+            scores[np.uint64(first + place)] = score
+            ngram_length[np.uint64(first + place)] = length[own]
         done = first + size
+
+
+@inlined
+def _distinct_events(
+    tokens: Ints, orders: int, event_of_place: Ints, token: Ints, before: Ints
+) -> int:
+    """An event is a token with its whole context; the hypotheses of one list share most of theirs.
+
+    Fills in each event's token and the event before it, and returns their number.
+    """
+    recent_place = tile()
+    for slot in range(TILE):
+        recent_place[slot] = 0
+    # A rolling hash, out of which a token has been shifted after `orders` more.
+    hashed, shift = np.uint64(0), -(-64 // max(orders, 2))
+    events = event = 0
+    for place in range(len(tokens)):
+        own = max(tokens[place], UNKNOWN)
+        hashed = (hashed << shift) + np.uint64(own)
+        own_slot = (hashed * GOLDEN_RATIO) >> (64 - TILE_BITS)
+        earlier, recent_place[own_slot] = recent_place[own_slot], place
+        shared = 0
+        if earlier >= orders:
+            for back in range(orders):
+                shared += tokens[np.uint64(earlier - back)] == tokens[np.uint64(place - back)]
+        if shared == orders:
+            event = event_of_place[np.uint64(earlier)]
+        else:
+            token[np.uint64(events)], before[np.uint64(events)] = own, event
+            event = events
+            events += 1
+        event_of_place[place] = event
+    return events
+
+
+@kernel
+def score_short_line(
+    order_start: Longs,
+    word: Ints,
+    context_start: Ints,
+    log10_prob: Floats,
+    log10_backoff: Floats,
+    slots: Array,
+    spellings: Bytes,
+    text: Any,
+) -> float:
+    """The total for a padded line, as `bytes` of up to MAX_SHORT_LINE_BYTES, in one call."""
+    tokens, scores, ngram_length = tile(), tile().view(np.float32), tile().view(np.uint8)
+    _, count = tokenise_line(slots, spellings, text, 0, tokens, 0)
+    if not count:
+        tokens[0], tokens[1], count = SENTENCE_START, SENTENCE_END, 2
+    _score_tokens(
+        order_start,
+        word,
+        context_start,
+        log10_prob,
+        log10_backoff,
+        tokens[:count],
+        scores,
+        ngram_length,
+    )
+    total = 0.0
+    for index in range(count):
+        total += scores[index]
+    return total
 
 
 def sum_by_line(

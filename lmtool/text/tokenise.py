@@ -71,14 +71,16 @@ def tokenise_line(
     count += 1
     while True:
         ends_sentence = False
-        if text[position] > SPACE:
+        if text[np.uint64(position)] > SPACE:
             end = word_end(text, position)
             word = find_word(slots, spellings, text, position, end)
-            ends_sentence = SENTENCE_START <= word <= SENTENCE_END
-            tokens[count] = word
-            count += not ends_sentence
+            if SENTENCE_START <= word <= SENTENCE_END:
+                ends_sentence = True
+            else:
+                tokens[np.uint64(count)] = word
+                count += 1
             position = end
-        ends_line = text[position] == NEWLINE
+        ends_line = text[np.uint64(position)] == NEWLINE
         position += 1
         if (ends_line or ends_sentence) and count > sentence_start + 1:
             tokens[sentence_start], tokens[count] = SENTENCE_START, SENTENCE_END

@@ -8,7 +8,7 @@ is a hash with a zero low byte, which no word starts with, and is confirmed agai
 import numpy as np
 
 from lmtool.errors import InputError
-from lmtool.intrinsics import load_eight, low_zero_bytes
+from lmtool.intrinsics import GOLDEN_RATIO, load_eight, low_zero_bytes
 from lmtool.kernels import Array, Bytes, Ints, frozen, inlined, int32, int64, kernel
 from lmtool.parallel import slices
 
@@ -21,7 +21,6 @@ _EVERY_BYTE = 0x0101010101010101
 _ABOVE_SPACE = np.uint64(_EVERY_BYTE * (SPACE + 1))
 _HIGH_BITS = np.uint64(_EVERY_BYTE * 0x80)
 _ALL_BITS = np.uint64(_EVERY_BYTE * 0xFF)
-_GOLDEN_RATIO = np.uint64(0x9E3779B97F4A7C15)
 _SLOTS_PER_WORD = 3
 
 
@@ -92,17 +91,18 @@ def word_end(text: Bytes, start: int) -> int:
     while True:
         eight = load_eight(text, start)
         # The subtraction borrows in the first byte below _ABOVE_SPACE (Warren, Hacker's Delight).
-        length: int = low_zero_bytes((eight - _ABOVE_SPACE) & ~eight & _HIGH_BITS)
-        start += length
-        if length < 8:
-            return start
+        marks = (eight - _ABOVE_SPACE) & ~eight & _HIGH_BITS
+        if marks:
+            break
+        start += 8
+    return start + int64(low_zero_bytes(marks))
 
 
 @inlined
 def find_word(slots: Array, spellings: Bytes, text: Bytes, start: int, end: int) -> int:
     """The id of `text[start:end]`. For a word not in the table: ~start, which is negative."""
     slot = _find_slot(slots, spellings, text, start, end, _key(text, start, end))
-    return int32(slots[slot + 1]) if slots[slot] else ~start
+    return int32(slots[np.uint64(slot + 1)]) if slots[np.uint64(slot)] else ~start
 
 
 @inlined
@@ -117,15 +117,15 @@ def _key(text: Bytes, start: int, end: int) -> np.uint64:
     if end - start <= 8:
         return key
     for position in range(start + 8, end, 8):
-        key *= _GOLDEN_RATIO
+        key *= GOLDEN_RATIO
         key = (key ^ (key >> 29)) + _first_bytes(text, position, end)
-    return ((key * _GOLDEN_RATIO) & (_ALL_BITS << 9)) | np.uint64(1 << 8)
+    return ((key * GOLDEN_RATIO) & (_ALL_BITS << 9)) | np.uint64(1 << 8)
 
 
 @inlined
 def _home_slot(slots: Array, key: np.uint64) -> int:
     """Multiplicative hashing, scaled to any table size without a division (Lemire 2019)."""
-    hashed = ((key ^ (key >> 32)) * _GOLDEN_RATIO) >> 32
+    hashed = ((key ^ (key >> 32)) * GOLDEN_RATIO) >> 32
     return 2 * int64((hashed * np.uint64(len(slots) >> 1)) >> 32)
 
 
@@ -135,8 +135,8 @@ def _find_slot(
 ) -> int:
     """The slot that holds the word, or the empty one where it belongs."""
     slot = _home_slot(slots, key)
-    while slots[slot]:
-        if slots[slot] == key:
+    while slots[np.uint64(slot)]:
+        if slots[np.uint64(slot)] == key:
             if end - start <= 8:
                 break
             shift = int64(slots[slot + 1] >> 32) - start
