@@ -59,3 +59,4 @@ from .editing.boosting import BoostedPhrase as BoostedPhrase
 from .editing.boosting import boost_model as boost_model
 from .editing.converting import convert_model as convert_model
 from .editing.pruning import prune_model as prune_model
+from .wer.alignment import word_distances as word_distances

@@ -22,7 +22,6 @@ import psutil
 
 import lmtool
 from lmtool.nbest.lists import best_rows
-from lmtool.wer.alignment import word_distances
 
 RUNS = 3
 LONG_PAIR_WORDS = 20_000
@@ -50,7 +49,7 @@ def benchmark_counting(sets: list[Set]) -> None:
     said = [refs[lists.ids[index]] for lists, refs in sets for index in lists.list_of_row]
     heard = [text for lists, _ in sets for text in lists.texts]
     peer_seconds, peer_wer = timed(lambda: jiwer.wer(said, heard))
-    count_seconds, errors = timed(lambda: word_distances(said, heard))
+    count_seconds, errors = timed(lambda: lmtool.word_distances(said, heard))
     align_seconds, total = timed(lambda: lmtool.word_errors(said, heard).total)
     peer = jiwer.process_words(said, heard)
     edits = ("substitutions", "deletions", "insertions")
@@ -58,7 +57,7 @@ def benchmark_counting(sets: list[Set]) -> None:
     require(all(getattr(total, e) == getattr(peer, e) for e in edits), "The edits differ.")
     print(f"Errors of {len(heard):,} hypotheses, equal to jiwer's")
     print(f"  jiwer.wer             {peer_seconds:6.2f} s")
-    for name, seconds in (("counts, as in tuning", count_seconds), ("alignments", align_seconds)):
+    for name, seconds in (("word_distances", count_seconds), ("word_errors", align_seconds)):
         print(f"  {name:21} {seconds:6.2f} s  {peer_seconds / seconds:.1f}x faster")
 
 
@@ -79,10 +78,9 @@ def benchmark_tuning(model_path: str, lists: lmtool.NbestLists, refs: lmtool.Tra
     )
     grid_seconds = time.perf_counter() - start
     print(f"Tuning on {len(lists.texts):,} hypotheses")
+    errors = tuning.assessment.rescored.total.errors
     print(f"  50 x 50 grid          {grid_seconds:6.2f} s  {grid_errors:,} errors")
-    print(
-        f"  tune, with scoring    {seconds:6.2f} s  {tuning.assessment.rescored.total.errors:,} errors"
-    )
+    print(f"  tune, with scoring    {seconds:6.2f} s  {errors:,} errors")
     print(f"  and 5 folds           {folds_seconds:6.2f} s")
 
 

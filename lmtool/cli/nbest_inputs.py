@@ -4,17 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 import click
 
 import lmtool
 from lmtool.cli.options import INPUT, NumberList, check_output, stacked
-from lmtool.cli.scoring_options import missing_option, ref_format_option
+from lmtool.cli.scoring_options import Flags, missing_option, ref_format_option
 from lmtool.errors import OptionError
 from lmtool.progress import note
-
-Flags = dict[str, Any]
 
 nbest_options = stacked(
     click.argument("nbest", type=INPUT, nargs=-1, required=True),

@@ -11,7 +11,7 @@ import click
 import lmtool
 from lmtool.cli import nbest_inputs
 from lmtool.cli import rescoring_summary as summary
-from lmtool.cli.nbest_inputs import Flags, nbest_options
+from lmtool.cli.nbest_inputs import nbest_options
 from lmtool.cli.options import (
     INPUT,
     OUTPUT,
@@ -21,7 +21,7 @@ from lmtool.cli.options import (
     seed_option,
     threads_option,
 )
-from lmtool.cli.scoring_options import csv_option, html_option, word_rules_options
+from lmtool.cli.scoring_options import Flags, csv_option, html_option, word_rules_options
 from lmtool.cli.terminal import print_json, printable
 from lmtool.errors import OptionError
 from lmtool.progress import note
@@ -110,9 +110,8 @@ def command(**flags: Any) -> None:
         figures |= {"explanation": asdict(explanation)} if explanation else {}
         print_json(figures if flags["output"] else figures | {"hypotheses": rescoring.best})
     elif explanation:
-        summary.print_explanation(
-            explanation, references.get(explanation.id) if references and lists.has_ids else None
-        )
+        said = references.get(explanation.id) if references and lists.has_ids else None
+        summary.print_explanation(explanation, said)
     else:
         _print_results(rescoring, assessment, flags, is_stdout_free="-" not in outputs)
 

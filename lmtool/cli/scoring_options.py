@@ -8,6 +8,9 @@ import click
 import lmtool
 from lmtool.cli.options import OUTPUT, Callback, normaliser_options, stacked
 
+Flags = dict[str, Any]
+"""The values of a command's options, by name."""
+
 TRANSCRIPT_FORMAT = click.Choice(["kaldi", "trn", "plain", "table", "jsonl"])
 
 ref_format_option = click.option(

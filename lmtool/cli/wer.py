@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from typing import Any
 
 import click
@@ -12,6 +11,7 @@ from lmtool.cli import error_tables
 from lmtool.cli.options import INPUT, Command, encoding_option, json_option, seed_option
 from lmtool.cli.scoring_options import (
     TRANSCRIPT_FORMAT,
+    Flags,
     csv_option,
     html_option,
     missing_option,
@@ -56,68 +56,36 @@ def command(ref: str, hyp: str, hyp2: str | None, **flags: Any) -> None:
     """Count the word errors of HYP against REF. With HYP2, test whether the two differ.
 
     The files hold `id words` (Kaldi), `words (id)` (trn), plain lines in the same order, a table
-    with id and text columns, or JSON Lines. Text is compared as written unless a flag says else.
+    with id and text columns, or JSON Lines. By default, text is compared as written.
 
     \b
     Example:
       lmtool wer references.txt hypotheses.txt --confusions 10
       lmtool wer references.txt old.txt new.txt --html report.html
     """
-    from lmtool.wer.diagnosis import note_spelling_errors
-    from lmtool.wer.groups import SPEAKER_PATTERN
-
     references, outputs = _read(ref, [hyp, hyp2] if hyp2 else [hyp], flags)
-    is_grouped = flags["per_speaker"] or flags["group_by"]
-    if is_grouped and not references.has_ids and not outputs[0].has_ids:
-        raise OptionError("Speakers and groups come from ids, and these files have none. Add ids.")
-    settings = {"rules": flags["rules"], "sclite": _sclite(flags), "missing": flags["missing"]}
-    systems = {}
-    for output in outputs:
-        name = output.source if output.source not in systems else f"{output.source} (second)"
-        systems[name] = lmtool.word_errors(references, output, **settings)
-        note_spelling_errors(systems[name])
-    first, *others = systems.values()
-    comparison = lmtool.compare_systems(first, others[0], seed=flags["seed"]) if others else None
-    details = _Details(
-        flags["alignments"],
-        flags["per_utterance"],
-        flags["group_by"] or (SPEAKER_PATTERN if flags["per_speaker"] else None),
-        flags["confusions"],
-    )
-    if flags["html"]:
-        lmtool.write_error_report(flags["html"], systems, seed=flags["seed"])
-    if flags["csv"]:
-        from lmtool.report.spreadsheet import write_utterance_csv
-
-        write_utterance_csv(flags["csv"], systems)
+    flags["group_by"] = _group_pattern(flags, references.has_ids or outputs[0].has_ids)
+    systems = _align(references, outputs, flags)
+    comparison = lmtool.compare_systems(*systems.values(), seed=flags["seed"]) if hyp2 else None
+    _write_files(systems, flags)
     if flags["as_json"]:
-        figures, *more = (_figures(errors, details, flags["seed"]) for errors in systems.values())
+        figures, *more = (_figures(errors, flags) for errors in systems.values())
         if comparison:
             figures |= {"second": more[0], "comparison": comparison.to_dict()}
-        print_json(figures | {"settings": first.describe(), "seed": flags["seed"]})
+        print_json(figures)
     elif "-" not in (flags["html"], flags["csv"]):
         for name, errors in systems.items():
-            _print_details(errors, details, f"{name}: " if others else "")
+            _print_details(errors, flags, f"{name}: " if hyp2 else "")
         if flags["kaldi"]:
-            _print_kaldi_summary(references, outputs, list(systems.values()))
+            _print_kaldi_summary(references, outputs, systems)
         else:
             _print_summary(systems, references, flags["seed"])
         if comparison:
             click.echo("\n".join(["", "The second against the first:", *comparison.describe()]))
 
 
-@dataclass(frozen=True)
-class _Details:
-    """What to show beside the summary."""
-
-    alignments: bool
-    utterances: bool
-    group_by: str | None
-    common_errors: int
-
-
 def _read(
-    ref: str, hyps: list[str], flags: dict[str, Any]
+    ref: str, hyps: list[str], flags: Flags
 ) -> tuple[lmtool.Transcripts, list[lmtool.Transcripts]]:
     from lmtool.wer.pairing import parse_together
     from lmtool.wer.transcripts import TranscriptFile
@@ -128,7 +96,30 @@ def _read(
     return parse_together(opened(ref, "ref_format"), [opened(hyp, "hyp_format") for hyp in hyps])
 
 
-def _sclite(flags: dict[str, Any]) -> lmtool.Sclite | None:
+def _group_pattern(flags: Flags, has_ids: bool) -> str | None:
+    from lmtool.wer.groups import SPEAKER_PATTERN
+
+    pattern = flags["group_by"] or (SPEAKER_PATTERN if flags["per_speaker"] else None)
+    if pattern and not has_ids:
+        raise OptionError("Speakers and groups come from ids, and these files have none. Add ids.")
+    return pattern
+
+
+def _align(
+    references: lmtool.Transcripts, outputs: list[lmtool.Transcripts], flags: Flags
+) -> dict[str, lmtool.WordErrors]:
+    from lmtool.wer.diagnosis import note_spelling_errors
+
+    settings = {"rules": flags["rules"], "sclite": _sclite(flags), "missing": flags["missing"]}
+    systems = {}
+    for output in outputs:
+        name = output.source if output.source not in systems else f"{output.source} (second)"
+        systems[name] = lmtool.word_errors(references, output, **settings)
+        note_spelling_errors(systems[name])
+    return systems
+
+
+def _sclite(flags: Flags) -> lmtool.Sclite | None:
     if flags["sclite"]:
         return lmtool.Sclite(
             optional_words=not flags["no_optional_words"], case_sensitive=flags["case_sensitive"]
@@ -138,38 +129,49 @@ def _sclite(flags: dict[str, Any]) -> lmtool.Sclite | None:
     return None
 
 
-def _figures(errors: lmtool.WordErrors, details: _Details, seed: int) -> dict[str, object]:
+def _write_files(systems: dict[str, lmtool.WordErrors], flags: Flags) -> None:
+    from lmtool.report.spreadsheet import write_utterance_csv
+
+    if flags["html"]:
+        lmtool.write_error_report(flags["html"], systems, seed=flags["seed"])
+    if flags["csv"]:
+        write_utterance_csv(flags["csv"], systems)
+
+
+def _figures(errors: lmtool.WordErrors, flags: Flags) -> dict[str, object]:
     figures: dict[str, object] = {
         **errors.total.to_dict(),
         "cer": errors.cer,
-        "interval": lmtool.wer_interval(errors, seed=seed),
+        "interval": lmtool.wer_interval(errors, seed=flags["seed"]),
+        "seed": flags["seed"],
+        "settings": errors.describe(),
     }
-    if details.alignments:
+    if flags["alignments"]:
         figures["alignments"] = {key: list(a.steps()) for key, a in errors.alignments.items()}
-    if details.utterances:
+    if flags["per_utterance"]:
         figures["per_utterance"] = {key: c.to_dict() for key, c in errors.by_utterance().items()}
-    if details.group_by:
-        groups = errors.by_group(details.group_by)
+    if flags["group_by"]:
+        groups = errors.by_group(flags["group_by"])
         figures["per_group"] = {name: counts.to_dict() for name, counts in groups.items()}
-    if details.common_errors:
+    if flags["confusions"]:
         common = errors.common_errors()._asdict()
-        figures["commonest"] = {k: n.most_common(details.common_errors) for k, n in common.items()}
+        figures["commonest"] = {k: n.most_common(flags["confusions"]) for k, n in common.items()}
     return figures
 
 
-def _print_details(errors: lmtool.WordErrors, details: _Details, prefix: str) -> None:
-    if details.alignments:
+def _print_details(errors: lmtool.WordErrors, flags: Flags, prefix: str) -> None:
+    if flags["alignments"]:
         for key, alignment in errors.alignments.items():
             if (counts := alignment.counts).errors:
                 title = f"{prefix}{key}  ({counts.errors} wrong of {counts.words})"
                 error_tables.print_alignment(title, alignment)
-    tables = {"utterance": errors.by_utterance()} if details.utterances else {}
-    tables |= {"group": errors.by_group(details.group_by)} if details.group_by else {}
+    tables = {"utterance": errors.by_utterance()} if flags["per_utterance"] else {}
+    tables |= {"group": errors.by_group(flags["group_by"])} if flags["group_by"] else {}
     for title, rows in tables.items():
         error_tables.print_counts(prefix + title, errors.rules.rate_name, rows)
         click.echo()
-    if details.common_errors:
-        error_tables.print_common_errors(errors, details.common_errors, prefix)
+    if flags["confusions"]:
+        error_tables.print_common_errors(errors, flags["confusions"], prefix)
 
 
 def _print_summary(
@@ -194,9 +196,9 @@ def _print_summary(
 def _print_kaldi_summary(
     references: lmtool.Transcripts,
     outputs: list[lmtool.Transcripts],
-    systems: list[lmtool.WordErrors],
+    systems: dict[str, lmtool.WordErrors],
 ) -> None:
-    for output, errors in zip(outputs, systems, strict=True):
+    for output, errors in zip(outputs, systems.values(), strict=True):
         by_id = references.has_ids and output.has_ids
         absent = len(references.keys() - output.keys()) if by_id else 0
         click.echo("\n".join(error_tables.kaldi_lines(errors.total, absent)))

@@ -13,13 +13,15 @@ from lmtool.files.reading import MAX_LINE_BYTES
 from lmtool.files.writing import open_output
 
 MAX_TITLE_LINES = 10
+_MAX_HEADER_CHARACTERS = 100_000
 _DELIMITERS = "\t;, "
 _NUMBER = re.compile(
     r"[-+\u2212]?(?:(?:[0-9]+(?:[.,][0-9]*)?|[.,][0-9]+)(?:e[-+]?[0-9]+)?|inf|infinity|nan)",
     re.IGNORECASE,
 )
 _MAYBE_THOUSANDS = re.compile(r"[-+\u2212]?[1-9][0-9]{0,2},[0-9]{3}")
-_QUOTED_FIELD = re.compile(r' *"(?:[^"]|"")*+" *')
+_TSV_FIELD = r'(?: *"(?:[^"]|"")*+" *|[^"\t]*+)'
+_WELL_QUOTED_TSV = re.compile(rf"{_TSV_FIELD}(?:\t{_TSV_FIELD})*+")
 _FORMULA_STARTS = ("=", "+", "-", "@")
 
 
@@ -58,6 +60,8 @@ def find_header(
     usual_names = {*required, *aliases.values()}
     filled = ((index, line) for index, line in enumerate(lines) if line.strip(_DELIMITERS))
     for index, line in islice(filled, MAX_TITLE_LINES + 1):
+        if len(line) > _MAX_HEADER_CHARACTERS:
+            return None
         for delimiter in _DELIMITERS:
             cells = line.split() if delimiter == " " else line.split(delimiter)
             names = [re.sub(r"[\s-]+", "_", cell.strip().strip('"#').strip()) for cell in cells]
@@ -118,8 +122,8 @@ def _split_rows(
 
 def _uses_csv_quotes(tab_lines: Sequence[str]) -> bool:
     """Programs write TSV with no quoting, and one stray quote then shows that quotes are text."""
-    cells = [cell for line in tab_lines if '"' in line for cell in line.split("\t") if '"' in cell]
-    return bool(cells) and all(map(_QUOTED_FIELD.fullmatch, cells))
+    with_quotes = [line for line in tab_lines if '"' in line]
+    return bool(with_quotes) and all(map(_WELL_QUOTED_TSV.fullmatch, with_quotes))
 
 
 def _split_csv(

@@ -57,7 +57,7 @@ def tune(
     Args:
         lists: The tuning set.
         models: As for `rescore`, and so are `rules` and `group_by`.
-        references: Texts by id or in order. By default, those that came with the lists.
+        references: As for `word_errors`. By default, those that came with the lists.
         missing: As for `word_errors`.
         folds: Also cross-validate, in this many folds.
         seed: The seed of the restarts and of the bootstrap.
@@ -84,8 +84,10 @@ def tune(
 
 
 class WeightSpace:
-    """Translates between weights by name and the points of the search, whose origin is the first
-    pass and whose unit on each axis gives that feature the spread of the first-pass scores.
+    """Translates between weights by name and the points of the search.
+
+    The origin is the first pass. One unit on an axis gives that feature the spread of the
+    first-pass scores.
     """
 
     def __init__(self, features: Features, row_errors: Rows) -> None:

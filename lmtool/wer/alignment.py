@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from rapidfuzz.distance import Levenshtein
 
-from lmtool.errors import InputError, excerpt
+from lmtool.errors import InputError, OptionError, excerpt
 from lmtool.wer.counts import ErrorCounts
 
 MAX_UTTERANCE_CHARACTERS = 500_000
@@ -70,7 +70,9 @@ def find_edits(reference: Sequence[str], hypothesis: Sequence[str]) -> str:
 
 
 def word_distances(references: Sequence[str], hypotheses: Sequence[str]) -> list[int]:
-    """The number of errors in each pair, without the alignment."""
+    """The number of word errors in each pair. It is several times faster than aligning them."""
+    if isinstance(references, str) or len(references) != len(hypotheses):
+        raise OptionError("Give a list of references and an equally long list of hypotheses.")
     check_lengths(references, hypotheses)
     return list(map(Levenshtein.distance, _split_repeats(references), map(str.split, hypotheses)))
 

@@ -78,7 +78,7 @@ def word_errors(
     """Align hypotheses with references.
 
     Args:
-        references: Texts by id (such as `read_transcripts` gives), texts in order, or one text.
+        references: Texts by id, texts in order, one text, or the `Path` of a file.
         hypotheses: The same.
         rules: How to normalise both sides. By default nothing is changed.
         sclite: Align as sclite does, not by edit distance.

@@ -1,5 +1,6 @@
 """References and chosen hypotheses: Kaldi text, trn, plain lines, tables and JSON Lines."""
 
+import os
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -47,13 +48,17 @@ class Transcripts(Mapping[str, str]):
         return len(self.texts)
 
 
-TranscriptsLike = Mapping[str, str] | Sequence[str]
-"""Texts by id, texts in order, or one text."""
+TranscriptsLike = Mapping[str, str] | Sequence[str] | os.PathLike[str]
+"""Texts by id, texts in order, one text, or the `Path` of a file."""
 
 
 def as_transcripts(texts: TranscriptsLike, description: str) -> Transcripts:
     if isinstance(texts, Transcripts):
         return texts
+    if isinstance(texts, os.PathLike):
+        return read_transcripts(texts)
+    if isinstance(texts, str) and os.path.isfile(texts):  # noqa: PTH113 (pathlib would raise)
+        note(f"{excerpt(texts)} was taken as words. To read the file, pass a pathlib.Path.")
     if isinstance(texts, Mapping):
         return Transcripts({str(key): text for key, text in texts.items()}, description, "mapping")
     in_order = [texts] if isinstance(texts, str) else texts

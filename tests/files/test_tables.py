@@ -46,6 +46,7 @@ def test_a_quoted_field_may_hold_separators_quotes_and_a_line_end():
     table = table_of('id,text\nu1,"a, ""b""\nc"\nu2,d')
     assert table.columns["text"] == ['a, "b"\nc', "d"]
     assert table.line_numbers == [2, 4]
+    assert table_of('id\ttext\nu1\t"a\tb"').columns["text"] == ["a\tb"]
 
 
 def test_a_sentence_that_mentions_the_columns_is_no_header():

@@ -6,8 +6,15 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from lmtool import ErrorCounts, InputError, Normaliser, Sclite, WordRules, word_errors
-from lmtool.wer.alignment import word_distances
+from lmtool import (
+    ErrorCounts,
+    InputError,
+    Normaliser,
+    Sclite,
+    WordRules,
+    word_distances,
+    word_errors,
+)
 
 sentences = st.lists(st.sampled_from(["a", "b", "cat", "é"]), max_size=12).map(" ".join)
 

@@ -2,7 +2,7 @@ import gzip
 
 import pytest
 
-from lmtool import InputError, read_transcripts
+from lmtool import InputError, read_transcripts, word_errors
 
 KALDI = "s-1 turn it on\ns-2\n"
 
@@ -44,6 +44,13 @@ def test_every_format_is_detected(write, format, content):
 def test_plain_lines_are_not_taken_for_another_format(write, lines):
     transcripts = read_transcripts(write("ref", "\n".join(lines) + "\n"))
     assert (transcripts.has_ids, list(transcripts.values())) == (False, lines)
+
+
+def test_a_path_is_a_file_and_a_string_is_words(write, caplog):
+    path = write("ref", KALDI)
+    assert word_errors(path, {"s-2": "", "s-1": "turn it off"}).total.wer == 1 / 3
+    assert word_errors(str(path), "a").total.words == 1
+    assert "pass a pathlib.Path" in caplog.text
 
 
 def test_segments_of_one_audio_file_pair_in_order(write):
