@@ -15,7 +15,7 @@ from lmtool.text.corpus import encode_text
 from lmtool.text.sources import Text, text_name
 from lmtool.text.vocabulary import SENTENCE_END, UNKNOWN
 
-_TEXT_WEIGHT = 0.3
+_TEXT_WEIGHT = 0.4
 """A text is a sample: contexts that it lacks must keep some probability."""
 
 _SUSPICIOUS_OOV_RATE = 0.5
@@ -26,7 +26,7 @@ _MIN_SHARE_OF_MODEL = 0.03
 _MAX_SHARE_OF_CANDIDATES = 0.6
 
 _REFITS_PER_ROUND = 2
-_FINAL_REFITS = 10
+_FINAL_REFITS = 5
 
 
 def prune_model(

@@ -21,7 +21,9 @@ from lmtool.text.vocabulary import SENTENCE_END, SENTENCE_START
 from lmtool.trie import TrieLevel, ngrams_in_text
 
 _MAX_STEPS = 40
-_TOLERANCE = 0.01
+_TOLERANCE = 3e-4
+"""Set phrases gain their weight slowly: stopping at 0.01 costs a pruned model 1% in perplexity."""
+
 _DAMPING = 0.1
 
 StateProbs = list[Doubles]

@@ -27,7 +27,7 @@ from lmtool.text.vocabulary import FIRST_WORD, SENTENCE_END, SENTENCE_START, UNK
 
 _SENTENCES_PER_BLOCK = 2048
 _WEIGHT_SUM_TOLERANCE = 0.005
-_MAX_SHARED_UNKNOWN_MASS = 0.5
+_MAX_SHARED_UNKNOWN_MASS = 0.1
 
 
 class Part(NamedTuple):
@@ -63,7 +63,7 @@ class Mixture:
     """P(w | h) is the weighted sum of the models' P(w | h). `mix_models` makes it one model.
 
     The vocabulary is the union of the models' own. So that each is a distribution over it, a model
-    spreads half the probability of its unknown word evenly over the words that only others know,
+    spreads a tenth of its unknown word's probability evenly over the words that only others know,
     though none of those gets more than its own rarest word.
 
     Args:
@@ -211,7 +211,7 @@ def _union(vocabularies: Sequence[Vocabulary]) -> Vocabulary:
 
 
 def _share_of_lacking_word(model: BackoffModel, lacking: int) -> float:
-    """Without the cap, one new word would take half of a frequent, trained unknown word."""
+    """Without the cap, one new word would take a tenth of a frequent, trained unknown word."""
     unigrams = model.levels[0].log10_prob
     known = unigrams[SENTENCE_END:]
     log10_cap = known[known > MAX_LOG10_ZERO].min(initial=0) - unigrams[UNKNOWN]
