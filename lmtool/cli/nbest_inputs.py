@@ -65,8 +65,8 @@ def read_lists(flags: Flags, outputs: Sequence[str | None]) -> lmtool.NbestLists
         check_output(output, list(lists.files))
     ranks = "" if "recogniser" in lists.scores else " They have no scores, so rank stands in."
     note(
-        f"Read {len(lists):,} lists ({len(lists.texts):,} hypotheses) "
-        f"in the {lists.format} format.{ranks}"
+        f"Read lists in the {lists.format} format "
+        f"(utterances: {len(lists):,}; hypotheses: {len(lists.texts):,}).{ranks}"
     )
     return lists
 

@@ -67,7 +67,9 @@ def _line_format(document: Document, sample: list[str]) -> str:
     if "pocketsphinx" in best and ".hyp" in Path(document.source).suffixes:
         return "pocketsphinx"
     # Every line of three SRILM columns is also a native line, but a score makes an odd id.
-    if best == ["srilm", "native"] and not all(line.split()[0].isdigit() for line in sample):
+    if best == ["srilm", "native"] and not all(
+        line.split(maxsplit=1)[0].isdigit() for line in sample
+    ):
         return "srilm"
     if len(best) > 1:
         flags = " or ".join(f"--format {name}" for name in best)

@@ -22,10 +22,10 @@ def has_header(document: Document) -> bool:
 def fits_line(line: str) -> bool:
     if match := _BRACKETED_SCORE.match(line):
         return is_number(match[1])
-    fields = line.split()
+    fields = line.split(maxsplit=3)
     has_scores = len(fields) >= 3 and all(map(is_number, fields[:2])) and fields[2].isdigit()
     # `7 -1.5 2 cats` is more likely utterance 7, unless the count is right.
-    return has_scores and (not fields[0].isdigit() or fields[2] == str(len(fields) - 3))
+    return has_scores and (not fields[0].isdigit() or fields[2] == str(len(line.split()) - 3))
 
 
 def read(document: Document, lists: ListBuilder) -> None:

@@ -33,7 +33,7 @@ def _look_like_ids(lines: Sequence[str]) -> bool:
     if not all(word.isdigit() for word in starts):
         return True
     # Numbers are ids unless the speech itself is numbers, or they keep coming back.
-    later = [word for line in lines[:1000] for word in line.split()[1:]]
+    later = [word for line in lines[:1000] for word in line[:1000].split()[1:]]
     is_digit_speech = sum(word.isdigit() for word in later) >= len(later) / 2
     return len(set(starts)) > len(starts) / 2 and not is_digit_speech
 
@@ -47,7 +47,7 @@ def check_lines_pair_one_way(
         return
     shared = len(set(ours) & set(theirs))
     in_place = sum(
-        one.split()[:1] == other.split()[:1] != []
+        first_words([one]) == first_words([other]) != []
         for one, other in zip(reference, hypothesis, strict=False)
     )
     if shared > max(in_place, 1) and shared >= 0.8 * len(ours):
