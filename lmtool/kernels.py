@@ -5,9 +5,9 @@ for the results. Each new combination of argument types compiles again, and read
 type of their own, so callers pass inputs through `frozen`.
 """
 
-import logging
 from collections.abc import Callable
 from functools import cache, partial
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -42,7 +42,7 @@ def kernel(function: Function) -> Function:
     try:
         dispatcher._cache = _KernelCache(function)
     except RuntimeError:
-        logger.debug("No folder is writable; set NUMBA_CACHE_DIR to keep compiled kernels.")
+        _announce("No folder is writable, so every run compiles anew. Set NUMBA_CACHE_DIR.")
     compiled: Function = dispatcher
     return compiled
 
@@ -76,8 +76,13 @@ class _KernelCache(caching.FunctionCache):  # type: ignore[misc]
         with self._guard_against_spurious_io_errors():
             loaded = self._load_overload(signature, target_context)
         if loaded is None:
-            _announce_compiling()
+            _announce("Compiling for this machine, which takes some seconds, once.")
         return loaded
+
+    def _index_key(self, signature: Any, codegen: Any) -> Any:
+        # Numba watches only the kernel's own file, but the code of those it calls is in it too.
+        stamps = sorted((path.name, path.stat().st_mtime) for path in _sources(self._py_func))
+        return (*super()._index_key(signature, codegen), *stamps)
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         try:
@@ -86,6 +91,16 @@ class _KernelCache(caching.FunctionCache):  # type: ignore[misc]
             logger.debug("A compiled kernel could not be kept.", exc_info=True)
 
 
+def _sources(function: Any) -> set[Path]:
+    paths = {Path(function.__code__.co_filename), Path(__file__).with_name("intrinsics.py")}
+    for name in function.__code__.co_names:
+        callee = function.__globals__.get(name)
+        if isinstance(callee, numba.core.dispatcher.Dispatcher) and callee.py_func is not function:
+            paths |= _sources(callee.py_func)
+    return paths
+
+
 @cache
-def _announce_compiling() -> None:
-    logger.log(logging.INFO, "Compiling for this machine, which takes some seconds, once.")
+def _announce(message: str) -> None:
+    """Once, and below the level of a note: commands show it, and a program only if it asks."""
+    logger.info(message)

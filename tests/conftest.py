@@ -5,6 +5,7 @@ import pytest
 from click.testing import CliRunner
 from hypothesis import HealthCheck, settings
 
+import lmtool
 from lmtool.cli.main import cli
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -38,6 +39,13 @@ def require():
             (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{tool} is not installed")
 
     return check
+
+
+@pytest.fixture(autouse=True)
+def default_threads():
+    """`--threads` sets them for the process."""
+    yield
+    lmtool.set_threads(None)
 
 
 @pytest.fixture

@@ -16,9 +16,11 @@ from lmtool.errors import OptionError
 from lmtool.files import FilePath
 from lmtool.files.workspace import temporary_workspace
 from lmtool.model.backoff import BackoffModel
+from lmtool.progress import note
 from lmtool.smoothing.registry import DEFAULT_METHOD, Smoothing
 from lmtool.storage.arpa.writer import write_levels
 from lmtool.storage.binary import write_binary
+from lmtool.storage.consumers import loaders_that_refuse_order
 from lmtool.text.corpus import read_corpus
 from lmtool.text.format import TextFormat
 from lmtool.text.selection import VocabularyOptions
@@ -79,6 +81,8 @@ def build_file(
     if arpa is None and binary is None:
         raise OptionError("There is nowhere to write the model. Give --arpa or --binary.")
     recipe = make_recipe(_order_for(text, order), smoothing, dev, cutoffs)
+    if arpa is not None and (refusers := loaders_that_refuse_order(recipe.order)):
+        note(f"{' and '.join(refusers)} will not load a model of order {recipe.order}.")
     if obstacle := _obstacle_to_shards(text, recipe):
         if memory is not None or cluster is not None:
             raise OptionError(f"{obstacle}, so it cannot take --memory or --cluster.")

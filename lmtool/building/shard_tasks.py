@@ -148,11 +148,11 @@ class ShardTasks:
         reading_order = [*reversed(range(order - 1)), order - 1]
 
         def format_block(ngrams: slice) -> tuple[int, memoryview]:
-            columns = [spell_out(levels, order, ngrams)[reading_order]]
-            columns += [log10_prob[ngrams], backoff[ngrams]]
-            if not is_kept[ngrams].all():
-                columns = [c.compress(is_kept[ngrams][: c.shape[-1]], axis=-1) for c in columns]
-            return len(columns[1]), format_entries(vocabulary, *columns)
+            words = spell_out(levels, order, ngrams)[reading_order]
+            values = [log10_prob[ngrams], backoff[ngrams]]
+            if not (kept := is_kept[ngrams]).all():
+                words, values = words[:, kept], [part[kept[: len(part)]] for part in values]
+            return words.shape[1], format_entries(vocabulary, words, *values)
 
         return map_blocks(format_block, slices(len(word), NGRAMS_PER_BLOCK))
 

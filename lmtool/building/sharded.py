@@ -30,7 +30,7 @@ from lmtool.counts.shard_plan import (
 from lmtool.files import FilePath
 from lmtool.files.workspace import Workspace
 from lmtool.groups import sort_into_groups
-from lmtool.kernels import Floats, Ints
+from lmtool.kernels import Floats, Ints, Longs
 from lmtool.progress import stage
 from lmtool.smoothing.estimate import estimate_order, uniform_prob
 from lmtool.smoothing.method import Smoother
@@ -89,7 +89,8 @@ class ShardedBuild:
     def _plan(self) -> ShardTasks:
         """Cut the tokens into chunks for the first tasks, sampling them on the way."""
         corpus, order = self._corpus, self._recipe.order
-        random, samples = np.random.default_rng(0), []
+        random = np.random.default_rng(0)
+        samples: list[Longs] = []
         sampled_share = min(_SAMPLES_PER_SHARD / self._max_windows, 1)
         with stage("Planning shards", len(corpus.tokens)) as advance:
             for chunk in overlapping_chunks(corpus.tokens.blocks(), order, self._max_windows):

@@ -30,7 +30,7 @@ class BackoffModel:
 
     def __init__(self, vocabulary: Vocabulary, arrays: ModelArrays, settings: ModelSettings):
         self.vocabulary = vocabulary
-        self.arrays = ModelArrays(*map(frozen, arrays))
+        self.arrays = ModelArrays._make(map(frozen, arrays))
         self.settings = settings
         self.levels = self.arrays.levels()
         self._is_plain = settings.text_format.is_plain

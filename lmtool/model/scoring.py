@@ -25,7 +25,9 @@ def score_tokens(arrays: ModelArrays, tokens: Ints) -> tuple[Floats, Bytes]:
     `<s>` scores 0 and cuts off the history. Negative tokens are unknown words.
     """
     log10_prob, ngram_length = np.empty(len(tokens), np.float32), np.empty(len(tokens), np.uint8)
-    _score_tokens(*arrays, np.require(tokens, np.int32, "CW"), log10_prob, ngram_length)
+    # Writable, like the tokens of `score_short_line`, so that one compiled kernel serves both.
+    tokens = np.require(tokens, np.int32, ["C", "W"])
+    _score_tokens(*arrays, tokens, log10_prob, ngram_length)
     return log10_prob, ngram_length
 
 

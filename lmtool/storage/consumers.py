@@ -97,6 +97,10 @@ def verdicts(order: int, quirks: Counter[Quirk]) -> dict[str, Verdict]:
     return {name: _verdict(consumer, order, quirks) for name, consumer in _CONSUMERS.items()}
 
 
+def loaders_that_refuse_order(order: int) -> list[str]:
+    return [name for name, verdict in verdicts(order, Counter()).items() if not verdict.loads]
+
+
 def _verdict(consumer: _Consumer, order: int, quirks: Counter[Quirk]) -> Verdict:
     refusals = [quirk.finding(n) for quirk, n in quirks.items() if quirk in consumer.refuses]
     if consumer.orders and order not in consumer.orders:

@@ -1,0 +1,64 @@
+import math
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import lmtool
+from tests.corpora import WORKED_EXAMPLE, corpora, zipf_sentences
+
+
+@given(corpora(), corpora(40), st.integers(1, 9))
+def test_one_by_one_equals_a_batch_full_of_repeats(train, test, order):
+    model = lmtool.build_model(train, order=order)
+    batch = [*test, "", "zzz " + test[0]] * 8
+    expected = [sum(score.log10_prob for score in model.score_words(s)) for s in batch]
+    assert model.score_sentences(batch).log10_prob.tolist() == pytest.approx(expected, abs=1e-9)
+    assert [model.score(sentence) for sentence in batch] == pytest.approx(expected, abs=1e-9)
+
+
+@pytest.mark.parametrize("words", [*range(495, 515), 3000])
+def test_sentences_around_the_length_of_a_tile(words):
+    model = lmtool.build_model(["a a a a b"], order=4)
+    steps = [model.log10_prob("a", context) for context in ("<s>", "<s> a", "<s> a a")]
+    expected = sum(steps) + (words - 3) * model.log10_prob("a", "a a a")
+    expected += model.log10_prob("</s>", "a a a")
+    assert model.score(" ".join("a" * words)) == pytest.approx(expected)
+
+
+def test_line_ends_inside_sentences_do_not_shift_the_results():
+    model = lmtool.build_model(WORKED_EXAMPLE)
+    scores = model.score_sentences(["ana reads\n", "ben\nreads", "news"]).log10_prob
+    assert scores.tolist() == [model.score(s) for s in ("ana reads", "ben\nreads", "news")]
+    assert model.score_sentences([]).tokens.tolist() == []
+
+
+def test_threads_can_share_a_model():
+    sentences = zipf_sentences(3000)
+    model = lmtool.build_model(sentences)
+    with ThreadPoolExecutor(4) as pool:
+        found = list(pool.map(model.score, sentences))
+    assert found == model.score_sentences(sentences).log10_prob.tolist()
+
+
+def test_both_perplexities_by_hand():
+    model = lmtool.build_model(["a b"], order=1, smoothing="laplace")
+    result = lmtool.perplexity(model, ["a z"])
+    # V is a, b, </s> and <unk>, and there were three tokens.
+    assert result.perplexity == pytest.approx((2 / 7 * 1 / 7 * 2 / 7) ** (-1 / 3))
+    assert result.perplexity_without_oov == pytest.approx(7 / 2)
+    assert (result.tokens, result.oovs, result.oov_rate) == (3, 1, 0.5)
+
+
+def test_zeros_are_never_skipped():
+    result = lmtool.perplexity(lmtool.build_model(["a b"], smoothing="mle"), ["a b", "b a"])
+    assert (result.perplexity, result.perplexity_without_oov) == (math.inf, math.inf)
+    assert result.zero_probs == 3
+
+
+def test_a_closed_vocabulary_is_finite_only_without_oovs():
+    model = lmtool.build_model(["a b"], vocabulary=lmtool.VocabularyOptions(closed=True))
+    result = lmtool.perplexity(model, ["a z <unk> b"])
+    assert (result.perplexity, result.oovs, result.zero_probs) == (math.inf, 2, 2)
+    assert result.perplexity_without_oov < 10
