@@ -9,7 +9,7 @@ import click
 import lmtool
 from lmtool.cli.model_change import Change, change_options, read_dev
 from lmtool.cli.model_output import ModelOutput, output_options, print_figures
-from lmtool.cli.options import INPUT, Command, normaliser_options
+from lmtool.cli.options import INPUT, Command
 from lmtool.cli.terminal import print_json
 from lmtool.errors import OptionError
 
@@ -30,7 +30,6 @@ _MAX_ROWS = 20
 @click.option(
     "--factor", type=float, default=10, show_default=True, help="How many times likelier."
 )
-@normaliser_options
 @change_options
 def command(
     model_path: str,
@@ -47,7 +46,8 @@ def command(
     """Make the words and phrases in LIST likelier, and add those that MODEL lacks.
 
     LIST has one per line, which may end in a tab and its own factor. What is new, or rarer than
-    the model's median word, starts from that word's probability. Normalising applies to LIST.
+    the model's median word, starts from that word's probability.
+    Normalising applies to LIST and the dev text.
 
     \b
     Examples:
@@ -57,7 +57,7 @@ def command(
     if (list_path is None) == (not phrases):
         raise OptionError("Name what to boost in one way: a LIST file, or --phrase.")
     output.require()
-    sentences = read_dev(dev, encoding, drop_ids)
+    sentences = read_dev(dev, normaliser, encoding, drop_ids)
     model = lmtool.load_model(model_path, encoding=encoding)
     listed = phrases if list_path is None else lmtool.TextFiles(list_path, encoding=encoding)
     boosted = lmtool.boost_model(model, listed, factor=factor, normaliser=normaliser)

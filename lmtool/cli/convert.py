@@ -7,9 +7,9 @@ from typing import Literal
 import click
 
 import lmtool
-from lmtool.cli.model_change import Change, change_options, read_dev
+from lmtool.cli.model_change import Change
 from lmtool.cli.model_output import print_figures
-from lmtool.cli.options import INPUT, OUTPUT, Command
+from lmtool.cli.options import INPUT, OUTPUT, Command, encoding_option, json_option, threads_option
 from lmtool.cli.terminal import print_json
 
 
@@ -31,7 +31,9 @@ from lmtool.cli.terminal import print_json
 )
 @click.option("--vocab", type=INPUT, metavar="FILE", help="Keep only these words, one per line.")
 @click.option("--unknown-word", metavar="WORD", help="Respell the unknown word, e.g. <UNK>.")
-@change_options
+@encoding_option
+@threads_option
+@json_option
 def command(
     model_path: str,
     out: str,
@@ -40,8 +42,6 @@ def command(
     order: int | None,
     vocab: str | None,
     unknown_word: str | None,
-    dev: str | None,
-    drop_ids: bool,
     encoding: str | None,
     as_json: bool,
 ) -> None:
@@ -54,7 +54,6 @@ def command(
       lmtool convert foreign.lm.gz model.lmb
       lmtool convert model.arpa small.arpa --order 3 --vocab lexicon.txt --unknown-word "<UNK>"
     """
-    sentences = read_dev(dev, encoding, drop_ids)
     model = lmtool.load_model(model_path, encoding=encoding)
     converted = lmtool.convert_model(
         model,
@@ -64,7 +63,7 @@ def command(
         unknown_word=unknown_word,
     )
     lmtool.save_model(converted, out, format=out_format)
-    change = Change(model, converted, sentences)
+    change = Change(model, converted)
     if as_json:
         print_json(change.as_json())
     else:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from itertools import zip_longest
 
 import click
@@ -13,6 +14,7 @@ from lmtool.cli.options import (
     drop_ids_option,
     encoding_option,
     json_option,
+    normaliser_options,
     stacked,
     threads_option,
 )
@@ -22,6 +24,7 @@ change_options = stacked(
     click.option(
         "--dev", type=INPUT, metavar="TEXT", help="Show this text's perplexity before and after."
     ),
+    normaliser_options,
     drop_ids_option,
     encoding_option,
     threads_option,
@@ -35,14 +38,16 @@ _DEV_LABELS = {
 }
 
 
-def read_dev(path: str | None, encoding: str | None, drop_ids: bool) -> list[str]:
+def read_dev(
+    path: str | None, normaliser: lmtool.Normaliser, encoding: str | None, drop_ids: bool
+) -> list[str]:
     """Read before the work, so that a bad file wastes none; and once, since it may be a pipe."""
     from lmtool.text.sources import sentence_batches, text_name  # Imports NumPy.
 
     if path is None:
         return []
     files = lmtool.TextFiles(path, encoding=encoding, drop_ids=drop_ids)
-    sentences = [sentence for _, batch in sentence_batches(files) for sentence in batch]
+    sentences = [sentence for _, batch in sentence_batches(files, normaliser) for sentence in batch]
     if not sentences:
         raise InputError("there are no words", "Give one sentence per line", text_name(files))
     return sentences
@@ -50,7 +55,7 @@ def read_dev(path: str | None, encoding: str | None, drop_ids: bool) -> list[str
 
 class Change:
     def __init__(
-        self, before: lmtool.BackoffModel, after: lmtool.BackoffModel, dev: list[str]
+        self, before: lmtool.BackoffModel, after: lmtool.BackoffModel, dev: Sequence[str] = ()
     ) -> None:
         self._models = before, after
         self._perplexities = [lmtool.perplexity(model, dev) for model in self._models if dev]

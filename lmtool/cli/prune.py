@@ -39,6 +39,7 @@ def command(
     text: str | None,
     no_refit: bool,
     dev: str | None,
+    normaliser: lmtool.Normaliser,
     drop_ids: bool,
     encoding: str | None,
     as_json: bool,
@@ -46,7 +47,7 @@ def command(
     """Make MODEL smaller by dropping the n-grams that matter least, and refit those that remain.
 
     Every word stays, and every prefix and suffix of an n-gram. The result meets all the limits
-    that are given.
+    that are given. Normalising applies to the texts.
 
     \b
     Examples:
@@ -54,7 +55,7 @@ def command(
       lmtool prune model.lmb --threshold 1e-7 --order 3 --text corpus.txt --binary small.lmb
     """
     output.require()
-    sentences = read_dev(dev, encoding, drop_ids)
+    sentences = read_dev(dev, normaliser, encoding, drop_ids)
     model = lmtool.load_model(model_path, encoding=encoding)
     pruned = lmtool.prune_model(
         model,
@@ -62,6 +63,7 @@ def command(
         threshold=threshold,
         order=order,
         text=None if text is None else lmtool.TextFiles(text, encoding=encoding, drop_ids=drop_ids),
+        normaliser=normaliser,
         refit=not no_refit,
     )
     output.write(pruned)

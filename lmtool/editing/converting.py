@@ -31,13 +31,14 @@ def convert_model(
 
     Args:
         order: Cut off the longer n-grams. `prune_model` can also refit those that remain.
+            A unigram model can be raised to 2, with no 2-grams, so that KenLM loads it.
         words: Keep only these: the words, or a file with one at the start of each line. Each
             context is scaled back to one, so the ratios between the remaining words stay.
         renormalise: Make every context sum to one.
         unknown_word: Its new spelling.
     """
     if order is not None:
-        model = _cut_to_order(model, order)
+        model = _with_order(model, order)
     if renormalise:
         model = renormalised(model)
     if words is not None:
@@ -47,12 +48,20 @@ def convert_model(
     return model
 
 
-def _cut_to_order(model: BackoffModel, order: int) -> BackoffModel:
-    if not 1 <= order <= model.order:
+def _with_order(model: BackoffModel, order: int) -> BackoffModel:
+    highest = max(model.order, 2)
+    if not 1 <= order <= highest:
         raise OptionError(
-            f"The order is {order}, and the model's is {model.order}. Give 1 to {model.order}."
+            f"The order is {order}, and the model's is {model.order}. Give 1 to {highest}."
         )
-    return BackoffModel.from_levels(model.vocabulary, list(model.levels[:order]), model.settings)
+    levels = list(model.levels[:order])
+    if order > model.order:
+        words, no_values = len(model.vocabulary), np.empty(0, np.float32)
+        levels = [
+            levels[0]._replace(log10_backoff=np.zeros(words, np.float32)),
+            Level(np.empty(0, np.int32), np.zeros(words + 1, np.int32), no_values, no_values),
+        ]
+    return BackoffModel.from_levels(model.vocabulary, levels, model.settings)
 
 
 def _restrict(model: BackoffModel, listed: list[str]) -> BackoffModel:

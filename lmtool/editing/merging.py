@@ -1,4 +1,4 @@
-"""A mixture as one backoff model (Stolcke 2002, "SRILM", section 2.3).
+"""A mixture as one backoff model, by static interpolation.
 
 Every n-gram that any part lists gets its exact mixed probability. All others get theirs by backing
 off, which only approximates the mixture.

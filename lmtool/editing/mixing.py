@@ -7,7 +7,7 @@ import numpy as np
 
 from lmtool.editing.merging import merge
 from lmtool.editing.renormalising import as_distribution
-from lmtool.errors import InputError
+from lmtool.editing.sample import read_sample
 from lmtool.kernels import Flags, Floats, Ints
 from lmtool.model.backoff import BackoffModel
 from lmtool.model.mixture import Mixture, Part
@@ -17,12 +17,11 @@ from lmtool.model.protocol import MAX_LOG10_ZERO
 from lmtool.model.scoring import sum_by_line
 from lmtool.progress import note
 from lmtool.text.normalise import Normaliser
-from lmtool.text.sources import Text, sentence_batches, text_name
-from lmtool.text.vocabulary import SENTENCE_END, SENTENCE_START, UNKNOWN
+from lmtool.text.sources import Text
+from lmtool.text.vocabulary import SENTENCE_START, UNKNOWN
 
 _MAX_ROUNDS = 2000
 _TOLERANCE = 1e-6
-_SUSPICIOUS_OOV_RATE = 0.5
 _NOTABLE_LOSS = 0.01
 
 
@@ -68,7 +67,7 @@ def fit_mixture(
 ) -> Mixture:
     """The exact mixture, with the weights that give `dev` its lowest perplexity."""
     mixture = Mixture(models)
-    return Mixture(models, _fit_weights(mixture.parts, _read_dev(mixture, dev, normaliser)))
+    return Mixture(models, _fit_weights(mixture.parts, read_sample(mixture, dev, normaliser)))
 
 
 def mix_models(
@@ -87,7 +86,7 @@ def mix_models(
         normaliser: Applied to `dev`, before the models' own.
     """
     mixture = Mixture(models, weights)
-    tokens = None if dev is None else _read_dev(mixture, dev, normaliser)
+    tokens = None if dev is None else read_sample(mixture, dev, normaliser)
     models = [as_distribution(model, f"model {number}") for number, model in enumerate(models, 1)]
     mixture = Mixture(models, weights)
     if tokens is None:
@@ -95,21 +94,6 @@ def mix_models(
     if weights is None:
         mixture = Mixture(models, _fit_weights(mixture.parts, tokens))
     return _compare(mixture, merge(mixture), tokens)
-
-
-def _read_dev(mixture: Mixture, dev: Text, normaliser: Normaliser | None) -> Ints:
-    batches = sentence_batches(dev, normaliser)
-    blocks = [mixture.tokenise(sentences).tokens for _, sentences in batches]
-    tokens = np.concatenate([np.empty(0, np.int32), *blocks])
-    words = tokens[(tokens != SENTENCE_START) & (tokens != SENTENCE_END)]
-    if not len(words):
-        raise InputError("there are no words", "Give one sentence per line", text_name(dev))
-    if (oov_rate := np.mean(words < 0)) > _SUSPICIOUS_OOV_RATE:
-        note(
-            f"{oov_rate:.0%} of the words in {text_name(dev)} are in none of the models. If "
-            "their case or punctuation differs, use --case or --strip-punctuation."
-        )
-    return tokens
 
 
 def _fit_weights(parts: Sequence[Part], tokens: Ints) -> list[float]:

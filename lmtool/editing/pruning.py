@@ -5,20 +5,18 @@ import math
 import numpy as np
 
 from lmtool.editing.renormalising import as_distribution
+from lmtool.editing.sample import read_sample
 from lmtool.editing.shrinking import ShrinkingModel
 from lmtool.editing.traffic import as_orders, state_probs_in_text, stationary_state_probs
 from lmtool.errors import OptionError
 from lmtool.kernels import Ints
 from lmtool.model.backoff import BackoffModel
 from lmtool.progress import note, stage
-from lmtool.text.corpus import encode_text
-from lmtool.text.sources import Text, text_name
-from lmtool.text.vocabulary import SENTENCE_END, UNKNOWN
+from lmtool.text.normalise import Normaliser
+from lmtool.text.sources import Text
 
 _TEXT_WEIGHT = 0.4
 """A text is a sample: contexts that it lacks must keep some probability."""
-
-_SUSPICIOUS_OOV_RATE = 0.5
 
 # A round drops this share of what is still to go, within limits.
 _SHARE_OF_EXCESS = 0.4
@@ -36,6 +34,7 @@ def prune_model(
     threshold: float | None = None,
     order: int | None = None,
     text: Text | None = None,
+    normaliser: Normaliser | None = None,
     refit: bool = True,
 ) -> BackoffModel:
     """Drop the n-grams that matter least. Every word stays, and every prefix and suffix.
@@ -49,10 +48,11 @@ def prune_model(
         order: Drop all longer n-grams.
         text: Tells how often each context occurs: the training text, or text like that which the
             model will meet. Without it, the model's own stationary distribution does.
+        normaliser: Applied to `text`, before the model's own.
         refit: Adapt the remaining probabilities. If false, only backoffs change.
     """
     _check_limits(model, size, threshold, order)
-    tokens = None if text is None else _read_text(model, text)
+    tokens = None if text is None else read_sample(model, text, normaliser)
     model = as_distribution(model)
     ngrams = sum(model.ngram_counts)
     size, order = size or ngrams, order or model.order
@@ -91,18 +91,6 @@ def _check_limits(
             f"The size is {size:,}, and the 1-grams alone are {len(model.vocabulary):,}. "
             "Raise it, or first drop words with `lmtool convert --vocab`."
         )
-
-
-def _read_text(model: BackoffModel, text: Text) -> Ints:
-    tokens = encode_text(text, model.vocabulary, model.settings.text_format)
-    unknown = np.count_nonzero(tokens == UNKNOWN)
-    oov_rate = unknown / (unknown + np.count_nonzero(tokens > SENTENCE_END))
-    if oov_rate > _SUSPICIOUS_OOV_RATE:
-        note(
-            f"{oov_rate:.0%} of the words in {text_name(text)} are not in the model, so it is a "
-            "poor guide to pruning. Check its case and punctuation."
-        )
-    return tokens
 
 
 def _weigh(model: BackoffModel, tokens: Ints | None, refit: bool) -> ShrinkingModel:

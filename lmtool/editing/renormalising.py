@@ -25,8 +25,8 @@ from lmtool.text.vocabulary import SENTENCE_START
 _SUM_TOLERANCE = 1e-3
 """Files with four decimals are this close."""
 
-_MIN_LEFT = 1e-5
-"""If the listed words leave less, what they leave is mostly rounding error."""
+_ROUNDING_ERROR = 5e-6
+"""Of a sum of stored probabilities. Within it, the old backoff knows better what they leave."""
 
 _MIN_UNLISTED = 1e-8
 """If the other words have less under the shorter context, there is nowhere to back off to."""
@@ -143,7 +143,9 @@ class _Order:
             weight = _exact_probs(self._log10_backoff[contexts]) * self._lower.scale[shorter]
             handed_down = weight * unlisted
             if self._keeps_listed:
-                handed_down = np.where(1 - listed > _MIN_LEFT, 1 - listed, handed_down)
+                left = 1 - listed
+                is_kept = (left < _ROUNDING_ERROR) | (np.abs(left - handed_down) < _ROUNDING_ERROR)
+                handed_down = np.where(is_kept, handed_down, left)
             has_room = unlisted > _MIN_UNLISTED
             scale = listed + np.where(has_room, handed_down, 0)
             # A context with nothing to say for itself predicts as its suffix does.

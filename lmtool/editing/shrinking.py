@@ -21,6 +21,10 @@ from lmtool.parallel import run_blocks, slices
 _MIN_STATE_PROB = 1e-16
 """Gives a context that is never reached some uses, so that it keeps its probabilities."""
 
+_MIN_POOL = 0.05
+"""After a context that nearly every word has followed, any one n-gram could go for free, since the
+backoff would adapt to it alone. Many go at once, so they are judged as if this much backed off."""
+
 _MIN_UNLISTED = 1e-12
 _BLOCK_NGRAMS = 1 << 14
 
@@ -111,8 +115,9 @@ class ShrinkingModel:
         def measure(ngrams: slice) -> None:
             context, suffix = order.links.context[ngrams], order.links.suffix[ngrams]
             prob, uses, lower_prob = order.prob[ngrams], order.uses[ngrams], lower.prob[suffix]
-            left, unlisted = order.left[context], order.unlisted[context]
-            backoff_uses = order.backoff_uses[context]
+            unlisted = np.maximum(order.unlisted[context], _MIN_POOL)
+            growth = unlisted / order.unlisted[context]
+            left, backoff_uses = order.left[context] * growth, order.backoff_uses[context] * growth
             new_lower_prob, lower_loss = lower_prob, np.zeros(1)
             if self._refits:
                 # The suffix takes over the uses. Both are rates, of uses per chance to be used.
@@ -121,7 +126,7 @@ class ShrinkingModel:
                 new_lower_prob = (lower_uses + uses) / (chances + backoff_uses / unlisted)
                 lower_loss = lower_uses * np.log(lower_prob / new_lower_prob)
                 lower_loss += chances * (new_lower_prob - lower_prob)
-            # Stolcke 1998, "Entropy-based pruning of backoff language models", section 3.
+            # Stolcke 1998, "Entropy-based pruning of backoff language models".
             new_backoff = (left + prob) / (unlisted + new_lower_prob)
             loss = uses * np.log(prob / (new_backoff * new_lower_prob))
             loss += backoff_uses * np.log(left / (unlisted * new_backoff))

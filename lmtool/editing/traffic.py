@@ -17,7 +17,7 @@ from lmtool.model.arrays import Level
 from lmtool.model.normalisation import to_probs
 from lmtool.model.protocol import LOG10_ZERO
 from lmtool.progress import stage
-from lmtool.text.vocabulary import SENTENCE_END, SENTENCE_START
+from lmtool.text.vocabulary import SENTENCE_END, SENTENCE_START, UNKNOWN
 from lmtool.trie import TrieLevel, ngrams_in_text
 
 _MAX_STEPS = 40
@@ -97,7 +97,7 @@ def _follow_ngrams(
         lower_shadowed[np.uint32(suffix[ngram])] += passed_on[own]
 
 
-def stationary_state_probs(orders: Sequence[Order], tolerance: float = _TOLERANCE) -> StateProbs:
+def stationary_state_probs(orders: Sequence[Order]) -> StateProbs:
     """The share of time in each state while the model generates text, by power iteration."""
     state_probs = [np.zeros(order.links.contexts) for order in orders]
     state_probs[1] = _restart_sentences(orders, [orders[0].prob.copy()])[1]
@@ -110,13 +110,14 @@ def stationary_state_probs(orders: Sequence[Order], tolerance: float = _TOLERANC
                 # Damping settles a model whose sentences all have one length.
                 new += old * (_DAMPING if step >= len(orders) else 0)
                 change += np.abs(old).sum()
-            if change < tolerance:
+            if change < _TOLERANCE:
                 break
     return state_probs
 
 
 def state_probs_in_text(levels: Sequence[TrieLevel], tokens: Ints) -> StateProbs:
     """The share of the tokens that are predicted from each state."""
+    tokens = np.maximum(tokens, UNKNOWN)
     longest = np.zeros(len(tokens), np.uint8)
     state = tokens.copy()
     for _, ngram in ngrams_in_text(levels[:-1], tokens):
