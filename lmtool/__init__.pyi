@@ -60,3 +60,6 @@ from .editing.boosting import boost_model as boost_model
 from .editing.converting import convert_model as convert_model
 from .editing.pruning import prune_model as prune_model
 from .wer.alignment import word_distances as word_distances
+from .storage.count_files.reader import read_counts as read_counts
+from .storage.count_files.writer import write_counts as write_counts
+from .report.plots import plot_tuning_curve as plot_tuning_curve
