@@ -25,7 +25,7 @@ class Entries(NamedTuple):
 
     words: Ints
     """Shape (order, n-grams)."""
-    count: Longs
+    occurrences: Longs
 
 
 def parse_entries(block: LineBlock, table: WordTable, max_order: int | None) -> Iterator[Entries]:

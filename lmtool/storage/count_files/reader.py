@@ -61,7 +61,7 @@ def read_counts(
     unigrams = _joined(entries.pop(1, []), 1)
     _check_unigrams(unigrams, table, source)
     chosen, new_id = _choose_vocabulary(table, unigrams, options, text_format, source)
-    word_count = _sum_counts(new_id[unigrams.words[0]], unigrams.count, len(chosen))
+    word_count = _sum_counts(new_id[unigrams.words[0]], unigrams.occurrences, len(chosen))
     _check_coverage(word_count, options)
     trie = _Trie(chosen, source, [unigram_counts(word_count, options.closed)])
     with stage("Sorting counts", order - 1) as advance:
@@ -84,7 +84,7 @@ def _sum_counts(group: Ints, count: Longs, groups: int) -> Longs:
 
 
 def _check_unigrams(unigrams: Entries, table: WordTable, source: str) -> None:
-    words, count = unigrams.words[0], unigrams.count
+    words, count = unigrams.words[0], unigrams.occurrences
     if not count[(words != SENTENCE_START) & (words != SENTENCE_END)].any():
         raise InputError("there are no counts of single words", _ALL_ORDERS, source)
     if len(unlisted := np.setdiff1d(np.arange(FIRST_WORD, table.size), words)):
@@ -109,7 +109,7 @@ def _choose_vocabulary(
         tokens = [_single_token(word.decode(), text_format, source) for word in words]
         table = Vocabulary.from_words([], options.unknown_word).new_table()
         token_of_word[FIRST_WORD:] = table.add_spellings(" ".join([*tokens, ""]).encode())
-    token_count = _sum_counts(token_of_word[unigrams.words[0]], unigrams.count, table.size)
+    token_count = _sum_counts(token_of_word[unigrams.words[0]], unigrams.occurrences, table.size)
     listed = None if options.words is None else read_word_list(options.words, text_format)
     vocabulary, new_id = select_vocabulary(table, token_count, options, listed)
     return vocabulary, new_id[token_of_word]
@@ -147,11 +147,11 @@ class _Trie:
         self._refuse_gaps(words, context == ABSENT, slice(None, -1))
 
         keys, ngram = np.unique(context.astype(np.int64) << 32 | words[-1], return_inverse=True)
-        context, word, ngram = (part.astype(np.int32) for part in (keys >> 32, keys, ngram))
+        context, word = (keys >> 32).astype(np.int32), keys.astype(np.int32)
         suffix = word if order == 2 else find_after(lower, lower.suffix[context], word)
         self._refuse_gaps(words, (suffix == ABSENT)[ngram], slice(1, None))
 
-        count = _sum_counts(ngram, count, len(keys))
+        count = _sum_counts(ngram.astype(np.int32), count, len(keys))
         context_start = starts_from_sizes(group_sizes(context, len(lower.word)))
         starts_sentence = contexts_that_start_sentences(lower, order)
         self.levels.append(OrderCounts(word, context_start, suffix, count, count, starts_sentence))

@@ -1,0 +1,89 @@
+"""`lmtool split`."""
+
+import os
+from pathlib import Path
+
+import click
+
+import lmtool
+from lmtool.cli.options import (
+    INPUT,
+    OUTPUT,
+    Command,
+    NumberList,
+    check_output,
+    encoding_option,
+    json_option,
+)
+from lmtool.cli.terminal import print_json, print_table
+from lmtool.errors import OptionError
+
+_PARTS = {2: ("train", "test"), 3: ("train", "dev", "test")}
+
+
+@click.command("split", cls=Command)
+@click.argument("texts", metavar="[TEXT]...", nargs=-1, type=INPUT)
+@click.option(
+    "-o",
+    "--output",
+    "prefix",
+    metavar="PREFIX",
+    help="Write PREFIX.train.txt and so on, or train.txt in a folder.  [default: TEXT's name]",
+)
+@click.option("--train", type=OUTPUT, metavar="OUT", help="Write the training part here instead.")
+@click.option("--dev", type=OUTPUT, metavar="OUT", help="The same for the dev part.")
+@click.option("--test", type=OUTPUT, metavar="OUT", help="The same for the test part.")
+@click.option(
+    "--ratios",
+    default="80/10/10",
+    show_default=True,
+    metavar="TRAIN/DEV/TEST",
+    callback=lambda ctx, param, text: NumberList(float)(text.replace("/", ","), param, ctx),
+    help="Sizes on any scale. Two numbers give no dev part.",
+)
+@click.option("--shuffle", is_flag=True, help="Deal the lines at random, not in runs.")
+@click.option("--seed", type=click.IntRange(0), help="Shuffle with this seed.  [default: 0]")
+@encoding_option
+@json_option
+def command(
+    texts: tuple[str, ...],
+    prefix: str | None,
+    ratios: tuple[float, ...],
+    shuffle: bool,
+    seed: int | None,
+    encoding: str | None,
+    as_json: bool,
+    **named: str | None,
+) -> None:
+    """Split TEXT, or standard input, into train, dev and test. Each line goes to exactly one.
+
+    \b
+    Example:
+      lmtool split corpus.txt --ratios 98/1/1 --shuffle -o parts
+    """
+    texts, parts = texts or ("-",), _PARTS.get(len(ratios))
+    if parts is None or (named["dev"] and "dev" not in parts):
+        raise OptionError("Give three --ratios, such as 80/10/10, or two for no dev part.")
+    outputs = [named[part] or _default_path(texts[0], prefix, part) for part in parts]
+    for number, output in enumerate(outputs):
+        check_output(output, [*texts, *outputs[:number]])
+    sizes = lmtool.split_corpus(
+        lmtool.TextFiles(*texts, encoding=encoding),
+        outputs,
+        ratios=ratios,
+        shuffle=shuffle or seed is not None,
+        seed=seed or 0,
+    )
+    rows = list(zip(parts, sizes, outputs, strict=True))
+    if as_json:
+        print_json({part: {"lines": lines, "path": path} for part, lines, path in rows})
+    else:
+        print_table(["part", "lines", "file"], rows, "<><", err="-" in outputs)
+
+
+def _default_path(text: str, prefix: str | None, part: str) -> str:
+    if prefix is None:
+        prefix = "corpus" if text == "-" else Path(text).stem.removesuffix(".txt")
+    elif prefix.endswith(("/", os.sep)) or Path(prefix).is_dir():
+        return str(Path(prefix, f"{part}.txt"))
+    return f"{prefix}.{part}.txt"

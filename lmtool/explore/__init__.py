@@ -1,0 +1,1 @@
+"""Looking into models and corpora, and comparing them."""

@@ -1,0 +1,76 @@
+"""The distribution of the next word, for the whole vocabulary at once."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from lmtool.errors import excerpt
+from lmtool.groups import items_of
+from lmtool.kernels import Doubles
+from lmtool.model.backoff import BackoffModel
+from lmtool.model.protocol import MAX_LOG10_ZERO
+from lmtool.progress import note
+from lmtool.text.format import SPACE_TOKEN, TextFormat
+from lmtool.text.vocabulary import END_SPELLING, SENTENCE_START, START_SPELLING, Vocabulary
+from lmtool.trie import TrieLevel
+
+
+def next_word_probs(
+    model: BackoffModel, context: str = "", *, mid_sentence: bool = False
+) -> Doubles:
+    """The probability of each word of `model.vocabulary`, in that order, after `context`.
+
+    The context is the sentence so far. With `mid_sentence`, what came before it is not known.
+    """
+    tokens = context_tokens(model.settings.text_format, context, mid_sentence)
+    history = list(map(model.vocabulary.id_of, tokens))
+    return np.asarray(np.exp(np.log(10) * next_log10_probs(model, history)))
+
+
+def next_log10_probs(model: BackoffModel, history: Sequence[int]) -> Doubles:
+    """Each longer context backs off for all words, then overwrites those it has seen."""
+    log10_prob = model.levels[0].log10_prob.astype(np.float64)
+    for length in range(1, min(len(history) + 1, model.order)):
+        context = find_ngram(model.levels, history[-length:])
+        if context is None:
+            break
+        level = model.levels[length]
+        seen = continuations_of(level, context)
+        log10_prob += model.levels[length - 1].log10_backoff[context]
+        log10_prob[level.word[seen]] = level.log10_prob[seen]
+    log10_prob[log10_prob <= MAX_LOG10_ZERO] = -np.inf
+    log10_prob[SENTENCE_START] = -np.inf
+    return log10_prob
+
+
+def find_ngram(levels: Sequence[TrieLevel], words: Sequence[int]) -> int | None:
+    """Where one n-gram is in its level. No words at all are the empty context, number 0."""
+    ngram = 0
+    for level, word in zip(levels, words, strict=False):
+        candidates = continuations_of(level, ngram)
+        ngram = candidates.start + int(level.word[candidates].searchsorted(np.int32(word)))
+        if ngram == candidates.stop or level.word[ngram] != word:
+            return None
+    return ngram
+
+
+def continuations_of(level: TrieLevel, context: int) -> slice:
+    return items_of(level.context_start, slice(context, context + 1))
+
+
+def context_tokens(text_format: TextFormat, context: str, mid_sentence: bool) -> list[str]:
+    """The tokens of an unfinished sentence. To a character model, a last space is one of them."""
+    tokens = [] if mid_sentence else [START_SPELLING]
+    for token in text_format.tokens(context):
+        tokens = [START_SPELLING] if token in (START_SPELLING, END_SPELLING) else [*tokens, token]
+    if text_format.unit == "char" and context.endswith(" ") and tokens != [START_SPELLING]:
+        tokens.append(SPACE_TOKEN)
+    return tokens
+
+
+def note_unknown_words(vocabulary: Vocabulary, tokens: Sequence[str]) -> None:
+    if unknown := [token for token in dict.fromkeys(tokens) if token not in vocabulary]:
+        note(
+            f"Not in the vocabulary, so taken as {vocabulary.unknown_word}: "
+            f"{', '.join(map(excerpt, unknown))}. Check the spelling and the case."
+        )

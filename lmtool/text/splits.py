@@ -1,0 +1,74 @@
+"""Splitting a corpus into parts, such as train, dev and test, with every line in exactly one."""
+
+import math
+from collections.abc import Sequence
+from contextlib import ExitStack
+from io import BytesIO
+from itertools import compress
+from tempfile import SpooledTemporaryFile, gettempdir
+
+import numpy as np
+
+from lmtool.errors import InputError, OptionError
+from lmtool.files import FilePath
+from lmtool.files.writing import open_output, reporting_write_errors
+from lmtool.text.sources import Text, line_blocks, text_name
+
+_MAX_BYTES_IN_MEMORY = 1 << 27
+
+
+def split_corpus(
+    text: Text,
+    outputs: Sequence[FilePath],
+    *,
+    ratios: Sequence[float] = (80, 10, 10),
+    shuffle: bool = False,
+    seed: int = 0,
+) -> list[int]:
+    """Write each line, blank ones too, to one of `outputs`. Returns how many each got.
+
+    Args:
+        ratios: The size of each part, on any scale.
+        shuffle: Deal the lines at random, not in runs. Each part keeps the order of the text.
+    """
+    if len(ratios) != len(outputs) or not all(0 <= r < math.inf for r in ratios) or not any(ratios):
+        raise OptionError(
+            f"The ratios are {'/'.join(f'{ratio:g}' for ratio in ratios)}. Give one for each of "
+            f"the {len(outputs)} outputs, none negative and not all zero."
+        )
+    # The text may be a pipe, and its length must be known before the first line is dealt.
+    with SpooledTemporaryFile(_MAX_BYTES_IN_MEMORY) as spool, ExitStack() as stack:
+        block_sizes, lines = [], 0
+        for block in line_blocks(text):
+            with reporting_write_errors(gettempdir()):
+                block_sizes.append(spool.write(block.data))
+            lines += block.data.count(b"\n")
+        if lines < np.count_nonzero(ratios):
+            finding = f"there are too few lines ({lines}) to give each part one"
+            raise InputError(finding, "Put one sentence on each line", text_name(text))
+        sizes = _part_sizes(lines, ratios)
+        part_of_line = np.arange(len(sizes), dtype=np.min_scalar_type(len(sizes))).repeat(sizes)
+        if shuffle:
+            np.random.default_rng(seed).shuffle(part_of_line)
+
+        files = [stack.enter_context(open_output(path)) for path in outputs]
+        spool.seek(0)
+        for size in block_sizes:
+            block_lines = BytesIO(spool.read(size)).readlines()
+            parts, part_of_line = np.split(part_of_line, [len(block_lines)])
+            for part, (path, file) in enumerate(zip(outputs, files, strict=True)):
+                with reporting_write_errors(path):
+                    file.write(b"".join(compress(block_lines, (parts == part).tolist())))
+    return sizes
+
+
+def _part_sizes(lines: int, ratios: Sequence[float]) -> list[int]:
+    """By largest remainder. A part that is asked for gets a line, from the largest if need be."""
+    scaled = np.divide(ratios, max(ratios))
+    exact = lines * scaled / scaled.sum()
+    sizes = exact.astype(np.int64)
+    sizes[np.argsort(sizes - exact, kind="stable")[: lines - sizes.sum()]] += 1
+    for part in np.flatnonzero((sizes == 0) & (np.array(ratios) > 0)):
+        sizes[sizes.argmax()] -= 1
+        sizes[part] = 1
+    return list(map(int, sizes))
