@@ -106,13 +106,14 @@ def command(
 
 def _print_summary(summary: lmtool.BuildSummary, unit: str) -> None:
     """On stderr, since the model itself may be on stdout."""
-    click.echo(
-        f"{summary.sentences:,} sentences, {summary.words:,} "
-        f"{'words' if unit == 'word' else 'characters'}, "
-        f"vocabulary of {summary.vocabulary_size:,}, {summary.smoothing} smoothing"
-        + (f", in {summary.shards:,} shards" if summary.shards > 1 else ""),
-        err=True,
-    )
+    sizes = {
+        "Sentences": summary.sentences,
+        "words" if unit == "word" else "characters": summary.words,
+        "vocabulary": summary.vocabulary_size,
+        "shards": summary.shards,
+    }
+    listed = "; ".join(f"{name}: {size:,}" for name, size in sizes.items() if size)
+    click.echo(f"{listed}; smoothing: {summary.smoothing}", err=True)
     rows = [
         [row.order, row.seen, row.ngrams, "; ".join(map(_describe, row.parameters.items()))]
         for row in summary.orders

@@ -3,10 +3,12 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import compress
 
 from lmtool.errors import InputError
 from lmtool.model.protocol import LanguageModel, SentenceScores
 from lmtool.progress import note
+from lmtool.text.format import look_alike_warning
 from lmtool.text.normalise import Normaliser
 from lmtool.text.sources import Text, sentence_batches, text_name
 
@@ -72,27 +74,31 @@ def perplexity(
 
     `normaliser` is applied before the model's own.
     """
-    total = Perplexity()
-    for _, sentences in sentence_batches(text, normaliser):
-        total += Perplexity.from_scores(model.score_sentences(sentences))
-    _check_total(total, text)
-    return total
+    batches = _scored_batches(model, text, normaliser)
+    return sum((Perplexity.from_scores(scores) for _, _, scores in batches), Perplexity())
 
 
 def sentence_perplexities(
     model: LanguageModel, text: Text, *, normaliser: Normaliser | None = None
 ) -> Iterator[tuple[int, str, Perplexity]]:
     """Like `perplexity`, for each sentence: its line number, its text and its figures."""
-    total = Perplexity()
+    for lines, sentences, scores in _scored_batches(model, text, normaliser):
+        for index, (line, sentence) in enumerate(zip(lines, sentences, strict=True)):
+            yield line, sentence, Perplexity.from_scores(scores, slice(index, index + 1))
+
+
+def _scored_batches(
+    model: LanguageModel, text: Text, normaliser: Normaliser | None
+) -> Iterator[tuple[list[int], list[str], SentenceScores]]:
+    """Line numbers, sentences and scores; and at the end, notes on why words may be unknown."""
+    total, warning = Perplexity(), None
     for lines, sentences in sentence_batches(text, normaliser):
         scores = model.score_sentences(sentences)
         total += Perplexity.from_scores(scores)
-        for index, (line, sentence) in enumerate(zip(lines, sentences, strict=True)):
-            yield line, sentence, Perplexity.from_scores(scores, slice(index, index + 1))
-    _check_total(total, text)
-
-
-def _check_total(total: Perplexity, text: Text) -> None:
+        warning = warning or look_alike_warning(" ".join(compress(sentences, scores.oovs.tolist())))
+        yield lines, sentences, scores
+    if warning:
+        note(f"In {text_name(text)}, {warning}")
     if not total.sentences:
         raise InputError("there are no words", "Give one sentence per line", text_name(text))
     if total.oov_rate > _SUSPICIOUS_OOV_RATE:

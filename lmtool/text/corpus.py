@@ -1,17 +1,20 @@
 """A whole text as word ids."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 
 from lmtool.errors import InputError, OptionError
+from lmtool.files.reading import BLOCK_BYTES
 from lmtool.groups import group_sizes
 from lmtool.kernels import Ints, Longs
 from lmtool.parallel import map_blocks
 from lmtool.progress import note
-from lmtool.text.format import TextFormat
+from lmtool.text.format import TextFormat, look_alike_warning
 from lmtool.text.selection import VocabularyOptions, read_word_list, select_vocabulary
 from lmtool.text.sources import LineBlock, Text, line_blocks, text_name
 from lmtool.text.token_store import TokenStore
@@ -21,6 +24,8 @@ from lmtool.text.word_table import WordTable
 
 MAX_WORD_BYTES = 1 << 16
 _BLOCKS_PER_ROUND = 4
+# Not beside a sentence mark, where a sentence really ends.
+_GAP_BETWEEN_WORDS = re.compile(rb"(?<=[^\x00- >])[ \t]+(?=[^\x00- <])")
 _FLATTERING_UNKNOWN_SHARE = 0.1
 
 
@@ -50,7 +55,8 @@ def read_corpus(
     table = Vocabulary.from_words([], options.unknown_word).new_table()
     seen_count = np.zeros(0, np.int64)
     source_tokens: list[int] = []
-    for source, block_tokens in _tokenise_and_add_words(line_blocks(text, text_format), table):
+    pieces = _pieces(line_blocks(text, text_format))
+    for source, block_tokens in _tokenise_and_add_words(pieces, table):
         tokens.append(block_tokens)
         seen_count = np.pad(seen_count, (0, table.size - len(seen_count)))
         seen_count += group_sizes(block_tokens, table.size)
@@ -64,6 +70,9 @@ def read_corpus(
     word_count = np.zeros(len(vocabulary), np.int64)
     np.add.at(word_count, new_id[: len(seen_count)], seen_count)
     _check_coverage(word_count, options)
+    is_raw = text_format.normaliser.unicode_form is None
+    if is_raw and (warning := look_alike_warning(vocabulary.spellings.decode())):
+        note(f"In {text_name(text)}, {warning}")
     return Corpus(vocabulary, text_format, options.closed, tokens, word_count, tuple(source_tokens))
 
 
@@ -78,25 +87,44 @@ def encode_text(text: Text, vocabulary: Vocabulary, text_format: TextFormat) -> 
     return np.concatenate(blocks)
 
 
+class _Piece(NamedTuple):
+    """A block, or part of one that is long. A sentence may run on from or into another piece."""
+
+    block: LineBlock
+    runs_in: bool
+    runs_out: bool
+
+
+def _pieces(blocks: Iterator[LineBlock]) -> Iterator[_Piece]:
+    """A corpus may be one long line, which would take many times its size to tokenise at once."""
+    for block in blocks:
+        start, line = 0, block.first_line
+        while gap := _GAP_BETWEEN_WORDS.search(block.data, start + 2 * BLOCK_BYTES):
+            data = block.data[start : gap.end()] + b"\n"
+            yield _Piece(block._replace(data=data, first_line=line), start > 0, True)
+            start, line = gap.end(), line + data.count(b"\n") - 1
+        yield _Piece(block._replace(data=block.data[start:], first_line=line), start > 0, False)
+
+
 def _tokenise_and_add_words(
-    blocks: Iterator[LineBlock], table: WordTable
+    pieces: Iterator[_Piece], table: WordTable
 ) -> Iterator[tuple[int, Ints]]:
     """Threads only read the table. The few words they missed are added between rounds."""
+
+    def tokenise_and_list_misses(piece: _Piece) -> tuple[TokenisedLines, Longs]:
+        lines = tokenise(piece.block.data, table)
+        return lines, np.flatnonzero(lines.tokens < 0)
+
     round_size = 1
-    while batch := list(islice(blocks, round_size)):
-        results = list(map_blocks(lambda block: _tokenise_and_list_misses(block, table), batch))
-        for block, (lines, misses) in zip(batch, results, strict=True):
+    while batch := list(islice(pieces, round_size)):
+        results = list(map_blocks(tokenise_and_list_misses, batch))
+        for (block, runs_in, runs_out), (lines, misses) in zip(batch, results, strict=True):
             starts = ~lines.tokens[misses]
             ends = word_ends(lines.text, starts)
             _refuse_long_words(block, starts[ends - starts > MAX_WORD_BYTES])
             lines.tokens[misses] = table.add(lines.text, starts, ends)
-            yield block.source, lines.tokens
+            yield block.source, lines.tokens[runs_in : len(lines.tokens) - runs_out]
         round_size = _BLOCKS_PER_ROUND
-
-
-def _tokenise_and_list_misses(block: LineBlock, table: WordTable) -> tuple[TokenisedLines, Longs]:
-    lines = tokenise(block.data, table)
-    return lines, np.flatnonzero(lines.tokens < 0)
 
 
 def _refuse_long_words(block: LineBlock, starts: Ints) -> None:

@@ -1,6 +1,7 @@
 """What a token is: the unit and the normalising that a model remembers."""
 
 import re
+import unicodedata
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -11,6 +12,7 @@ WORD = re.compile(r"[^\x00- ]+")
 """The one rule for splitting text: words end at a space or an ASCII control character."""
 
 SPACE_TOKEN = "<space>"
+_UNICODE_SPACE = re.compile(r"[^\S\x00- ]")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,6 +48,20 @@ class TextFormat:
         if self.unit == "word":
             return " ".join(tokens)
         return "".join(" " if token == SPACE_TOKEN else token for token in tokens)
+
+
+def look_alike_warning(text: str) -> str | None:
+    """What in a text would make two different words of what looks like one."""
+    if text.isascii():
+        return None
+    if match := _UNICODE_SPACE.search(text):
+        return (
+            f"U+{ord(match[0]):04X} looks like a space but is part of a word. "
+            "--unicode-form NFKC turns most such characters into spaces."
+        )
+    if not unicodedata.is_normalized("NFC", text):
+        return "some letters are not in composed form. --unicode-form NFC makes them all alike."
+    return None
 
 
 def _spell(line: str) -> str:

@@ -12,7 +12,7 @@ from lmtool.kernels import Ints
 
 
 class TokenStore:
-    """Blocks of whole sentences. Once `spill_path(tokens so far)` gives a path, they move there."""
+    """Blocks of tokens. Once `spill_path(tokens so far)` gives a path, they move there."""
 
     def __init__(self, spill_path: Callable[[int], Path | None] = lambda tokens: None) -> None:
         self._spill_path = spill_path

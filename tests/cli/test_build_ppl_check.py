@@ -21,7 +21,7 @@ def model(run, tmp_path):
 def test_build_from_stdin_to_stdout_with_the_summary_apart(run):
     result = run("build", "--arpa", "-", "--order", 2, stdin=gzip.compress(TEXT.encode()))
     assert result.stdout.startswith("\\data\\\nngram 1=9\nngram 2=10\n")
-    assert "3 sentences, 9 words, vocabulary of 9" in result.stderr
+    assert "Sentences: 3; words: 9; vocabulary: 9" in result.stderr
     assert "discounts" in result.stderr
 
 
@@ -110,6 +110,13 @@ def test_ppl_names_the_flag_that_mends_a_case_mismatch(run, model):
     assert "--case" in run("ppl", model, stdin="SET A TIMER").stderr
     mended = run("ppl", model, "--case", "lower", stdin="SET A TIMER").stdout
     assert mended == run("ppl", model, stdin="set a timer").stdout
+
+
+@pytest.mark.parametrize(("text", "flag"), [("set a\u00a0timer", "NFKC"), ("cafe\u0301", "NFC")])
+def test_look_alike_words_are_pointed_out(text, flag, run, model):
+    for command in ["ppl", model], ["build", "--arpa", "-"]:
+        assert f"--unicode-form {flag}" in run(*command, stdin=text).stderr
+    assert "--unicode-form" not in run(*command, "--unicode-form", flag, stdin=text).stderr
 
 
 def test_stupid_backoff_is_said_not_to_be_a_distribution(run, tmp_path):

@@ -123,6 +123,14 @@ def test_a_corpus_on_one_line_of_many_blocks(write):
     assert np.sort(counts.levels[1].count).tolist() == [1, 1, 1_499_999, 1_500_000]
 
 
+@given(st.lists(st.lists(st.sampled_from(["a", "bc", "<s>", "</s>", "<unk>", "\t"])).map(" ".join)))
+def test_cutting_long_lines_changes_nothing(lines):
+    expected = tokens_of([*lines, "x"])
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("lmtool.text.corpus.BLOCK_BYTES", 1)
+        assert tokens_of([*lines, "x"]) == expected
+
+
 def test_a_word_beyond_the_limit_is_refused(write):
     with pytest.raises(lmtool.InputError, match="line 2: a word is longer than 65,536 bytes"):
         tokens_of(write("text", "a\nb " + "x" * 70_000))
