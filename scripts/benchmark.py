@@ -13,6 +13,7 @@ import json
 import lzma
 import os
 import shutil
+import subprocess
 import sys
 import tempfile
 from functools import cached_property, partial
@@ -116,7 +117,9 @@ class Benchmark:
         sentences = json.loads(self._build(self.corpus, 1, ["--json"]).output)["sentences"]
         sampled = self.folder / "sampled.txt"
         model = self.four_gram.with_suffix(".lmb")
-        measure([*LMTOOL, "generate", model, "-n", 10 * sentences, "-o", sampled])
+        with sampled.open("wb") as file:
+            options = ["-n", str(10 * sentences), "--skip-unknown"]
+            subprocess.run([*LMTOOL, "generate", model, *options], stdout=file, check=True)
         builds = (partial(self._build, text, 4, flags) for text in (self.corpus, sampled))
         per_word = []
         for measured in self.in_turn(*builds):

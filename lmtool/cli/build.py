@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import asdict
+from functools import partial
 from typing import Any
 
 import click
@@ -11,6 +12,7 @@ import lmtool
 from lmtool.cli.corpus_options import corpus_options
 from lmtool.cli.options import INPUT, OUTPUT, Command, NumberList, json_option, threads_option
 from lmtool.cli.terminal import print_json, print_table
+from lmtool.errors import OptionError
 from lmtool.smoothing.registry import DEFAULT_METHOD, METHODS
 
 
@@ -18,7 +20,16 @@ from lmtool.smoothing.registry import DEFAULT_METHOD, METHODS
 @click.argument("texts", metavar="[TEXT]...", nargs=-1, type=INPUT)
 @click.option("--arpa", type=OUTPUT, metavar="OUT", help="Write ARPA; .gz, .bz2 and .xz compress.")
 @click.option("--binary", type=OUTPUT, metavar="OUT", help="Write the binary format, .lmb.")
-@click.option("--order", type=int, metavar="N", help="Longest n-gram.  [default: 3]")
+@click.option(
+    "--counts",
+    type=INPUT,
+    multiple=True,
+    metavar="FILE",
+    help="Build from a count file in place of text. Repeatable.",
+)
+@click.option(
+    "--order", type=int, metavar="N", help="Longest n-gram.  [default: 3, or the counts']"
+)
 @click.option(
     "--smoothing",
     "method",
@@ -37,6 +48,7 @@ from lmtool.smoothing.registry import DEFAULT_METHOD, METHODS
     help="Per order from 1, drop n-grams seen N times or fewer.",
 )
 @click.option("--k", type=float, help="add-k: the added count.  [default: tuned]")
+@click.option("--plot", type=OUTPUT, metavar="OUT", help="add-k: plot its tuning, as PNG or SVG.")
 @click.option(
     "--lambdas",
     type=NumberList(float),
@@ -64,7 +76,9 @@ def command(
     texts: tuple[str, ...],
     arpa: str | None,
     binary: str | None,
+    counts: tuple[str, ...],
     order: int | None,
+    plot: str | None,
     dev: str | None,
     cutoffs: tuple[int, ...],
     vocabulary: lmtool.VocabularyOptions,
@@ -84,24 +98,43 @@ def command(
       lmtool build corpus.txt --arpa model.arpa
       lmtool build a.txt.gz b.txt.xz --order 4 --smoothing learned --dev dev.txt --binary model.lmb
     """
-    summary = lmtool.build_file(
-        lmtool.TextFiles(*texts or ["-"], encoding=encoding, drop_ids=drop_ids),
+    method = lmtool.Smoothing(**smoothing)
+    if plot is not None:
+        _check_plot(plot, method)
+    files = partial(lmtool.TextFiles, encoding=encoding, drop_ids=drop_ids)
+    build = partial(
+        lmtool.build_file,
         arpa=arpa,
         binary=binary,
         order=order,
-        smoothing=lmtool.Smoothing(**smoothing),
-        dev=None if dev is None else lmtool.TextFiles(dev, encoding=encoding, drop_ids=drop_ids),
+        smoothing=method,
+        dev=None if dev is None else files(dev),
         cutoffs=cutoffs,
-        vocabulary=vocabulary,
-        text_format=text_format,
         memory=memory,
         temp_dir=temp_dir,
         cluster=cluster,
     )
+    options: dict[str, Any] = {"vocabulary": vocabulary, "text_format": text_format}
+    if counts and texts:
+        raise OptionError("Give TEXT or --counts, not both. `lmtool count` makes counts of a text.")
+    if counts:
+        summary = build(lmtool.read_counts(*counts, order=order, encoding=encoding, **options))
+    else:
+        summary = build(files(*texts or ["-"]), **options)
+    if plot is not None:
+        lmtool.plot_tuning_curve(summary, plot)
     if as_json:
         print_json(asdict(summary))
     else:
         _print_summary(summary, text_format.unit)
+
+
+def _check_plot(path: str, method: lmtool.Smoothing) -> None:
+    from lmtool.report.plots import check_plot_path
+
+    if method.method != "add-k" or method.k is not None:
+        raise OptionError("--plot shows how k was tuned. Give --smoothing add-k, and no --k.")
+    check_plot_path(path)
 
 
 def _print_summary(summary: lmtool.BuildSummary, unit: str) -> None:

@@ -32,6 +32,20 @@ def test_build_json_and_both_formats(run, tmp_path):
     assert len({run("ppl", path, stdin="ana reads").stdout for path in outputs[1::2]}) == 1
 
 
+def test_build_from_counts_equals_build_from_text(run, model, tmp_path):
+    run("count", DATA / "train.txt", "-o", tmp_path / "counts.gz")
+    assert (
+        run("build", "--counts", tmp_path / "counts.gz", "--arpa", "-").stdout == model.read_text()
+    )
+
+
+def test_the_tuning_of_k_is_plotted(run, tmp_path):
+    arguments = "build", DATA / "train.txt", "--arpa", "-", "--plot", tmp_path / "k.svg"
+    assert "--smoothing add-k" in run(*arguments, exit_code=1).stderr
+    run(*arguments, "--smoothing", "add-k", "--dev", DATA / "dev.txt")
+    assert "<svg" in (tmp_path / "k.svg").read_text()
+
+
 def test_any_number_of_threads_writes_the_same_bytes(run, write, tmp_path):
     corpus = write("corpus", "\n".join(zipf_sentences(100_000, words=5000)))
     for threads in (1, 3):
