@@ -5,9 +5,11 @@ each n-gram along it, so "the kraken" hardly changes "the", but much changes wha
 Each n-gram passes its gain on to the longer ones that end in it, and then every context is scaled.
 """
 
+import unicodedata
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -29,6 +31,14 @@ from lmtool.trie import find_ngrams
 
 _LOG10_PROB_OF_SPELLED_WORD = -5.0
 """Stands in for the median word where the tokens are characters."""
+
+_NOTABLE_SHARE = 0.1
+_RESPELLINGS: dict[str, Callable[[str], str]] = {
+    "--case upper": str.upper,
+    "--case lower": str.lower,
+    "--unicode-form NFC": partial(unicodedata.normalize, "NFC"),
+    "--unicode-form NFD": partial(unicodedata.normalize, "NFD"),
+}
 
 _Ngram = tuple[int, ...]
 
@@ -70,7 +80,7 @@ def boost_model(
         normaliser: Applied to the phrases, before the model's own.
     """
     if not 1 <= factor <= MAX_FACTOR:
-        raise OptionError(f"The factor is {factor:g}. Give a number from 1 to {MAX_FACTOR:g}.")
+        raise OptionError(f"The factor is {factor:g}. Give a number from 1 to {MAX_FACTOR:,.0f}.")
     factors = read_phrases(phrases, model, factor, normaliser)
     model = as_distribution(model)
     with stage("Boosting"):
@@ -79,6 +89,7 @@ def boost_model(
         floor = _LOG10_PROB_OF_SPELLED_WORD if is_spelled else _median_log10_prob(model)
         levels = _apply_gains(extended, _log10_gains(extended, factors, floor))
         boosted = BackoffModel.from_levels(extended.vocabulary, levels, model.settings)
+    _note_cost(model, boosted)
     return Boosted(boosted, tuple(_describe(model, boosted, *entry) for entry in factors.items()))
 
 
@@ -93,7 +104,7 @@ def _add_words(model: BackoffModel, words: Iterable[str]) -> BackoffModel:
     new_words = [word for word in dict.fromkeys(words) if word not in old]
     if not new_words:
         return model
-    _note_other_case(old, new_words)
+    _note_other_spellings(old, new_words)
     vocabulary = Vocabulary.from_words([*list(old)[FIRST_WORD:], *new_words], old.unknown_word)
     added, levels = (0, len(new_words)), list(model.levels)
     levels[0] = Level(
@@ -107,13 +118,20 @@ def _add_words(model: BackoffModel, words: Iterable[str]) -> BackoffModel:
     return BackoffModel.from_levels(vocabulary, levels, model.settings)
 
 
-def _note_other_case(vocabulary: Vocabulary, new_words: Sequence[str]) -> None:
-    for case, convert in [("upper", str.upper), ("lower", str.lower)]:
-        if known := [word for word in new_words if convert(word) in vocabulary]:
+def _note_other_spellings(vocabulary: Vocabulary, new_words: Sequence[str]) -> None:
+    for flag, respell in _RESPELLINGS.items():
+        if known := [word for word in map(respell, new_words) if word in vocabulary]:
             note(
-                f"The model has {len(known):,} of the {len(new_words):,} new words in {case} case, "
-                f"such as {excerpt(convert(known[0]))}. If those are meant, use --case {case}."
+                f"The model has {len(known):,} of the {len(new_words):,} new words in another "
+                f"form, such as {excerpt(known[0])}. If those are meant, use {flag}."
             )
+
+
+def _note_cost(old: BackoffModel, new: BackoffModel) -> None:
+    """The sentence end is never boosted, so it loses what every other word loses."""
+    before, after = (model.levels[0].log10_prob[SENTENCE_END] for model in (old, new))
+    if (lost := 1 - 10 ** float(after - before)) > _NOTABLE_SHARE:
+        note(f"All other words lose {lost:.0%} of their probability. --dev shows what that costs.")
 
 
 def _log10_gains(

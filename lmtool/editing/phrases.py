@@ -64,7 +64,7 @@ def _factor(line: _Line, number: str) -> float:
     if not 1 <= factor <= MAX_FACTOR:
         raise line.error(
             f"{excerpt(number)} follows a tab, and is not a factor",
-            f"Give a number from 1 to {MAX_FACTOR:g}, and put spaces between words",
+            f"Give a number from 1 to {MAX_FACTOR:,.0f}, such as 2.5, and put spaces between words",
         )
     return factor
 

@@ -1,5 +1,6 @@
 """Random models to edit, and a slow reading of the result that shares no code with lmtool."""
 
+import atexit
 import math
 import tempfile
 from functools import cache
@@ -14,6 +15,7 @@ from tests.corpora import arpa_entries, corpora
 
 METHODS = ["modified-kneser-ney", "katz", "witten-bell", "mle", "laplace", "good-turing"]
 _FOLDER = tempfile.TemporaryDirectory()
+atexit.register(_FOLDER.cleanup)
 _SCRATCH = Path(_FOLDER.name) / "model.arpa"
 
 

@@ -99,8 +99,14 @@ def test_bad_lists(demo, write, content, message):
 
 
 @pytest.mark.parametrize(
-    ("lines", "hint"), [(["Oven"], "--case lower"), (["yuzu 5", "miso,2.5"], "put a tab")]
+    ("lines", "hint"),
+    [
+        (["Café"], "--case lower"),
+        (["cafe\u0301"], "--unicode-form NFC"),
+        (["yuzu 5", "miso,2.5"], "put a tab"),
+        (["café\t3"], "other words lose 50%"),
+    ],
 )
-def test_likely_mistakes_get_a_note(demo, caplog, lines, hint):
-    lmtool.boost_model(demo, lines)
+def test_likely_mistakes_get_a_note(caplog, lines, hint):
+    lmtool.boost_model(from_entries({"<s>": 0, "</s>": 0.5, "café": 0.5}), lines)
     assert hint in caplog.text

@@ -171,7 +171,7 @@ def test_bad_limits(limits, message):
 
 def test_penn_treebank_beats_srilm(shared_data):
     model = lmtool.build_model(shared_data / "text/ptb-train.txt.xz", order=5)
-    for size, srilm in [(194_773, 162.0), (38_355, 220.8)]:
+    for size, limit in [(194_773, 162.0 * 0.98), (38_355, 220.8 * 0.95)]:
         pruned = lmtool.prune_model(model, size=size)
         assert sum(pruned.ngram_counts) == size
-        assert lmtool.perplexity(pruned, shared_data / "text/ptb-test.txt.xz").perplexity < srilm
+        assert lmtool.perplexity(pruned, shared_data / "text/ptb-test.txt.xz").perplexity < limit
