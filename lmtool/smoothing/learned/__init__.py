@@ -1,0 +1,1 @@
+"""Modified Kneser-Ney, corrected n-gram by n-gram by small networks fitted to held-out text."""

@@ -1,0 +1,61 @@
+"""The method itself: modified Kneser-Ney's masses, each times a learned factor."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from lmtool.counts.ngram_counts import OrderCounts
+from lmtool.parallel import slices
+from lmtool.smoothing.kneser_ney import ModifiedKneserNey
+from lmtool.smoothing.learned.batches import Training
+from lmtool.smoothing.learned.dispersion import SourcedText
+from lmtool.smoothing.learned.features import describe, features_of
+from lmtool.smoothing.learned.fitting import fit_correction
+from lmtool.smoothing.learned.network import TILE, as_tiles
+from lmtool.smoothing.method import ContextBlock, Evidence, Mass, Parameters, Smoother
+
+_NGRAMS_IN_CACHE = 32 * TILE
+
+
+class Learned(Smoother):
+    """Any positive factors give an interpolated model, which ARPA holds exactly."""
+
+    uses_continuation_counts = True
+    uses_dev_text = True
+    needs_all_counts = True
+
+    def __init__(self, evidence: Evidence, *, seed: int = 0) -> None:
+        super().__init__(evidence)
+        counts = evidence.counts
+        assert counts is not None
+        self._base = base = ModifiedKneserNey(evidence)
+        orders = range(1, self.order + 1)
+        discounts = [np.append(0, base.parameters(order)["discounts"]) for order in orders]
+        cutoffs = evidence.cutoffs or [0] * self.order
+
+        def prepare(levels: Sequence[OrderCounts], text: SourcedText | None) -> Training:
+            profiles = describe(levels, text, counts.is_closed, base)
+            return Training(profiles, discounts, cutoffs, counts.is_closed)
+
+        self._fit = fit_correction(counts, evidence.dev_tokens, prepare, seed)
+
+    def split(self, block: ContextBlock) -> Mass:
+        if self._fit is None:
+            return self._base.split(block)
+        training, correction = self._fit
+        ngram = np.arange(block.ngrams.start, block.ngrams.stop, dtype=np.int32)
+        context = block.context + np.int32(block.contexts.start)
+        source_share = training.profiles[block.order - 1].source_share[block.ngrams].T
+        mass = training.base_mass(block.order, ngram)
+        for run in slices(len(ngram), _NGRAMS_IN_CACHE):
+            features = features_of(training.profiles, block.order, ngram[run], context[run])
+            mass[:, run], _ = correction.apply(
+                block.order, as_tiles(features), mass[:, run], source_share[:, run]
+            )
+        return Mass(mass[0], block.sum_by_context(mass[1]))
+
+    def parameters(self, order: int) -> Parameters:
+        parameters = self._base.parameters(order)
+        if self._fit and order == 1 and len(weight := self._fit.correction.source_weight):
+            parameters["source_weights"] = (weight / weight.max()).tolist()
+        return parameters
