@@ -15,8 +15,9 @@ from lmtool.counts.ngram_counts import OrderCounts, is_predicted
 from lmtool.groups import ABSENT, group_of_items, starts_from_sizes, sum_by_group
 from lmtool.kernels import Array, Bytes, Doubles, Flags, Floats, Ints, Longs
 from lmtool.parallel import map_blocks
-from lmtool.smoothing.learned.features import OrderProfiles, features_of
+from lmtool.smoothing.learned.features import features_of
 from lmtool.smoothing.learned.network import as_tiles
+from lmtool.smoothing.learned.profiles import OrderProfiles
 from lmtool.trie import ngrams_in_text
 
 _MAX_BATCH_TOKENS = 2048

@@ -9,8 +9,8 @@ from lmtool.groups import sum_by_group
 from lmtool.kernels import Array, Bytes, Doubles, Floats
 from lmtool.parallel import map_blocks
 from lmtool.smoothing.learned.batches import Batch, BatchOrder
-from lmtool.smoothing.learned.features import MAX_BYTE
 from lmtool.smoothing.learned.network import Activations, Network, backward, forward
+from lmtool.smoothing.learned.scales import MAX_BYTE
 
 _WHITENING_BATCHES = 16
 

@@ -1,14 +1,15 @@
 """Where in the text each n-gram occurs. Five times in one article is weaker evidence than once
 in each of five."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Generator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from lmtool.counts.ngram_counts import OrderCounts
 from lmtool.groups import ABSENT
-from lmtool.kernels import Array, Ints, Longs, frozen, kernel
+from lmtool.intrinsics import PREFETCH_DISTANCE, prefetch
+from lmtool.kernels import Ints, Longs, frozen, kernel
 from lmtool.parallel import run_blocks, slices
 from lmtool.trie import find_after
 
@@ -37,7 +38,9 @@ class Dispersion(NamedTuple):
     source_count: Ints
 
 
-def dispersions(levels: Sequence[OrderCounts], text: SourcedText) -> Iterator[Dispersion]:
+def dispersions(
+    levels: Sequence[OrderCounts], text: SourcedText
+) -> Generator[Dispersion, None, None]:
     """Order by order, for the levels that were counted from `text`."""
     ngram_at = text.tokens
     for order, level in enumerate(levels, 1):
@@ -61,24 +64,23 @@ def _tally(ngram_at: Ints, ngrams: int, source_end: Longs) -> Dispersion:
     # One row holds all that an occurrence touches, which makes it one cache miss.
     tally = np.zeros((ngrams, _SOURCES + len(source_end)), np.int32)
     for block in slices(len(ngram_at), 1 << 20):
-        _add_occurrences(frozen(ngram_at[block]), block.start, frozen(source_end), tally)
+        _add_occurrences(frozen(ngram_at[block]), block.start, frozen(source_end), tally.ravel())
     return Dispersion(*np.split(tally, [_BURSTS, _SOURCES], axis=1))
 
 
 @kernel
-def _add_occurrences(ngram_at: Ints, first_position: int, source_end: Longs, tally: Array) -> None:
-    source = 0
+def _add_occurrences(ngram_at: Ints, first_position: int, source_end: Longs, tally: Ints) -> None:
+    source, width = 0, _SOURCES + len(source_end)
     for index in range(len(ngram_at)):
-        ngram, position = ngram_at[index], first_position + index
-        if ngram == ABSENT:
+        prefetch(tally, width * ngram_at[min(index + PREFETCH_DISTANCE, len(ngram_at) - 1)])
+        if ngram_at[index] == ABSENT:
             continue
+        row, position = tally[width * ngram_at[index] :], first_position + index
         while position >= source_end[source]:
             source += 1
-        is_first = tally[ngram, _BURSTS] == 0
-        if is_first:
-            tally[ngram, _FIRST] = position
-        gap = position - tally[ngram, _LAST]
+        is_first = row[_BURSTS] == 0
+        row[_FIRST] += is_first * position
         for scale in range(len(BURST_GAPS)):
-            tally[ngram, _BURSTS + scale] += is_first | (gap > BURST_GAPS[scale])
-        tally[ngram, _LAST] = position
-        tally[ngram, _SOURCES + source] += 1
+            row[_BURSTS + scale] += is_first | (position - row[_LAST] > BURST_GAPS[scale])
+        row[_LAST] = position
+        row[_SOURCES + source] += 1

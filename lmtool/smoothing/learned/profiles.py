@@ -1,0 +1,158 @@
+"""What is known of each n-gram and each context: its *profile*, a row of one-byte statistics."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from lmtool.counts.ngram_counts import OrderCounts
+from lmtool.groups import group_blocks, group_sizes, sort_into_groups
+from lmtool.kernels import Array, Bytes, Doubles, Ints
+from lmtool.parallel import map_blocks, run_blocks, slices
+from lmtool.smoothing.estimate import context_block, uniform_prob
+from lmtool.smoothing.learned.dispersion import Dispersion, SourcedText, dispersions
+from lmtool.smoothing.learned.scales import flag, log_count, rounded, share, surprise
+from lmtool.smoothing.learned.similarity import likeness, word_vectors
+from lmtool.smoothing.method import ContextBlock, Smoother, interpolate
+
+
+@dataclass(frozen=True)
+class OrderProfiles:
+    """One order of a trie, described. `source_share` is each source's part of an n-gram's count,
+    in 255ths; it has no columns if there is just one source."""
+
+    counts: OrderCounts
+    ngram: Bytes
+    context: Bytes
+    source_share: Bytes
+
+
+class _Columns:
+    """The profiles of an order while they are being gathered."""
+
+    def __init__(self, counts: OrderCounts) -> None:
+        self.counts = counts
+        self.ngram: list[Bytes] = []
+        self.context: list[Bytes] = []
+        self.source_share = np.empty((len(counts.word), 0), np.uint8)
+
+    def joined(self) -> OrderProfiles:
+        ngram, context = _side_by_side(self.ngram), _side_by_side(self.context)
+        return OrderProfiles(self.counts, ngram, context, self.source_share)
+
+
+def describe(
+    levels: Sequence[OrderCounts], text: SourcedText | None, is_closed: bool, base: Smoother
+) -> list[OrderProfiles]:
+    """Profile all orders. Without the text, what only it can tell is left out."""
+    orders = [_Columns(level) for level in levels]
+    if text:
+        spreads = dispersions(levels, text)
+        for columns in orders:
+            _add_dispersion(columns, next(spreads), len(text.tokens))
+        spreads.close()
+    prob = uniform_prob(len(levels[0].word), is_closed)
+    for order, columns in enumerate(orders, 1):
+        prob = _add_counts(columns, order, prob, base)
+    if len(levels) > 1:
+        _add_likeness(orders)
+    for columns, longer in zip(orders, levels[1:], strict=False):
+        _add_extensions(columns, longer)
+    return [orders.pop(0).joined() for _ in levels]
+
+
+def _add_dispersion(columns: _Columns, dispersion: Dispersion, tokens: int) -> None:
+    span, bursts, source_count = dispersion
+    if has_sources := source_count.shape[1] > 1:
+        columns.source_share = np.empty(source_count.shape, np.uint8)
+
+    def describe_block(ngrams: slice) -> Bytes:
+        if has_sources:
+            count = np.maximum(columns.counts.count[ngrams, None], 1)
+            columns.source_share[ngrams] = share(source_count[ngrams] / count)
+        return np.hstack([log_count(bursts[ngrams]), share(span[ngrams] / tokens)])
+
+    blocks = slices(len(span)) or [slice(0, 0)]
+    columns.ngram.append(np.concatenate(list(map_blocks(describe_block, blocks))))
+
+
+def _add_counts(columns: _Columns, order: int, lower_prob: Doubles, base: Smoother) -> Doubles:
+    """Returns the base method's probabilities."""
+    level = columns.counts
+    prob = np.empty(len(level.word))
+
+    def describe_block(contexts: slice) -> tuple[Bytes, Bytes]:
+        block = context_block(level, order, contexts, lower_prob)
+        prob[block.ngrams], backoff = interpolate(block, base.split(block))
+        raw_count = level.count[block.ngrams]
+        own = [log_count(block.count), log_count(raw_count), surprise(prob[block.ngrams])]
+        so_far = [part[block.ngrams] for part in columns.ngram]
+        return np.column_stack(own), _context_columns(block, backoff, so_far)
+
+    blocks = group_blocks(level.context_start) or [slice(0, 0)]
+    ngram, context = map(np.concatenate, zip(*map_blocks(describe_block, blocks), strict=True))
+    columns.ngram.append(ngram)
+    columns.context.append(context)
+    return prob
+
+
+def _context_columns(block: ContextBlock, backoff: Doubles, to_average: list[Bytes]) -> Bytes:
+    is_seen = block.count > 0
+    types = block.sum_by_context(is_seen)
+
+    def mean(per_ngram: Array) -> Doubles:
+        return np.asarray(block.sum_by_context(per_ngram * is_seen) / np.maximum(types, 1))
+
+    covered = block.sum_by_context(block.lower_prob * is_seen)
+    columns = [
+        log_count(block.sum_by_context(block.count)),
+        log_count(types),
+        share(mean(block.count == 1)),
+        share(mean(block.count == 2)),
+        share(backoff),
+        surprise(covered),
+        surprise(1 - covered),
+        rounded(mean(surprise(block.lower_prob))),
+        flag(block.starts_sentence),
+    ]
+    columns += [share(mean(part[:, 2] < 12)) for part in to_average]
+    return np.column_stack(columns)
+
+
+def _add_likeness(orders: Sequence[_Columns]) -> None:
+    """The last word among all that follow the context, the first among all before the suffix."""
+    vectors = word_vectors(orders[1].counts)
+    first_word: Ints = orders[0].counts.word
+    for shorter, columns in pairwise(orders):
+        level = columns.counts
+        of_last_word, of_context = likeness(vectors.as_last, level.word, level.context_start)
+        first_word = np.repeat(first_word, np.diff(level.context_start))
+        by_suffix, start = sort_into_groups(level.suffix, len(shorter.counts.word))
+        of_first_word = np.empty_like(of_last_word)
+        of_first_word[by_suffix], of_suffix = likeness(
+            vectors.as_first, first_word[by_suffix], start
+        )
+        columns.ngram += [of_last_word, of_first_word]
+        columns.context.append(of_context)
+        shorter.ngram.append(of_suffix)
+
+
+def _add_extensions(columns: _Columns, longer: OrderCounts) -> None:
+    """How many words follow each n-gram, and how many precede it just once or twice."""
+    columns.ngram.append(log_count(np.diff(longer.context_start)))
+    for count in (1, 2):
+        suffixes = longer.suffix[longer.adjusted_count == count]
+        columns.ngram.append(log_count(group_sizes(suffixes, len(columns.counts.word))))
+
+
+def _side_by_side(parts: list[Bytes]) -> Bytes:
+    table = np.empty(
+        (len(parts[0]), np.column_stack([part[:0] for part in parts]).shape[1]), np.uint8
+    )
+
+    def fill(rows: slice) -> None:
+        table[rows] = np.column_stack([part[rows] for part in parts])
+
+    run_blocks(fill, slices(len(table)))
+    return table

@@ -1,0 +1,29 @@
+"""Statistics as single bytes, which is precise enough and lets millions of n-grams have dozens."""
+
+import numpy as np
+
+from lmtool.kernels import Array, Bytes
+
+MAX_BYTE = 255
+_STEPS_PER_NAT = 16
+_FLAG_STEPS = 64
+
+
+def log_count(count: Array) -> Bytes:
+    return rounded(_STEPS_PER_NAT * np.log(count.astype(np.float32) + 1))
+
+
+def surprise(prob: Array) -> Bytes:
+    return rounded(-_STEPS_PER_NAT * np.log(np.maximum(prob, 1e-9).astype(np.float32)))
+
+
+def share(fraction: Array) -> Bytes:
+    return rounded(MAX_BYTE * fraction)
+
+
+def flag(is_so: Array) -> Bytes:
+    return rounded(np.float32(_FLAG_STEPS) * is_so)
+
+
+def rounded(values: Array) -> Bytes:
+    return np.asarray((values + 0.5).clip(0, MAX_BYTE).astype(np.uint8))
