@@ -3,16 +3,11 @@
 import math
 from collections.abc import Iterator
 
-import numpy as np
-
 from lmtool.errors import OptionError
-from lmtool.kernels import Doubles
+from lmtool.explore.sampling import Sampler
 from lmtool.model.backoff import BackoffModel
-from lmtool.model.prediction import context_tokens, next_log10_probs, note_unknown_words
+from lmtool.model.prediction import context_tokens, note_unknown_words
 from lmtool.progress import note
-from lmtool.text.vocabulary import SENTENCE_END, UNKNOWN
-
-_MIN_TEMPERATURE = 1e-9
 
 
 def generate(
@@ -42,28 +37,7 @@ def generate(
     vocabulary, text_format = model.vocabulary, model.settings.text_format
     start = context_tokens(text_format, prefix, mid_sentence=False)
     note_unknown_words(vocabulary, start)
-    generator = np.random.default_rng(seed)
-
-    def sentence() -> str:
-        history = list(map(vocabulary.id_of, start))
-        for _ in range(max_length):
-            log10_prob = next_log10_probs(model, history)
-            if skip_unknown:
-                log10_prob[UNKNOWN] = -np.inf
-            if (word := _draw(log10_prob, temperature, generator)) == SENTENCE_END:
-                break
-            history.append(word)
-        return text_format.join([*start[1:], *(vocabulary[word] for word in history[len(start) :])])
-
-    return (sentence() for _ in range(sentences))
-
-
-def _draw(log10_prob: Doubles, temperature: float, generator: np.random.Generator) -> int:
-    """Where no word is possible, the sentence ends."""
-    likeliest = int(log10_prob.argmax())
-    if log10_prob[likeliest] == -np.inf:
-        return SENTENCE_END
-    if temperature < _MIN_TEMPERATURE:
-        return likeliest
-    running = np.exp((log10_prob - log10_prob[likeliest]) * (math.log(10) / temperature)).cumsum()
-    return int(running.searchsorted(generator.random() * running[-1], "right"))
+    sampler = Sampler(model, temperature, skip_unknown, seed)
+    history = list(map(vocabulary.id_of, start))
+    endings = (sampler.finish_sentence(history, max_length) for _ in range(sentences))
+    return (text_format.join([*start[1:], *map(vocabulary.__getitem__, ids)]) for ids in endings)

@@ -47,11 +47,16 @@ def find_ngram(levels: Sequence[TrieLevel], words: Sequence[int]) -> int | None:
     """Where one n-gram is in its level. No words at all are the empty context, number 0."""
     ngram = 0
     for level, word in zip(levels, words, strict=False):
-        candidates = continuations_of(level, ngram)
-        ngram = candidates.start + int(level.word[candidates].searchsorted(np.int32(word)))
-        if ngram == candidates.stop or level.word[ngram] != word:
+        if (longer := find_continuation(level, ngram, word)) is None:
             return None
+        ngram = longer
     return ngram
+
+
+def find_continuation(level: TrieLevel, context: int, word: int) -> int | None:
+    candidates = continuations_of(level, context)
+    ngram = candidates.start + int(level.word[candidates].searchsorted(np.int32(word)))
+    return ngram if ngram < candidates.stop and level.word[ngram] == word else None
 
 
 def continuations_of(level: TrieLevel, context: int) -> slice:

@@ -12,15 +12,37 @@ def model():
     return lmtool.build_model(WORKED_EXAMPLE, smoothing="witten-bell")
 
 
-@pytest.mark.parametrize("temperature", [0.7, 1, 3])
-def test_draws_follow_the_backed_off_distribution(model, temperature):
-    draws = 4000
+@pytest.mark.parametrize(
+    ("method", "order", "temperature"),
+    [
+        ("witten-bell", 3, 0.7),
+        ("witten-bell", 1, 1),
+        ("kneser-ney", 2, 1),
+        ("katz", 3, 1),
+        ("good-turing", 3, 3),
+        ("stupid-backoff", 3, 1),
+    ],
+)
+def test_draws_follow_the_backed_off_distribution(method, order, temperature):
+    model = lmtool.build_model(WORKED_EXAMPLE, order=order, smoothing=method)
+    assert fit_of_second_words(model, temperature) > 0.001
+
+
+def test_draws_are_exact_where_nearly_all_are_rejected(write):
+    unigrams = "-99 <s> 0\n-0.0043648 ana 1.69897\n-2.09691 b 0\n-2.69897 </s> 0\n"
+    sections = f"\\1-grams:\n{unigrams}\n\\2-grams:\n-0.30103 ana ana\n"
+    path = write("steep.arpa", f"\\data\\\nngram 1=4\nngram 2=1\n\n{sections}\n\\end\\\n")
+    assert fit_of_second_words(lmtool.load_model(path), 1) > 0.001
+
+
+def fit_of_second_words(model, temperature, draws=3000):
+    """The p-value of the words drawn after "ana", against what the scorer gives them."""
     drawn = lmtool.generate(model, draws, prefix="ana", max_length=1, temperature=temperature)
     seen = Counter(f"{sentence} </s>".split()[1] for sentence in drawn)
-    words = [word for word in model.vocabulary if word != "<s>"]
-    weights = [10 ** (model.log10_prob(word, "<s> ana") / temperature) for word in words]
-    expected = [draws * weight / sum(weights) for weight in weights]
-    assert chisquare([seen[word] for word in words], expected).pvalue > 0.001
+    scores = {word: model.log10_prob(word, "<s> ana") for word in model.vocabulary if word != "<s>"}
+    weights = {word: 10 ** (score / temperature) for word, score in scores.items() if score > -90}
+    expected = [draws * weight / sum(weights.values()) for weight in weights.values()]
+    return chisquare([seen[word] for word in weights], expected).pvalue
 
 
 def test_an_unsmoothed_model_repeats_its_text():
