@@ -12,13 +12,14 @@ import numpy as np
 
 from lmtool.counts.counting import count_tokens
 from lmtool.counts.ngram_counts import NgramCounts, OrderCounts, kneser_ney_levels
-from lmtool.kernels import Ints
+from lmtool.kernels import Doubles, Ints
 from lmtool.progress import note, stage
 from lmtool.smoothing.learned.batches import Batch, Training, make_batches
 from lmtool.smoothing.learned.correction import Correction, Objective
 from lmtool.smoothing.learned.dispersion import SourcedText
 from lmtool.smoothing.learned.held_out import folds, hold_back
 from lmtool.smoothing.learned.optimisers import adapt, descend
+from lmtool.text.vocabulary import FIRST_WORD, UNKNOWN
 
 MIN_CORPUS_TOKENS = 2_000
 MIN_DEV_TOKENS = 400
@@ -72,18 +73,23 @@ def fit_correction(
 def _best_correction(
     from_corpus: list[Batch], from_dev: list[Batch], check: list[Batch], random: np.random.Generator
 ) -> Correction | None:
-    """Each step of the fit yields a candidate, and text that none was fitted to picks one."""
+    """Each step of the fit counts only if it gains on text that it was not fitted to."""
     objective = Objective(from_corpus or from_dev)
-    candidates = [objective.initial_weights(random)]
+    best = latest = uncorrected = objective.initial_weights(random)
+
+    def better_on(batches: list[Batch]) -> Doubles:
+        return min(best, latest, key=lambda weights: objective.loss(weights, batches))
+
     if from_corpus:
-        candidates.append(descend(objective, candidates[-1], from_corpus, random))
+        latest = descend(objective, latest, from_corpus, random)
+        best = better_on(from_dev + check)
     if from_dev:
-        candidates.append(adapt(objective, candidates[-1], from_dev))
-    best = int(np.argmin([objective.loss(weights, check) for weights in candidates]))
-    if not best:
+        latest = adapt(objective, latest, from_dev)
+        best = better_on(check)
+    if best is uncorrected:
         note("Learning gained nothing on held-back text, so the model is modified Kneser-Ney.")
         return None
-    return objective.correction(candidates[best])
+    return objective.correction(best)
 
 
 def _corpus_batches(
@@ -96,6 +102,7 @@ def _corpus_batches(
     """Batches to fit to, and to check on, each predicted from counts that lack its fold."""
     used = int(np.clip(_MAX_RECOUNTED_TOKENS // len(text.tokens), 1, _FOLDS))
     count = max(_FOLDS, used * len(text.tokens) // _MAX_HELD_OUT_TOKENS)
+    all_words_seen = counts.levels[0].count[FIRST_WORD:].all()
     to_fit, to_check = [], []
     with stage("Holding out parts of the corpus", used) as advance:
         for rest, part in islice(folds(text, count, random), used):
@@ -103,6 +110,10 @@ def _corpus_batches(
                 rest.tokens, len(counts.vocabulary), counts.order, counts.is_closed
             )
             training = prepare(kneser_ney_levels(levels), rest)
+            if all_words_seen:
+                # The vocabulary came from the text, so the rest alone would not have these words.
+                is_new = (levels[0].count[part] == 0) & (part >= FIRST_WORD)
+                part = np.where(is_new, UNKNOWN, part)
             if needs_check:
                 part, held_back = hold_back(part, _FOLD_PARTS, random)
                 to_check += make_batches(training, held_back, random, _CHECK_SAMPLE)

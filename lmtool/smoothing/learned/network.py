@@ -12,12 +12,12 @@ import numpy as np
 
 from lmtool.kernels import Array, Bytes, Doubles, Floats
 
-TILE = 128
-HIDDEN_UNITS = (32, 16)
+TILE = 64
+HIDDEN_UNITS = (48, 16)
 _OUTPUTS = 2
 _MAX_LOG_FACTOR = 8.0
 # In squared steps of a feature's byte: directions that vary less are not magnified further.
-_VARIANCE_FLOOR = 16.0
+_VARIANCE_FLOOR = 2.0
 
 
 def as_tiles(rows: Array) -> Array:

@@ -9,12 +9,13 @@ from lmtool.progress import stage
 from lmtool.smoothing.learned.batches import Batch
 from lmtool.smoothing.learned.correction import Objective
 
-_EPOCHS = 5
-_LEARNING_RATE = 0.01
-_WEIGHT_DECAY = 0.1
+_EPOCHS = 4
+_LEARNING_RATE = 0.007
+# Over the whole run, so that each step of a short one, on little text, decays the weights more.
+_TOTAL_DECAY = 500.0
 _MOMENTUM_DECAY, _SQUARE_DECAY = 0.9, 0.99
 
-_ITERATIONS = 20
+_ITERATIONS = 12
 _SOURCE_ITERATIONS = 6
 # The precisions of Gaussian priors around the weights that a fit starts from.
 _NETWORK_PRECISION = 500.0
@@ -28,13 +29,14 @@ def descend(
     weights = start.copy()
     momentum, square = np.zeros((2, len(weights)))
     schedule = np.concatenate([random.permutation(len(batches)) for _ in range(_EPOCHS)])
+    decay = _TOTAL_DECAY / len(schedule)
     with stage("Learning from the corpus", len(schedule)) as advance:
         for step, index in enumerate(schedule, 1):
             _, gradient = objective.loss_and_gradient(weights, [batches[index]])
             momentum += (1 - _MOMENTUM_DECAY) * (gradient - momentum)
             square += (1 - _SQUARE_DECAY) * (gradient**2 - square)
             spread = np.sqrt(square / (1 - _SQUARE_DECAY**step)) + 1e-3
-            direction = momentum / (1 - _MOMENTUM_DECAY**step) / spread + _WEIGHT_DECAY * weights
+            direction = momentum / (1 - _MOMENTUM_DECAY**step) / spread + decay * weights
             weights -= _LEARNING_RATE * (1 - (step - 1) / len(schedule)) * direction
             advance(1)
     return weights

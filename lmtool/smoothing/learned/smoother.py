@@ -15,7 +15,7 @@ from lmtool.smoothing.learned.network import TILE, as_tiles
 from lmtool.smoothing.learned.profiles import describe
 from lmtool.smoothing.method import ContextBlock, Evidence, Mass, Parameters, Smoother
 
-_NGRAMS_IN_CACHE = 32 * TILE
+_NGRAMS_IN_CACHE = 64 * TILE
 
 
 class Learned(Smoother):
