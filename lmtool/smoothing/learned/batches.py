@@ -37,7 +37,7 @@ class BatchOrder(NamedTuple):
         context: Per n-gram, the number of its context within the batch.
         token: The tokens whose context of this order was seen in training.
         token_context: For each of those, that context.
-        token_ngram: For each of those, its n-gram; or the last of the padding if that is unseen.
+        token_ngram: For each of those, its n-gram; or the first of the padding if that is unseen.
     """
 
     features: Bytes
@@ -45,8 +45,8 @@ class BatchOrder(NamedTuple):
     source_share: Bytes
     context: Ints
     token: Longs
-    token_context: Longs
-    token_ngram: Longs
+    token_context: Ints
+    token_ngram: Ints
 
 
 class Batch(NamedTuple):
@@ -81,7 +81,7 @@ class Training:
 def make_batches(
     training: Training, tokens: Ints, random: np.random.Generator, min_sample: int
 ) -> list[Batch]:
-    """Each context is represented by at least `min_sample` of its n-grams, or by all."""
+    """A context is represented by about `min_sample` n-grams, and more if it is used often."""
     levels = [profile.counts for profile in training.profiles]
     predicted = is_predicted(len(levels[0].word), training.is_closed)
     matches = list(ngrams_in_text(levels, tokens))
@@ -104,7 +104,9 @@ def _deal(tokens: Ints, positions: Longs, random: np.random.Generator) -> list[L
     """Batches are random runs of tokens that follow the same words, and so share their samples."""
     if not len(positions):
         return []
-    positions = positions[np.lexsort((tokens[positions - 2], tokens[positions - 1]))]
+    positions = positions[
+        np.lexsort([tokens.take(positions - back, mode="clip") for back in (2, 1)])
+    ]
     runs = np.array_split(positions, -(-len(positions) // _RUN_TOKENS))
     shuffled = np.concatenate([runs[index] for index in random.permutation(len(runs))])
     size = np.clip(len(positions) // _BATCHES_OF_SHORT_TEXT, _MIN_BATCH_TOKENS, _MAX_BATCH_TOKENS)
@@ -145,8 +147,8 @@ def _batch_order(
         np.pad(profile.source_share[member].T, ((0, 0), (0, padding))),
         np.pad(group, (0, padding)),
         token[has_mass],
-        token_context[has_mass],
-        token_ngram[has_mass],
+        token_context[has_mass].astype(np.int32),
+        token_ngram[has_mass].astype(np.int32),
     )
 
 

@@ -10,7 +10,7 @@ from lmtool.kernels import Array, Bytes, Doubles, Floats
 from lmtool.parallel import map_blocks
 from lmtool.smoothing.learned.batches import Batch, BatchOrder
 from lmtool.smoothing.learned.network import Activations, Network, backward, forward
-from lmtool.smoothing.learned.scales import MAX_BYTE
+from lmtool.smoothing.learned.scales import from_fine_share
 
 _WHITENING_BATCHES = 16
 
@@ -33,7 +33,7 @@ class Correction(NamedTuple):
 
     def weighted_shares(self, source_share: Bytes) -> Doubles:
         """Count merging: each occurrence counts as much as its source weighs."""
-        return np.asarray(source_share * (self.source_weight / MAX_BYTE)[:, None])
+        return from_fine_share(source_share) * self.source_weight[:, None]
 
 
 class _Step(NamedTuple):
@@ -52,7 +52,7 @@ class Objective:
     each order's network, and then the logarithm of each source's weight."""
 
     def __init__(self, batches: Sequence[Batch], dtype: type = np.float32) -> None:
-        """The batches show what the features are typically like."""
+        """The batches show what the features are typically like. Networks compute in `dtype`."""
         sample = batches[:: -(-len(batches) // _WHITENING_BATCHES)]
         by_order = zip(*(batch.orders for batch in sample), strict=True)
         self._networks = [Network(np.vstack([*map(_feature_rows, parts)])) for parts in by_order]
@@ -128,9 +128,9 @@ def _back_through_interpolation(part: BatchOrder, step: _Step, by_prob: Doubles)
     by_prob[part.token] = by_numerator * step.handed_down
 
     def to_ngrams(per_token: Doubles) -> Doubles:
-        return np.bincount(part.token_context, per_token, len(by_prob)).take(part.context)
+        return sum_by_group(part.token_context, per_token, len(by_prob)).take(part.context)
 
-    by_own_mass = np.bincount(part.token_ngram, by_numerator, len(part.context))
+    by_own_mass = sum_by_group(part.token_ngram, by_numerator, len(part.context))
     by_kept = by_own_mass - to_ngrams(by_numerator * step.prob)
     by_handed_down = to_ngrams(by_numerator * (step.lower_prob - step.prob))
     return np.asarray(step.mass * [by_kept, by_handed_down])

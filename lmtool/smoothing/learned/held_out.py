@@ -31,8 +31,9 @@ def folds(
 
 def hold_back(tokens: Ints, parts: int, random: np.random.Generator) -> tuple[Ints, Ints]:
     """Most of a text, and one of its `parts`."""
-    rest, part = next(folds(SourcedText(tokens, np.array([len(tokens)])), parts, random))
-    return rest.tokens, part
+    for rest, part in folds(SourcedText(tokens, np.array([len(tokens)])), parts, random):
+        return rest.tokens, part
+    return tokens, tokens[:0]
 
 
 def _block_edges(tokens: Ints, blocks: int) -> Ints:

@@ -13,7 +13,7 @@ import numpy as np
 from lmtool.kernels import Array, Bytes, Doubles, Floats
 
 TILE = 64
-HIDDEN_UNITS = (48, 16)
+_HIDDEN_UNITS = (48, 16)
 _OUTPUTS = 2
 _MAX_LOG_FACTOR = 8.0
 # In squared steps of a feature's byte: directions that vary less are not magnified further.
@@ -44,7 +44,7 @@ class Network:
     def __init__(self, sample: Bytes) -> None:
         """`sample` has the features of typical n-grams, a row each."""
         self._whitening = _whitening(sample)
-        self._shapes = [(b, a) for a, b in pairwise([sample.shape[1], *HIDDEN_UNITS, _OUTPUTS])]
+        self._shapes = [(b, a) for a, b in pairwise([sample.shape[1], *_HIDDEN_UNITS, _OUTPUTS])]
         self._ends = np.cumsum([rows * columns for rows, columns in self._shapes])
         self.size = int(self._ends[-1])
 
@@ -53,14 +53,14 @@ class Network:
         hidden = [random.normal(0, shape[1] ** -0.5, shape).ravel() for shape in self._shapes[:-1]]
         return np.concatenate([*hidden, np.zeros(self._shapes[-1]).ravel()])
 
-    def layers(self, weights: Doubles, dtype: type = np.float32) -> list[Floats]:
+    def layers(self, weights: Doubles, dtype: type) -> list[Floats]:
         """The matrices that apply to raw features."""
         first, *rest = map(np.reshape, np.split(weights, self._ends[:-1]), self._shapes)
         return [layer.astype(dtype) for layer in (first @ self._whitening, *rest)]
 
     def weight_gradient(self, layer_gradients: Sequence[Floats]) -> Doubles:
         first, *rest = layer_gradients
-        return np.concatenate([part.ravel() for part in (first @ self._whitening.T, *rest)])
+        return np.concatenate([first @ self._whitening.T, *rest], axis=None)
 
 
 def forward(layers: Sequence[Floats], features: Bytes) -> Activations:

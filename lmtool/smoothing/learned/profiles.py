@@ -8,19 +8,21 @@ import numpy as np
 
 from lmtool.counts.ngram_counts import OrderCounts
 from lmtool.groups import group_blocks, group_sizes, sort_into_groups
-from lmtool.kernels import Array, Bytes, Doubles, Ints
+from lmtool.kernels import Array, Bytes, Doubles, Flags, Ints
 from lmtool.parallel import map_blocks, run_blocks, slices
 from lmtool.smoothing.estimate import context_block, uniform_prob
-from lmtool.smoothing.learned.dispersion import Dispersion, SourcedText, dispersions
-from lmtool.smoothing.learned.scales import flag, log_count, rounded, share, surprise
+from lmtool.smoothing.learned.dispersion import BURST_GAPS, Dispersion, SourcedText, dispersions
+from lmtool.smoothing.learned.scales import fine_share, flag, log_count, rounded, share, surprise
 from lmtool.smoothing.learned.similarity import likeness, word_vectors
 from lmtool.smoothing.method import ContextBlock, Smoother, interpolate
+
+_PASSAGE_TOKENS = 5_000
 
 
 @dataclass(frozen=True)
 class OrderProfiles:
     """One order of a trie, described. `source_share` is each source's part of an n-gram's count,
-    in 255ths; it has no columns if there is just one source."""
+    as a `fine_share`; it has no columns if there is just one source."""
 
     counts: OrderCounts
     ngram: Bytes
@@ -35,7 +37,9 @@ class _Columns:
         self.counts = counts
         self.ngram: list[Bytes] = []
         self.context: list[Bytes] = []
-        self.source_share = np.empty((len(counts.word), 0), np.uint8)
+        self.source_share: Bytes = np.empty((len(counts.word), 0), np.uint8)
+        self.is_local: Flags | None = None
+        """Whether all occurrences of an n-gram are in one passage."""
 
     def joined(self) -> OrderProfiles:
         ngram, context = _side_by_side(self.ngram), _side_by_side(self.context)
@@ -59,18 +63,20 @@ def describe(
         _add_likeness(orders)
     for columns, longer in zip(orders, levels[1:], strict=False):
         _add_extensions(columns, longer)
+    # Popped, so that each order's columns are freed once they are joined.
     return [orders.pop(0).joined() for _ in levels]
 
 
 def _add_dispersion(columns: _Columns, dispersion: Dispersion, tokens: int) -> None:
     span, bursts, source_count = dispersion
+    columns.is_local = bursts[:, BURST_GAPS.index(_PASSAGE_TOKENS)] <= 1
     if has_sources := source_count.shape[1] > 1:
         columns.source_share = np.empty(source_count.shape, np.uint8)
 
     def describe_block(ngrams: slice) -> Bytes:
         if has_sources:
             count = np.maximum(columns.counts.count[ngrams, None], 1)
-            columns.source_share[ngrams] = share(source_count[ngrams] / count)
+            columns.source_share[ngrams] = fine_share(source_count[ngrams] / count)
         return np.hstack([log_count(bursts[ngrams]), share(span[ngrams] / tokens)])
 
     blocks = slices(len(span)) or [slice(0, 0)]
@@ -87,8 +93,8 @@ def _add_counts(columns: _Columns, order: int, lower_prob: Doubles, base: Smooth
         prob[block.ngrams], backoff = interpolate(block, base.split(block))
         raw_count = level.count[block.ngrams]
         own = [log_count(block.count), log_count(raw_count), surprise(prob[block.ngrams])]
-        so_far = [part[block.ngrams] for part in columns.ngram]
-        return np.column_stack(own), _context_columns(block, backoff, so_far)
+        is_local = None if columns.is_local is None else columns.is_local[block.ngrams]
+        return np.column_stack(own), _context_columns(block, backoff, is_local)
 
     blocks = group_blocks(level.context_start) or [slice(0, 0)]
     ngram, context = map(np.concatenate, zip(*map_blocks(describe_block, blocks), strict=True))
@@ -97,7 +103,7 @@ def _add_counts(columns: _Columns, order: int, lower_prob: Doubles, base: Smooth
     return prob
 
 
-def _context_columns(block: ContextBlock, backoff: Doubles, to_average: list[Bytes]) -> Bytes:
+def _context_columns(block: ContextBlock, backoff: Doubles, is_local: Flags | None) -> Bytes:
     is_seen = block.count > 0
     types = block.sum_by_context(is_seen)
 
@@ -116,7 +122,8 @@ def _context_columns(block: ContextBlock, backoff: Doubles, to_average: list[Byt
         rounded(mean(surprise(block.lower_prob))),
         flag(block.starts_sentence),
     ]
-    columns += [share(mean(part[:, 2] < 12)) for part in to_average]
+    if is_local is not None:
+        columns.append(share(mean(is_local)))
     return np.column_stack(columns)
 
 
@@ -147,9 +154,8 @@ def _add_extensions(columns: _Columns, longer: OrderCounts) -> None:
 
 
 def _side_by_side(parts: list[Bytes]) -> Bytes:
-    table = np.empty(
-        (len(parts[0]), np.column_stack([part[:0] for part in parts]).shape[1]), np.uint8
-    )
+    width = np.column_stack([part[:0] for part in parts]).shape[1]
+    table = np.empty((len(parts[0]), width), np.uint8)
 
     def fill(rows: slice) -> None:
         table[rows] = np.column_stack([part[rows] for part in parts])

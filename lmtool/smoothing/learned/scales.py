@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from lmtool.kernels import Array, Bytes
+from lmtool.kernels import Array, Bytes, Doubles
 
-MAX_BYTE = 255
+_MAX_BYTE = 255
 _STEPS_PER_NAT = 16
 _FLAG_STEPS = 64
 
@@ -18,7 +18,16 @@ def surprise(prob: Array) -> Bytes:
 
 
 def share(fraction: Array) -> Bytes:
-    return rounded(MAX_BYTE * fraction)
+    return rounded(_MAX_BYTE * fraction)
+
+
+def fine_share(fraction: Array) -> Bytes:
+    """Finer near zero, where a small source with a great weight still matters."""
+    return share(np.sqrt(fraction))
+
+
+def from_fine_share(byte: Bytes) -> Doubles:
+    return np.asarray(np.square(byte / _MAX_BYTE))
 
 
 def flag(is_so: Array) -> Bytes:
@@ -26,4 +35,4 @@ def flag(is_so: Array) -> Bytes:
 
 
 def rounded(values: Array) -> Bytes:
-    return np.asarray((values + 0.5).clip(0, MAX_BYTE).astype(np.uint8))
+    return np.asarray((values + 0.5).clip(0, _MAX_BYTE).astype(np.uint8))

@@ -20,7 +20,6 @@ _LENGTH = 127
 _POWER_ITERATIONS = 4
 # Added to each word's total, so that the rare words do not claim dimensions of their own.
 _PRIOR_TOTAL = 6.0
-_WORDS_PER_BLOCK = 1 << 14
 
 
 class WordVectors(NamedTuple):
