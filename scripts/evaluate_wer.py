@@ -26,8 +26,10 @@ def main() -> None:
     parser.add_argument("--train", nargs="+", metavar="TEXT", help="training text")
     for option in DEMO_FILES:
         parser.add_argument(f"--{option}", dest=option, metavar="FILE")
-    parser.add_argument("--order", default="3", metavar="N,...", help="default: %(default)s")
-    parser.add_argument("--smoothing", default=METHODS, help="default: %(default)s")
+    parser.add_argument(
+        "--orders", "--order", default="3", metavar="N,...", help="default: %(default)s"
+    )
+    parser.add_argument("--methods", "--smoothing", default=METHODS, help="default: %(default)s")
     known, others = parser.parse_known_args()
 
     options = {name: value for name, value in vars(known).items() if value}

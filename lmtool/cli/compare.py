@@ -34,16 +34,13 @@ Flags = dict[str, Any]
     "--dev", type=INPUT, metavar="TEXT", help="Text to fit methods to.  [default: --dev-ref's]"
 )
 @click.option(
-    "--smoothing",
     "--methods",
-    "methods",
-    multiple=True,
+    default="",
     metavar="NAME,...",
-    help="The methods.  [default: all but learned]",
+    help="The smoothing methods.  [default: all but learned]",
 )
 @click.option(
     "--orders",
-    "--order",
     type=NumberList(int),
     default="1,2,3",
     show_default=True,
@@ -81,7 +78,7 @@ def command(
     \b
     Examples:
       lmtool compare train.txt --test test.txt --plot methods.png
-      lmtool compare train.txt --test test.txt --smoothing katz --shares 0.25,0.5,1
+      lmtool compare train.txt --test test.txt --methods katz --shares 0.25,0.5,1
       lmtool compare train.txt --dev-nbest dev.tsv --dev-ref dev.ref \\
           --test-nbest test.tsv --test-ref test.ref
     """
@@ -125,7 +122,7 @@ def _compare(texts: tuple[str, ...], flags: Flags, outputs: list[str]) -> lmtool
     options = {
         name: flags[name] for name in ["orders", "shares", "cutoffs", "vocabulary", "text_format"]
     }
-    if methods := " ".join(flags["methods"]).replace(",", " ").split():
+    if methods := flags["methods"].replace(",", " ").split():
         options["methods"] = list(dict.fromkeys(methods))
     return lmtool.compare_models(
         files(*texts),

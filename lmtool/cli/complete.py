@@ -13,7 +13,6 @@ from lmtool.progress import note
 @click.argument("context", nargs=-1)
 @click.option(
     "--starts-with",
-    "--prefix",
     default="",
     metavar="LETTERS",
     help="Only words that begin with these letters.",

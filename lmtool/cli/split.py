@@ -27,6 +27,7 @@ _PARTS = {2: ("train", "test"), 3: ("train", "dev", "test")}
     "-o",
     "--output",
     "prefix",
+    type=click.Path(readable=False),
     metavar="PREFIX",
     help="Write PREFIX.train.txt and so on, or train.txt in a folder.  [default: TEXT's name]",
 )

@@ -22,6 +22,8 @@ from lmtool.text.vocabulary import SENTENCE_END, START_SPELLING, UNKNOWN
 
 
 class Completion(NamedTuple):
+    """A next word, and its probability after the context."""
+
     word: str
     prob: float
 

@@ -49,6 +49,8 @@ class ComparisonRow:
 
 @dataclass(frozen=True)
 class Comparison:
+    """A row per model: by share, method and order, then the finished models."""
+
     rows: tuple[ComparisonRow, ...]
 
     def to_dict(self) -> dict[str, Any]:

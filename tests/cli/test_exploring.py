@@ -114,7 +114,7 @@ def test_compare_writes_a_table_csv_and_a_plot(run):
     shutil.copy("other.lmb", "=other.lmb")
     demo = ROOT / "data"
     result = run(
-        *("compare", demo / "train.txt", "--smoothing", "mle,stupid-backoff", "--orders", 2),
+        *("compare", demo / "train.txt", "--methods", "mle,stupid-backoff", "--orders", 2),
         *("--test-nbest", demo / "test.nbest.tsv", "--test-ref", demo / "test.ref"),
         *("--model", "=other.lmb", "--csv", "table.csv", "--plot", "plot.svg"),
     )
