@@ -13,7 +13,6 @@ import json
 import lzma
 import os
 import shutil
-import subprocess
 import sys
 import tempfile
 from functools import cached_property, partial
@@ -114,12 +113,10 @@ class Benchmark:
     def scale(self) -> None:
         """Repeating the text would add no n-grams, so ten times as much is sampled from a model."""
         flags = ["--memory", "2G", "--json"]
-        sentences = json.loads(self._build(self.corpus, 1, ["--json"]).output)["sentences"]
+        words = json.loads(self._build(self.corpus, 1, ["--json"]).output)["words"]
         sampled = self.folder / "sampled.txt"
-        model = self.four_gram.with_suffix(".lmb")
-        with sampled.open("wb") as file:
-            options = ["-n", str(10 * sentences), "--skip-unknown"]
-            subprocess.run([*LMTOOL, "generate", model, *options], stdout=file, check=True)
+        script = [sys.executable, SCRIPTS / "benchmarks" / "sampling.py"]
+        measure([*script, self.four_gram.with_suffix(".lmb"), 10 * words, sampled])
         builds = (partial(self._build, text, 4, flags) for text in (self.corpus, sampled))
         per_word = []
         for measured in self.in_turn(*builds):

@@ -10,6 +10,7 @@ import click
 
 import lmtool
 from lmtool.cli.corpus_options import corpus_options
+from lmtool.cli.model_output import ModelOutput, output_options
 from lmtool.cli.options import INPUT, OUTPUT, Command, NumberList, json_option, threads_option
 from lmtool.cli.terminal import print_json, print_table
 from lmtool.errors import OptionError
@@ -18,8 +19,7 @@ from lmtool.smoothing.registry import DEFAULT_METHOD, METHODS
 
 @click.command("build", cls=Command)
 @click.argument("texts", metavar="[TEXT]...", nargs=-1, type=INPUT)
-@click.option("--arpa", type=OUTPUT, metavar="OUT", help="Write ARPA; .gz, .bz2 and .xz compress.")
-@click.option("--binary", type=OUTPUT, metavar="OUT", help="Write the binary format, .lmb.")
+@output_options
 @click.option(
     "--counts",
     type=INPUT,
@@ -74,8 +74,7 @@ from lmtool.smoothing.registry import DEFAULT_METHOD, METHODS
 @json_option
 def command(
     texts: tuple[str, ...],
-    arpa: str | None,
-    binary: str | None,
+    output: ModelOutput,
     counts: tuple[str, ...],
     order: int | None,
     plot: str | None,
@@ -104,8 +103,8 @@ def command(
     files = partial(lmtool.TextFiles, encoding=encoding, drop_ids=drop_ids)
     build = partial(
         lmtool.build_file,
-        arpa=arpa,
-        binary=binary,
+        arpa=output.arpa,
+        binary=output.binary,
         order=order,
         smoothing=method,
         dev=None if dev is None else files(dev),

@@ -105,7 +105,7 @@ def _load(
             raise OptionError("--mix-weights needs further models. Name each with --mix.")
         return lmtool.load_scorer(paths[0], encoding=encoding)
     models = [lmtool.load_model(path, encoding=encoding) for path in paths]
-    return lmtool.Mixture(models, weights or [1 / len(models)] * len(models))
+    return lmtool.Mixture(models, weights)
 
 
 def _figures(result: lmtool.Perplexity) -> dict[str, Any]:

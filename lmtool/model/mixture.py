@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -14,18 +13,11 @@ from lmtool.model.normalisation import to_probs
 from lmtool.model.protocol import (
     LOG10_ZERO,
     MAX_LOG10_ZERO,
-    SentenceScores,
-    WordScore,
-    concatenate_scores,
 )
-from lmtool.model.scoring import sum_by_line
-from lmtool.parallel import map_blocks, slices
+from lmtool.model.token_model import TokenModel
 from lmtool.text.format import TextFormat
-from lmtool.text.sources import join_lines
-from lmtool.text.tokenise import TokenisedLines, tokenise, word_ends
 from lmtool.text.vocabulary import FIRST_WORD, SENTENCE_END, SENTENCE_START, UNKNOWN, Vocabulary
 
-_SENTENCES_PER_BLOCK = 2048
 _WEIGHT_SUM_TOLERANCE = 0.005
 _MAX_SHARED_UNKNOWN_MASS = 0.1
 
@@ -59,7 +51,7 @@ class Part(NamedTuple):
         return log10_prob + self.log10_share[ids], ngram_length
 
 
-class Mixture:
+class Mixture(TokenModel):
     """P(w | h) is the weighted sum of the models' P(w | h). `mix_models` makes it one model.
 
     The vocabulary is the union of the models' own. So that each is a distribution over it, a model
@@ -84,49 +76,10 @@ class Mixture:
     def __repr__(self) -> str:
         return f"<Mixture with weights {', '.join(f'{weight:.3g}' for weight in self.weights)}>"
 
-    @cached_property
+    @property
     def is_closed(self) -> bool:
-        """Whether the unknown word has probability zero."""
         weighted = zip(self.models, self.weights, strict=True)
         return all(model.is_closed for model, weight in weighted if weight)
-
-    def score(self, sentence: str) -> float:
-        """The log10 probability of a sentence and its end."""
-        return float(self.score_sentences([sentence]).log10_prob[0])
-
-    def score_sentences(self, sentences: Sequence[str]) -> SentenceScores:
-        """Score many sentences at once, which is far faster than one by one."""
-        if isinstance(sentences, str):
-            raise TypeError("score_sentences takes a list of sentences; for one, use score")
-        blocks = slices(len(sentences), _SENTENCES_PER_BLOCK) or [slice(0, 0)]
-        return concatenate_scores(
-            list(map_blocks(self._score_block, (sentences[block] for block in blocks)))
-        )
-
-    def score_words(self, sentence: str) -> list[WordScore]:
-        """Score each token of a sentence, and its end. The n-gram length is the longest used."""
-        text, tokens, _ = self.tokenise([sentence])
-        log10_prob, ngram_length = self.score_tokens(tokens)
-        oov_starts = ~tokens[tokens < 0]
-        oov_spans = zip(oov_starts, word_ends(text, oov_starts), strict=True)
-        oovs = (text[start:end].tobytes().decode(errors="replace") for start, end in oov_spans)
-        return [
-            WordScore(
-                next(oovs) if token < 0 else self.vocabulary[token],
-                score,
-                length,
-                token < 0 or (token == UNKNOWN and self.is_closed),
-            )
-            for token, score, length in zip(
-                tokens.tolist(), log10_prob.tolist(), ngram_length.tolist(), strict=True
-            )
-            if token != SENTENCE_START
-        ]
-
-    def tokenise(self, sentences: Sequence[str]) -> TokenisedLines:
-        """Raw sentences as ids of the joint vocabulary. Words that no model knows are negative."""
-        lines = self.settings.text_format.apply(join_lines(sentences))
-        return tokenise(lines.encode(errors="replace"), self.vocabulary.table, keep_empty=True)
 
     def score_tokens(self, tokens: Ints) -> tuple[Floats, Bytes]:
         """Each id's log10 probability after those before it, and the longest n-gram used."""
@@ -134,10 +87,6 @@ class Mixture:
         log10_prob = log10_weighted_sum(log10_probs, self.weights)
         log10_prob[tokens == SENTENCE_START] = 0
         return log10_prob, np.maximum.reduce(lengths)
-
-    def _score_block(self, sentences: Sequence[str]) -> SentenceScores:
-        _, tokens, line_start = self.tokenise(sentences)
-        return sum_by_line(tokens, line_start, self.score_tokens(tokens)[0], self.is_closed)
 
 
 def log10_weighted_sum(log10_probs: Sequence[Floats], weights: Sequence[float]) -> Floats:

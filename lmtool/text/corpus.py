@@ -69,7 +69,7 @@ def read_corpus(
     tokens.renumber(new_id)
     word_count = np.zeros(len(vocabulary), np.int64)
     np.add.at(word_count, new_id[: len(seen_count)], seen_count)
-    _check_coverage(word_count, options)
+    check_coverage(word_count, options)
     is_raw = text_format.normaliser.unicode_form is None
     if is_raw and (warning := look_alike_warning(vocabulary.spellings.decode())):
         note(f"In {text_name(text)}, {warning}")
@@ -137,7 +137,7 @@ def _refuse_long_words(block: LineBlock, starts: Ints) -> None:
         )
 
 
-def _check_coverage(word_count: Longs, options: VocabularyOptions) -> None:
+def check_coverage(word_count: Longs, options: VocabularyOptions) -> None:
     known = int(word_count[FIRST_WORD:].sum())
     unknown_share = word_count[UNKNOWN] / (known + word_count[UNKNOWN])
     if not known and (options.closed or options.min_count > 1 or options.words is not None):

@@ -72,14 +72,6 @@ def text_name(text: Text) -> str:
     return source_name(text) if isinstance(text, str | os.PathLike) else "the given text"
 
 
-def join_lines(sentences: Sequence[str]) -> str:
-    """One line per sentence, whatever line ends they hold."""
-    joined = "\n".join([*sentences, ""])
-    if joined.count("\n") == len(sentences):
-        return joined
-    return "".join([sentence.replace("\n", " ") + "\n" for sentence in sentences])
-
-
 def _raw_blocks(text: Text) -> Iterator[LineBlock]:
     if isinstance(text, str | os.PathLike):
         return _file_blocks(TextFiles(text))
@@ -114,7 +106,8 @@ def _file_blocks(files: TextFiles) -> Iterator[LineBlock]:
 def _sentence_blocks(sentences: Iterator[str | Sequence[str]]) -> Iterator[LineBlock]:
     name, first_line = "the given text", 1
     while batch := list(islice(sentences, _SENTENCES_PER_BLOCK)):
-        joined = join_lines([item if isinstance(item, str) else " ".join(item) for item in batch])
+        lines = [item if isinstance(item, str) else " ".join(item) for item in batch]
+        joined = "\n".join([*(line.replace("\n", " ") for line in lines), ""])
         try:
             yield LineBlock(joined.encode(), first_line, 0, name)
         except UnicodeEncodeError as error:

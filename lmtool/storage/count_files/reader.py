@@ -19,7 +19,7 @@ from lmtool.groups import ABSENT, group_of_items, group_sizes, starts_from_sizes
 from lmtool.kernels import Flags, Ints, Longs
 from lmtool.progress import note, stage
 from lmtool.storage.count_files.parsing import Entries, parse_entries
-from lmtool.text.corpus import _check_coverage
+from lmtool.text.corpus import check_coverage
 from lmtool.text.format import SPACE_TOKEN, TextFormat
 from lmtool.text.selection import VocabularyOptions, read_word_list, select_vocabulary
 from lmtool.text.sources import TextFiles, line_blocks, text_name
@@ -62,7 +62,7 @@ def read_counts(
     _check_unigrams(unigrams, table, source)
     chosen, new_id = _choose_vocabulary(table, unigrams, options, text_format, source)
     word_count = _sum_counts(new_id[unigrams.words[0]], unigrams.occurrences, len(chosen))
-    _check_coverage(word_count, options)
+    check_coverage(word_count, options)
     trie = _Trie(chosen, source, [unigram_counts(word_count, options.closed)])
     with stage("Sorting counts", order - 1) as advance:
         for next_order in range(2, order + 1):
