@@ -2,7 +2,7 @@
 
 A token's probability needs the total mass of each of its contexts, and a frequent context has
 thousands of n-grams. So a batch holds the n-grams that its tokens match, and a weighted sample of
-the others (Horvitz and Thompson 1952).
+the others.
 """
 
 from collections.abc import Sequence
@@ -12,12 +12,13 @@ from typing import NamedTuple
 import numpy as np
 
 from lmtool.counts.ngram_counts import OrderCounts, is_predicted
-from lmtool.groups import ABSENT, group_of_items, starts_from_sizes, sum_by_group
-from lmtool.kernels import Array, Bytes, Doubles, Flags, Floats, Ints, Longs
+from lmtool.groups import ABSENT, group_of_items, starts_from_sizes
+from lmtool.kernels import Array, Bytes, Doubles, Floats, Ints, Longs
 from lmtool.parallel import map_blocks
 from lmtool.smoothing.learned.features import features_of
 from lmtool.smoothing.learned.network import as_tiles
 from lmtool.smoothing.learned.profiles import OrderProfiles
+from lmtool.smoothing.learned.sampling import sample_groups
 from lmtool.trie import ngrams_in_text
 
 _MAX_BATCH_TOKENS = 2048
@@ -29,24 +30,23 @@ _RUN_TOKENS = 64
 class BatchOrder(NamedTuple):
     """One order of a batch. Its n-grams are padded to whole tiles, with no mass.
 
+    Its *queries* are what needs a probability: the tokens, and then the n-grams.
+
     Attributes:
         features: Of the n-grams, in tiles.
-        mass: Shape (2, n-grams): what each keeps and hands down before any correction, together
-            with the n-grams that it stands for.
+        base: Their `Training.base`, each scaled up for the n-grams that it stands for.
         source_share: Shape (sources, n-grams).
-        context: Per n-gram, the number of its context within the batch.
-        token: The tokens whose context of this order was seen in training.
-        token_context: For each of those, that context.
-        token_ngram: For each of those, its n-gram; or the first of the padding if that is unseen.
+        query_context: The number of its context in the batch. Unseen contexts share one, empty.
+        query_ngram: Its n-gram, or the first of the padding if that is unseen.
+        query_below: The query of the next lower order for the same word.
     """
 
     features: Bytes
-    mass: Floats
+    base: Floats
     source_share: Bytes
-    context: Ints
-    token: Longs
-    token_context: Ints
-    token_ngram: Ints
+    query_context: Ints
+    query_ngram: Ints
+    query_below: Ints
 
 
 class Batch(NamedTuple):
@@ -68,14 +68,17 @@ class Training:
     cutoffs: Sequence[int]
     is_closed: bool
 
-    def base_mass(self, order: int, ngram: Ints) -> Doubles:
-        """Shape (2, n-grams): kept and handed down. What will be cut off keeps nothing."""
+    def base(self, order: int, ngram: Ints) -> Doubles:
+        """What the three factors apply to, shape (3, n-grams): the mass that each keeps, the mass
+        that it hands down, and one if what it gets back may be changed.
+
+        What will be cut off keeps nothing, and gets back what an unseen n-gram would.
+        """
         level = self.profiles[order - 1].counts
         count = level.adjusted_count.take(ngram)
-        discount = self.discounts[order - 1].take(count, mode="clip")
-        if cutoff := self.cutoffs[order - 1]:
-            discount = np.where(level.count.take(ngram) > cutoff, discount, count)
-        return np.array([count - discount, discount])
+        is_kept = level.count.take(ngram) > self.cutoffs[order - 1]
+        discount = np.where(is_kept, self.discounts[order - 1].take(count, mode="clip"), count)
+        return np.array([count - discount, discount, is_kept & (order > 1)])
 
 
 def make_batches(
@@ -88,11 +91,10 @@ def make_batches(
 
     def make(job: tuple[Longs, np.random.Generator]) -> Batch:
         positions, own_random = job
+        own = [(context[positions], ngram[positions]) for context, ngram in matches]
+        samples = _sample_orders(training, own, min_sample, own_random)
         orders = [
-            _batch_order(
-                training, order, context[positions], ngram[positions], own_random, min_sample
-            )
-            for order, (context, ngram) in enumerate(matches, 1)
+            _pack(training, order, samples, own[order - 1][1]) for order in range(1, len(own) + 1)
         ]
         return Batch(len(positions), 1 / predicted.sum(), orders)
 
@@ -113,78 +115,67 @@ def _deal(tokens: Ints, positions: Longs, random: np.random.Generator) -> list[L
     return np.array_split(shuffled, -(-len(positions) // size))
 
 
-def _batch_order(
-    training: Training,
-    order: int,
-    context: Ints,
-    ngram: Ints,
-    random: np.random.Generator,
-    min_sample: int,
-) -> BatchOrder:
-    profile = training.profiles[order - 1]
-    token = np.flatnonzero(context != ABSENT)
-    contexts, token_context, uses = np.unique(
-        context[token], return_inverse=True, return_counts=True
-    )
-    member, group = _members(profile.counts, contexts)
-    is_seen = ngram[token] != ABSENT
-    is_matched = np.zeros(len(member), np.bool_)
-    is_matched[member.searchsorted(ngram[token][is_seen])] = True
+class _Sample(NamedTuple):
+    """The n-grams of one order that a batch holds, ascending. Groups number their `contexts`."""
 
-    mass = training.base_mass(order, member)
-    chosen, mass = _sample(mass, group, is_matched, min_sample + uses // 2, random)
-    member, group = member[chosen], group[chosen]
-    features = as_tiles(
-        np.pad(features_of(training.profiles, order, member, contexts[group]), ((0, 1), (0, 0)))
-    )
-    padding = features[:, 0].size - len(member)
-    token_ngram = np.where(is_seen, member.searchsorted(ngram[token]), len(member))
-    # A context with no mass, as after an unknown word of a closed vocabulary, is as good as unseen.
-    has_mass = sum_by_group(group, mass.sum(axis=0), len(contexts))[token_context] > 0
-    return BatchOrder(
-        features,
-        np.pad(mass.astype(np.float32), ((0, 0), (0, padding))),
-        np.pad(profile.source_share[member].T, ((0, 0), (0, padding))),
-        np.pad(group, (0, padding)),
-        token[has_mass],
-        token_context[has_mass].astype(np.int32),
-        token_ngram[has_mass].astype(np.int32),
-    )
+    contexts: Ints
+    token_group: Ints
+    ngram: Ints
+    group: Ints
+    base: Doubles
+
+
+def _sample_orders(
+    training: Training,
+    matches: Sequence[tuple[Ints, Ints]],
+    min_sample: int,
+    random: np.random.Generator,
+) -> list[_Sample]:
+    """From the highest order down, since the suffixes of all chosen n-grams are needed too."""
+    samples = []
+    suffixes = np.empty(0, np.int32)
+    for order, (context, matched) in reversed(list(enumerate(matches, 1))):
+        level = training.profiles[order - 1].counts
+        contexts, token_group, uses = np.unique(context, return_inverse=True, return_counts=True)
+        ngram, group = _members(level, contexts)
+        is_needed = np.zeros(len(ngram), np.bool_)
+        is_needed[ngram.searchsorted(np.append(matched[matched != ABSENT], suffixes))] = True
+        base = training.base(order, ngram)
+        # What an n-gram gets back grows with its suffix's probability, for which a count will do.
+        sizes = base.copy()
+        if order > 1:
+            sizes[2] *= training.profiles[order - 2].counts.adjusted_count[level.suffix[ngram]]
+        chosen, scale = sample_groups(sizes, group, is_needed, min_sample + uses // 2, random)
+        ngram, group, base = ngram[chosen], group[chosen], base[:, chosen] * scale
+        samples.append(_Sample(contexts, token_group.astype(np.int32), ngram, group, base))
+        suffixes = level.suffix[ngram]
+    return samples[::-1]
 
 
 def _members(level: OrderCounts, contexts: Ints) -> tuple[Ints, Ints]:
     """All n-grams of some contexts, and for each the place of its context among those."""
     first = level.context_start[contexts]
-    start = starts_from_sizes(level.context_start[contexts + 1] - first)
+    sizes = (level.context_start[contexts + 1] - first) * (contexts != ABSENT)
+    start = starts_from_sizes(sizes)
     group = group_of_items(start)
     return np.arange(len(group), dtype=np.int32) + (first - start[:-1])[group], group
 
 
-def _sample(
-    mass: Doubles, group: Ints, is_matched: Flags, quota: Longs, random: np.random.Generator
-) -> tuple[Longs, Doubles]:
-    """Choose the matched n-grams and about `quota` more per group, and scale up their masses."""
-
-    def group_total(values: Array) -> Doubles:
-        return sum_by_group(group, values, len(quota))
-
-    def share_of_unmatched(values: Array) -> Doubles:
-        return np.asarray(values / np.maximum(group_total(values * ~is_matched), 1e-9)[group])
-
-    # The kept mass lies with the frequent n-grams, and what is handed down with the many.
-    share = (share_of_unmatched(mass[0]) + share_of_unmatched(np.ones(len(group)))) / 2
-    is_small = group_total(~is_matched) <= quota
-    chance = np.where(is_matched | is_small[group], 1, np.minimum(quota[group] * share, 1))
-    is_certain = chance == 1
-    # Systematic sampling: one n-gram each time the running chance passes a whole number.
-    passed = np.floor(np.cumsum(chance * ~is_certain) + random.random())
-    chosen = np.flatnonzero(is_certain | (np.diff(passed, prepend=0) > 0))
-
-    # Scaled so that the totals are exact before any correction.
-    scaled = mass[:, chosen] / chance[chosen]
-    is_drawn, own_group = ~is_certain[chosen], group[chosen]
-    for row, all_rows in zip(scaled, mass, strict=True):
-        estimate = sum_by_group(own_group, row * is_drawn, len(quota))
-        ratio = group_total(all_rows * ~is_certain) / np.maximum(estimate, 1e-9)
-        row[is_drawn] *= ratio[own_group[is_drawn]]
-    return chosen, scaled
+def _pack(training: Training, order: int, samples: Sequence[_Sample], matched: Ints) -> BatchOrder:
+    contexts, token_group, ngram, group, base = samples[order - 1]
+    profile, tokens = training.profiles[order - 1], len(matched)
+    features = features_of(training.profiles, order, ngram, contexts[group])
+    tiles = as_tiles(features, min_padding=1)
+    padding = tiles[:, 0].size - len(ngram)
+    token_ngram = np.where(matched == ABSENT, len(ngram), ngram.searchsorted(matched))
+    suffix: Array = np.zeros_like(ngram)
+    if order > 1:
+        suffix = tokens + samples[order - 2].ngram.searchsorted(profile.counts.suffix[ngram])
+    return BatchOrder(
+        tiles,
+        np.pad(base.astype(np.float32), ((0, 0), (0, padding))),
+        np.pad(profile.source_share[ngram].T, ((0, 0), (0, padding))),
+        np.concatenate([token_group, group, np.zeros(padding, np.int32)]),
+        np.concatenate([token_ngram, np.arange(len(ngram) + padding)], dtype=np.int32),
+        np.concatenate([np.arange(tokens), suffix, np.zeros(padding, np.int32)], dtype=np.int32),
+    )

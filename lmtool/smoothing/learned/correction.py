@@ -13,6 +13,16 @@ from lmtool.smoothing.learned.network import Activations, Network, backward, for
 from lmtool.smoothing.learned.scales import from_fine_share
 
 _WHITENING_BATCHES = 16
+# A sample can overstate what the negative bonuses of a context come to.
+_MIN_GIVEN_BACK = 0.05
+
+
+class Corrected(NamedTuple):
+    """Per n-gram. It gets back 1 + `bonus` times what interpolation would give it if unseen."""
+
+    kept: Doubles
+    handed_down: Doubles
+    bonus: Doubles
 
 
 class Correction(NamedTuple):
@@ -22,14 +32,14 @@ class Correction(NamedTuple):
     source_weight: Doubles
 
     def apply(
-        self, order: int, features: Bytes, mass: Array, source_share: Bytes
-    ) -> tuple[Doubles, Activations]:
-        """Correct masses of shape (2, n-grams)."""
+        self, order: int, features: Bytes, base: Array, source_share: Bytes
+    ) -> tuple[Corrected, Activations]:
+        """Correct what `Training.base` gives."""
         seen = forward(self.layers[order - 1], features)
-        corrected = np.multiply(mass, np.exp(seen.log_factor[:, : mass.shape[1]]), dtype=np.float64)
+        scaled = np.multiply(base, np.exp(seen.log_factor[:, : base.shape[1]]), dtype=np.float64)
         if len(source_share):
-            corrected *= self.weighted_shares(source_share).sum(axis=0)
-        return corrected, seen
+            scaled[:2] *= self.weighted_shares(source_share).sum(axis=0)
+        return Corrected(scaled[0], scaled[1], scaled[2] - base[2]), seen
 
     def weighted_shares(self, source_share: Bytes) -> Doubles:
         """Count merging: each occurrence counts as much as its source weighs."""
@@ -37,13 +47,15 @@ class Correction(NamedTuple):
 
 
 class _Step(NamedTuple):
-    """What the gradient needs of one order's interpolation. The last four are per token."""
+    """One order's interpolation: the n-grams, two arrays per query, and three per context."""
 
-    mass: Doubles
+    ngrams: Corrected
     seen: Activations
     lower_prob: Doubles
     prob: Doubles
     handed_down: Doubles
+    given_back: Doubles
+    """As a multiple of `handed_down`."""
     total: Doubles
 
 
@@ -88,16 +100,19 @@ class Objective:
 
     def _differentiate(self, correction: Correction, batch: Batch) -> tuple[float, Doubles]:
         prob, steps = _interpolate(correction, batch)
-        by_prob = -1 / prob
+        by_prob = np.append(-1 / prob, np.zeros(len(steps[-1].prob) - batch.tokens))
         by_source, by_network = np.zeros(self.sources), []
         for index in reversed(range(len(steps))):
             part, step = batch.orders[index], steps[index]
-            by_log_mass = _back_through_interpolation(part, step, by_prob)
-            by_layer = backward(correction.layers[index], step.seen, by_log_mass)
+            by_log_factor, by_lower_prob = _back_through_order(part, step, by_prob)
+            by_prob = sum_by_group(
+                part.query_below, by_lower_prob, len(steps[max(index - 1, 0)].prob)
+            )
+            by_layer = backward(correction.layers[index], step.seen, by_log_factor)
             by_network.append(self._networks[index].weight_gradient(by_layer))
             if self.sources:
                 shares = correction.weighted_shares(part.source_share)
-                by_merged = by_log_mass.sum(axis=0) / np.maximum(shares.sum(axis=0), 1e-30)
+                by_merged = by_log_factor[:2].sum(axis=0) / np.maximum(shares.sum(axis=0), 1e-30)
                 by_source += (shares * by_merged).sum(axis=1)
         return -float(np.log(prob).sum()), np.concatenate([*by_network[::-1], by_source])
 
@@ -111,26 +126,44 @@ def _interpolate(correction: Correction, batch: Batch) -> tuple[Doubles, list[_S
     """Each token's probability, and the way there."""
     prob, steps = np.full(batch.tokens, batch.uniform_prob), []
     for order, part in enumerate(batch.orders, 1):
-        mass, seen = correction.apply(order, part.features, part.mass, part.source_share)
-        kept, handed_down = (
-            sum_by_group(part.context, row, batch.tokens)[part.token_context] for row in mass
+        ngrams, seen = correction.apply(order, part.features, part.base, part.source_share)
+        lower_prob = prob.take(part.query_below)
+        kept, handed_down, bonus = (
+            sum_by_group(part.query_context[batch.tokens :], values, batch.tokens)
+            for values in (*ngrams[:2], ngrams.bonus * lower_prob[batch.tokens :])
         )
-        lower_prob, total = prob[part.token], kept + handed_down
-        own_prob = (mass[0, part.token_ngram] + handed_down * lower_prob) / total
-        prob[part.token] = own_prob
-        steps.append(_Step(mass, seen, lower_prob, own_prob, handed_down, total))
-    return prob, steps
+        handed_down += kept + handed_down == 0
+        given_back = np.maximum(1 + bonus, _MIN_GIVEN_BACK)
+        total = kept + handed_down * given_back
+        context, ngram = part.query_context, part.query_ngram
+        from_below = handed_down.take(context) * lower_prob * (1 + ngrams.bonus.take(ngram))
+        prob = (ngrams.kept.take(ngram) + from_below) / total.take(context)
+        steps.append(_Step(ngrams, seen, lower_prob, prob, handed_down, given_back, total))
+    return prob[: batch.tokens], steps
 
 
-def _back_through_interpolation(part: BatchOrder, step: _Step, by_prob: Doubles) -> Doubles:
-    """The gradient by each log mass. `by_prob` becomes that by the next lower order's."""
-    by_numerator = by_prob[part.token] / step.total
-    by_prob[part.token] = by_numerator * step.handed_down
+def _back_through_order(part: BatchOrder, step: _Step, by_prob: Doubles) -> tuple[Doubles, Doubles]:
+    """From the gradient by each query's `prob` to those by the log factors and `lower_prob`."""
+    context, ngram, (kept, handed_down, bonus) = part.query_context, part.query_ngram, step.ngrams
+    tokens = len(context) - len(kept)
+    own_context, boost = context[tokens:], 1 + bonus.take(ngram)
 
-    def to_ngrams(per_token: Doubles) -> Doubles:
-        return sum_by_group(part.token_context, per_token, len(by_prob)).take(part.context)
+    by_numerator = by_prob / step.total.take(context)
+    by_total = -sum_by_group(context, by_numerator * step.prob, tokens)
+    by_share = by_numerator * step.handed_down.take(context)
+    by_bonus_sum = by_total * step.handed_down * (step.given_back > _MIN_GIVEN_BACK)
+    by_bonus_term = by_bonus_sum.take(own_context)
 
-    by_own_mass = sum_by_group(part.token_ngram, by_numerator, len(part.context))
-    by_kept = by_own_mass - to_ngrams(by_numerator * step.prob)
-    by_handed_down = to_ngrams(by_numerator * (step.lower_prob - step.prob))
-    return np.asarray(step.mass * [by_kept, by_handed_down])
+    by_kept = sum_by_group(ngram, by_numerator, len(kept)) + by_total.take(own_context)
+    by_handed_down = sum_by_group(context, by_numerator * step.lower_prob * boost, tokens)
+    by_handed_down += by_total * step.given_back
+    by_bonus = sum_by_group(ngram, by_share * step.lower_prob, len(kept))
+    by_bonus += by_bonus_term * step.lower_prob[tokens:]
+    by_lower_prob = by_share * boost
+    by_lower_prob[tokens:] += by_bonus_term * bonus
+    by_log_factor = [
+        by_kept * kept,
+        by_handed_down.take(own_context) * handed_down,
+        by_bonus * (bonus + part.base[2]),
+    ]
+    return np.array(by_log_factor), by_lower_prob

@@ -1,4 +1,4 @@
-"""The correction for one order: from an n-gram's features to factors on its two masses.
+"""The correction for one order: from an n-gram's features to three factors.
 
 N-grams come in *tiles*, arrays of shape (tiles, values, TILE). A product of matrices that small
 stays in the cache, and BLAS does it on the calling thread, so sums never depend on a thread count.
@@ -14,15 +14,15 @@ from lmtool.kernels import Array, Bytes, Doubles, Floats
 
 TILE = 64
 _HIDDEN_UNITS = (48, 16)
-_OUTPUTS = 2
+_OUTPUTS = 3
 _MAX_LOG_FACTOR = 8.0
 # In squared steps of a feature's byte: directions that vary less are not magnified further.
 _VARIANCE_FLOOR = 2.0
 
 
-def as_tiles(rows: Array) -> Array:
+def as_tiles(rows: Array, min_padding: int = 0) -> Array:
     """From shape (n-grams, values), padded with zeros."""
-    padded = np.zeros((len(rows) + -len(rows) % TILE, rows.shape[1]), rows.dtype)
+    padded = np.zeros((-(-(len(rows) + min_padding) // TILE) * TILE, rows.shape[1]), rows.dtype)
     padded[: len(rows)] = rows
     return np.ascontiguousarray(padded.reshape(len(padded) // TILE, TILE, rows.shape[1]).mT)
 
@@ -31,7 +31,7 @@ class Activations(NamedTuple):
     inputs: list[Floats]
     """Of each layer, in tiles."""
     log_factor: Floats
-    """Shape (2, n-grams with the padding): for the kept mass, and for the mass handed down."""
+    """Shape (3, n-grams with the padding)."""
 
 
 class Network:

@@ -7,16 +7,18 @@ from itertools import pairwise
 import numpy as np
 
 from lmtool.counts.ngram_counts import OrderCounts
-from lmtool.groups import group_blocks, group_sizes, sort_into_groups
+from lmtool.groups import group_blocks, group_sizes, items_of, sort_into_groups, sum_by_group
 from lmtool.kernels import Array, Bytes, Doubles, Flags, Ints
 from lmtool.parallel import map_blocks, run_blocks, slices
 from lmtool.smoothing.estimate import context_block, uniform_prob
 from lmtool.smoothing.learned.dispersion import BURST_GAPS, Dispersion, SourcedText, dispersions
 from lmtool.smoothing.learned.scales import fine_share, flag, log_count, rounded, share, surprise
-from lmtool.smoothing.learned.similarity import likeness, word_vectors
+from lmtool.smoothing.learned.similarity import likeness, mean_by_group, word_vectors
 from lmtool.smoothing.method import ContextBlock, Smoother, interpolate
 
 _PASSAGE_TOKENS = 5_000
+# The first columns of a context.
+_TOTAL, _BACKOFF = 0, 1
 
 
 @dataclass(frozen=True)
@@ -61,8 +63,10 @@ def describe(
         prob = _add_counts(columns, order, prob, base)
     if len(levels) > 1:
         _add_likeness(orders)
-    for columns, longer in zip(orders, levels[1:], strict=False):
-        _add_extensions(columns, longer)
+    for shorter, longer in pairwise(orders):
+        _add_extensions(shorter, longer)
+    for shorter, longer in pairwise(orders[1:]):
+        _add_skip_grams(longer, shorter.counts)
     # Popped, so that each order's columns are freed once they are joined.
     return [orders.pop(0).joined() for _ in levels]
 
@@ -113,10 +117,10 @@ def _context_columns(block: ContextBlock, backoff: Doubles, is_local: Flags | No
     covered = block.sum_by_context(block.lower_prob * is_seen)
     columns = [
         log_count(block.sum_by_context(block.count)),
+        share(backoff),
         log_count(types),
         share(mean(block.count == 1)),
         share(mean(block.count == 2)),
-        share(backoff),
         surprise(covered),
         surprise(1 - covered),
         rounded(mean(surprise(block.lower_prob))),
@@ -145,12 +149,44 @@ def _add_likeness(orders: Sequence[_Columns]) -> None:
         shorter.ngram.append(of_suffix)
 
 
-def _add_extensions(columns: _Columns, longer: OrderCounts) -> None:
-    """How many words follow each n-gram, and how many precede it just once or twice."""
-    columns.ngram.append(log_count(np.diff(longer.context_start)))
+def _add_extensions(columns: _Columns, longer: _Columns) -> None:
+    """How many words follow each n-gram, how many precede it just once or twice, and how much the
+    contexts that those make with it hand down."""
+    level, ngrams = longer.counts, len(columns.counts.word)
+    columns.ngram.append(log_count(np.diff(level.context_start)))
     for count in (1, 2):
-        suffixes = longer.suffix[longer.adjusted_count == count]
-        columns.ngram.append(log_count(group_sizes(suffixes, len(columns.counts.word))))
+        suffixes = level.suffix[level.adjusted_count == count]
+        columns.ngram.append(log_count(group_sizes(suffixes, ngrams)))
+
+    def sum_over_contexts(column: int) -> Doubles:
+        values = np.repeat(longer.context[0][:, column], np.diff(level.context_start))
+        return sum_by_group(level.suffix, values, ngrams)
+
+    words_before = np.maximum(group_sizes(level.suffix, ngrams), 1)
+    columns.ngram.append(rounded(sum_over_contexts(_TOTAL) / words_before))
+    columns.ngram.append(log_count(sum_over_contexts(_BACKOFF) / 64))
+
+
+def _add_skip_grams(columns: _Columns, shorter: OrderCounts) -> None:
+    """For "a b c": how many n-grams are "a _ c", and how many "a _ _"."""
+    level = columns.counts
+    start = level.context_start[shorter.context_start]
+    own = np.empty((len(level.word), 2), np.uint8)
+    mean = np.empty(len(shorter.word), np.uint8)
+
+    def describe_block(prefixes: slice) -> None:
+        ngrams, contexts = items_of(start, prefixes), items_of(shorter.context_start, prefixes)
+        sizes = np.diff(start[prefixes.start : prefixes.stop + 1])
+        key = np.repeat(np.arange(len(sizes), dtype=np.int64) << 32, sizes) | level.word[ngrams]
+        _, place, matches = np.unique(key, return_inverse=True, return_counts=True)
+        own[ngrams, 0] = log_count(matches)[place]
+        own[ngrams, 1] = np.repeat(log_count(sizes), sizes)
+        context_start = level.context_start[contexts.start : contexts.stop + 1]
+        mean[contexts] = rounded(mean_by_group(own[ngrams, 0], context_start))
+
+    run_blocks(describe_block, group_blocks(start))
+    columns.ngram.append(own)
+    columns.context.append(mean)
 
 
 def _side_by_side(parts: list[Bytes]) -> Bytes:

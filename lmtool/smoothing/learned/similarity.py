@@ -11,7 +11,7 @@ import numpy as np
 
 from lmtool.counts.ngram_counts import OrderCounts
 from lmtool.groups import group_blocks, group_of_items, items_of, sum_by_group
-from lmtool.kernels import Array, Bytes, Floats, Ints, frozen, kernel
+from lmtool.kernels import Array, Bytes, Doubles, Floats, Ints, frozen, kernel
 from lmtool.parallel import run_blocks
 from lmtool.smoothing.learned.scales import rounded
 
@@ -72,12 +72,17 @@ def likeness(vectors: Array, word: Ints, start: Ints) -> tuple[Bytes, Bytes]:
         _mean_cosines(
             vectors, frozen(word[items]), own_start, np.empty(_DIMENSIONS, np.int32), cosine
         )
-        total = sum_by_group(group_of_items(own_start), cosine, len(own_start) - 1)
         of_word[items] = _cosine_byte(cosine)
-        of_group[groups] = _cosine_byte(total / np.maximum(np.diff(own_start), 1))
+        of_group[groups] = _cosine_byte(mean_by_group(cosine, own_start))
 
     run_blocks(compare, group_blocks(start))
     return of_word, of_group
+
+
+def mean_by_group(values: Array, start: Ints) -> Doubles:
+    """Zero for an empty group."""
+    total = sum_by_group(group_of_items(start), values, len(start) - 1)
+    return np.asarray(total / np.maximum(np.diff(start), 1))
 
 
 def _cosine_byte(cosine: Array) -> Bytes:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from lmtool.counts.ngram_counts import OrderCounts
+from lmtool.kernels import Doubles
 from lmtool.parallel import slices
 from lmtool.smoothing.kneser_ney import ModifiedKneserNey
 from lmtool.smoothing.learned.batches import Training
@@ -16,10 +17,11 @@ from lmtool.smoothing.learned.profiles import describe
 from lmtool.smoothing.method import ContextBlock, Evidence, Mass, Parameters, Smoother
 
 _NGRAMS_IN_CACHE = 64 * TILE
+_MAX_WITHHELD_SHARE = 0.9999
 
 
 class Learned(Smoother):
-    """Any positive factors give an interpolated model, which ARPA holds exactly."""
+    """Whatever the factors, unseen words share a context's backoff, so ARPA holds the model."""
 
     uses_continuation_counts = True
     uses_dev_text = True
@@ -47,13 +49,22 @@ class Learned(Smoother):
         ngram = np.arange(block.ngrams.start, block.ngrams.stop, dtype=np.int32)
         context = block.context + np.int32(block.contexts.start)
         source_share = training.profiles[block.order - 1].source_share[block.ngrams].T
-        mass = training.base_mass(block.order, ngram)
+        base = training.base(block.order, ngram)
+        corrected = np.empty_like(base)
         for run in slices(len(ngram), _NGRAMS_IN_CACHE):
             features = features_of(training.profiles, block.order, ngram[run], context[run])
-            mass[:, run], _ = correction.apply(
-                block.order, as_tiles(features), mass[:, run], source_share[:, run]
+            corrected[:, run], _ = correction.apply(
+                block.order, as_tiles(features), base[:, run], source_share[:, run]
             )
-        return Mass(mass[0], block.sum_by_context(mass[1]))
+        kept, discount, bonus = corrected
+        handed_down = block.sum_by_context(discount)
+        # This may be negative, but never by as much as interpolation adds.
+        return Mass(kept + bonus * block.spread(handed_down) * block.lower_prob, handed_down)
+
+    def combine(self, block: ContextBlock, mass: Mass) -> tuple[Doubles, Doubles]:
+        """Cutoffs that the evidence did not name can shrink the mass handed down after `split`."""
+        floor = -_MAX_WITHHELD_SHARE * block.spread(mass.handed_down) * block.lower_prob
+        return super().combine(block, Mass(np.maximum(mass.kept, floor), mass.handed_down))
 
     def parameters(self, order: int) -> Parameters:
         parameters = self._base.parameters(order)

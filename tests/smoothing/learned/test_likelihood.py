@@ -83,7 +83,7 @@ def test_a_sample_of_the_ngrams_gives_nearly_the_same_loss(build_with_noise, noi
     seen = build_with_noise(noise, order=3)
     exact, sampled = (seen.objective.loss(seen.weights, b) for b in (seen.batches, seen.sampled))
     assert sampled == pytest.approx(exact, rel=tolerance)
-    sizes = [sum(len(batch.orders[1].context) for batch in b) for b in (seen.batches, seen.sampled)]
+    sizes = [sum(batch.orders[1].base.size for batch in b) for b in (seen.batches, seen.sampled)]
     assert sizes[1] < 0.9 * sizes[0]
 
 

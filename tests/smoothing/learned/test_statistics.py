@@ -7,8 +7,10 @@ import numpy as np
 import pytest
 
 import lmtool
+from lmtool.smoothing.learned import profiles
 from lmtool.smoothing.learned.dispersion import BURST_GAPS, SourcedText, dispersions
 from lmtool.smoothing.learned.held_out import folds
+from lmtool.smoothing.learned.scales import log_count
 from lmtool.smoothing.learned.similarity import likeness, word_vectors
 from lmtool.text.vocabulary import SENTENCE_START
 from lmtool.trie import spell_out
@@ -65,3 +67,16 @@ def test_folds_hold_out_every_token_once(is_one_line):
         assert sorted([*rest.tokens, *part]) == sorted(tokens)
         assert rest.source_end == pytest.approx(0.9 * sourced.source_end, rel=0.02)
         assert is_one_line or part[0] == SENTENCE_START
+
+
+def test_skip_grams():
+    counts = lmtool.count_ngrams(["a b c", "a d c", "a d e"], order=3)
+    columns = profiles._Columns(counts.levels[2])
+    profiles._add_skip_grams(columns, counts.levels[1])
+    names = [
+        " ".join(counts.vocabulary[w] for w in words) for words in spell_out(counts.levels, 3).T
+    ]
+    found = dict(zip(names, columns.ngram[0].tolist(), strict=True))
+    assert found["a b c"] == found["a d c"] == log_count(np.array([2, 3])).tolist()
+    assert found["a d e"] == log_count(np.array([1, 3])).tolist()
+    assert found["b c </s>"] == log_count(np.array([1, 1])).tolist()
