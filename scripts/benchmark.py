@@ -113,10 +113,11 @@ class Benchmark:
     def scale(self) -> None:
         """Repeating the text would add no n-grams, so ten times as much is sampled from a model."""
         flags = ["--memory", "2G", "--json"]
-        words = json.loads(self._build(self.corpus, 1, ["--json"]).output)["words"]
-        sampled = self.folder / "sampled.txt"
-        script = [sys.executable, SCRIPTS / "benchmarks" / "sampling.py"]
-        measure([*script, self.four_gram.with_suffix(".lmb"), 10 * words, sampled])
+        sampled = self.arguments.sampled or self.folder / "sampled.txt"
+        if not sampled.exists():
+            words = json.loads(self._build(self.corpus, 1, ["--json"]).output)["words"]
+            script = [sys.executable, SCRIPTS / "benchmarks" / "sampling.py"]
+            measure([*script, self.four_gram.with_suffix(".lmb"), 10 * words, sampled])
         builds = (partial(self._build, text, 4, flags) for text in (self.corpus, sampled))
         per_word = []
         for measured in self.in_turn(*builds):
@@ -222,6 +223,7 @@ def main() -> None:
     add("--text", type=Path, default=DATA / "text/librispeech-dev.txt", help="text to score")
     add("--nbest", type=Path, default=DATA / "nbest/test-clean.tsv.gz", help="lists to score")
     add("--ref", type=Path, default=DATA / "nbest/test-clean.ref", help="their references")
+    add("--sampled", type=Path, help="keep the corpus of `scale` here, to use again")
     add("--runs", type=int, default=3, help="runs of each side; short work gets more")
     add("--temp-dir", type=Path, help="where the files go")
     arguments = parser.parse_args()
