@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import click
@@ -50,18 +51,37 @@ def command(
       lmtool build english.txt --unit char --arpa en.arpa
       lmtool identify en.arpa de.arpa es.arpa --text letter.txt
     """
-    from lmtool.explore.model_files import is_model_file
+    with _models_and_text(paths, text) as (model_files, text_file):
+        models = {
+            name: lmtool.load_model(path, encoding=encoding) for name, path in model_files.items()
+        }
+        files = lmtool.TextFiles(text_file, encoding=encoding, drop_ids=drop_ids)
+        if per_line:
+            _print_lines(lmtool.identify_lines(models, files, normaliser=normaliser), as_json)
+        else:
+            _print_ranking(lmtool.identify(models, files, normaliser=normaliser), as_json)
 
-    if text is None and (paths[-1] == "-" or is_model_file(paths[-1]) is False):
-        paths, text = paths[:-1], paths[-1]
-    if text is None and "-" in paths:
-        raise OptionError("A model is on standard input. Name the text with --text.")
-    models = {path: lmtool.load_model(path, encoding=encoding) for path in paths}
-    files = lmtool.TextFiles(text or "-", encoding=encoding, drop_ids=drop_ids)
-    if per_line:
-        _print_lines(lmtool.identify_lines(models, files, normaliser=normaliser), as_json)
+
+@contextmanager
+def _models_and_text(
+    paths: tuple[str, ...], text: str | None
+) -> Iterator[tuple[dict[str, str], str]]:
+    """The file of each model by its name, and that of the text, which may be the last path."""
+    from lmtool.explore.model_files import is_model_file, rereadable
+
+    earlier = {path: path for path in paths[:-1]}
+    if text is not None:
+        yield earlier | {paths[-1]: paths[-1]}, text
+    elif paths[-1] == "-":
+        yield earlier, "-"
     else:
-        _print_ranking(lmtool.identify(models, files, normaliser=normaliser), as_json)
+        with rereadable(paths[-1]) as last:
+            if not is_model_file(last):
+                yield earlier, last
+            elif "-" in earlier:
+                raise OptionError("A model is on standard input. Name the text with --text.")
+            else:
+                yield earlier | {paths[-1]: last}, "-"
 
 
 def _print_ranking(result: lmtool.Identification, as_json: bool) -> None:

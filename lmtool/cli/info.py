@@ -53,22 +53,14 @@ def command(
 ) -> None:
     """Describe a model, or a text with its counts of counts and their Good-Turing estimates.
 
-    Standard input is taken to be text. The options of vocabulary and normalising are for text.
+    With no file, it reads standard input. The options of vocabulary and normalising are for text.
 
     \b
     Examples:
       lmtool info model.arpa --context "set a" --write-vocab words.txt
       lmtool info corpus.txt --order 2 --words "set a timer" --smoothing laplace
     """
-    from lmtool.explore.model_files import is_model_file
-
-    source: lmtool.BackoffModel | lmtool.NgramCounts
-    if len(paths) == 1 and is_model_file(paths[0]):
-        _refuse_text_flags(**text_flags)
-        source = lmtool.load_model(paths[0], encoding=encoding)
-        figures = lmtool.describe(source)
-    else:
-        source, figures = _describe_text(paths, encoding, **text_flags)
+    source, figures = _describe(paths or ("-",), encoding, text_flags)
     if context is not None:
         listed = lmtool.continuations(source, context)
         figures["continuation_count"] = len(listed)
@@ -82,6 +74,21 @@ def command(
         _print_good_turing(figures)
         _print_matrices(figures)
         _print_continuations(figures)
+
+
+def _describe(
+    paths: tuple[str, ...], encoding: str | None, text_flags: dict[str, Any]
+) -> tuple[lmtool.BackoffModel | lmtool.NgramCounts, Figures]:
+    from lmtool.explore.model_files import is_model_file, rereadable
+
+    if len(paths) > 1:
+        return _describe_text(paths, encoding, **text_flags)
+    with rereadable(paths[0]) as path:
+        if not is_model_file(path):
+            return _describe_text((path,), encoding, **text_flags)
+        _refuse_text_flags(**text_flags)
+        model = lmtool.load_model(path, encoding=encoding)
+        return model, lmtool.describe(model)
 
 
 def _refuse_text_flags(
@@ -108,7 +115,7 @@ def _describe_text(
     method = lmtool.Smoothing(smoothing or "mle", k=k)
     if smoothing and words is None:
         raise OptionError("--smoothing is for the matrices. Choose their words with --words.")
-    text = lmtool.TextFiles(*paths or ["-"], encoding=encoding, drop_ids=drop_ids)
+    text = lmtool.TextFiles(*paths, encoding=encoding, drop_ids=drop_ids)
     counts = lmtool.count_ngrams(text, order=3 if order is None else order, **counting)
     figures = lmtool.describe(counts)
     figures["counts_of_counts"] = [row._asdict() for row in lmtool.good_turing_table(counts)]

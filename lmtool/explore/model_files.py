@@ -1,17 +1,35 @@
 """Telling a model's file from a text, for commands that take either."""
 
-import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
-from lmtool.files import FilePath
-from lmtool.files.reading import open_input
+from lmtool.errors import InputError
+from lmtool.files.reading import open_input, source_name
 from lmtool.files.signatures import model_kind
+from lmtool.files.writing import open_output
 
 
-def is_model_file(path: FilePath) -> bool | None:
-    """None for standard input or a pipe, which cannot be looked into and then read again."""
-    if os.fspath(path) == "-" or (Path(path).exists() and not Path(path).is_file()):
-        return None
+def is_model_file(path: str) -> bool:
     with open_input(path) as source:
         # A damaged model should be reported as one, not read as text.
         return bool(model_kind(source.head) or {".arpa", ".lmb"} & set(Path(path).suffixes[-2:]))
+
+
+@contextmanager
+def rereadable(path: str) -> Iterator[str]:
+    """The path itself or, since a pipe cannot be looked into and then read, that of a copy."""
+    if path != "-" and (Path(path).is_file() or not Path(path).exists()):
+        yield path
+        return
+    # On Windows, a model that is still mapped cannot be removed.
+    with TemporaryDirectory(prefix="lmtool-", ignore_cleanup_errors=True) as folder:
+        copy = str(Path(folder, Path(source_name(path)).name))
+        with open_input(path) as source, open_output(copy) as file:
+            file.writelines(source.chunks())
+        try:
+            yield copy
+        except InputError as error:
+            error.source = source_name(path) if error.source == copy else error.source
+            raise

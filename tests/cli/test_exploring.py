@@ -1,6 +1,9 @@
 import csv
+import gzip
 import json
+import os
 import shutil
+import threading
 from pathlib import Path
 
 import pytest
@@ -139,3 +142,22 @@ def test_compare_writes_a_table_csv_and_a_plot(run):
 )
 def test_compare_says_what_is_missing(run, arguments, message):
     assert message in run("compare", "text.txt", *arguments, exit_code=1).stderr
+
+
+def test_info_takes_a_model_or_a_text_through_a_pipe(run):
+    for name in ("mle.arpa", "other.lmb", "text.txt"):
+        piped = gzip.compress(Path(name).read_bytes())
+        assert figures(run, "info", stdin=piped) == figures(run, "info", name)
+    assert run("info", stdin="\n", exit_code=1).stderr.startswith("Error: standard input: there")
+
+
+@pytest.mark.skipif(not hasattr(os, "mkfifo"), reason="There are no named pipes")
+@pytest.mark.parametrize(
+    ("earlier", "last"), [(["mle.arpa", "other.lmb"], "text.txt"), (["other.lmb"], "mle.arpa")]
+)
+def test_identify_looks_into_a_pipe_that_is_named_last(run, earlier, last):
+    os.mkfifo("pipe")
+    content = Path(last).read_bytes()
+    threading.Thread(target=Path("pipe").write_bytes, args=[content], daemon=True).start()
+    piped, named = (figures(run, "identify", *earlier, end, stdin=TEXT) for end in ("pipe", last))
+    assert piped["margin"] == named["margin"]
