@@ -57,8 +57,9 @@ def split_corpus(
             block_lines = BytesIO(spool.read(size)).readlines()
             parts, part_of_line = np.split(part_of_line, [len(block_lines)])
             for part, (path, file) in enumerate(zip(outputs, files, strict=True)):
-                with reporting_write_errors(path):
+                with reporting_write_errors("standard output" if path == "-" else path):
                     file.write(b"".join(compress(block_lines, (parts == part).tolist())))
+                    file.flush()  # A full disk must show before any old part is replaced.
     return sizes
 
 

@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -58,3 +60,11 @@ def test_too_few_lines_write_nothing(tmp_path):
 def test_bad_ratios(tmp_path, ratios):
     with pytest.raises(lmtool.OptionError, match="ratios"):
         split(["a"] * 9, tmp_path, ratios=ratios)
+
+
+@pytest.mark.skipif(not Path("/dev/full").exists(), reason="There is no /dev/full")
+def test_a_full_disk_leaves_every_old_part_as_it_was(write):
+    old = write("test.txt", "old\n")
+    with pytest.raises(lmtool.OutputError, match="/dev/full"):
+        lmtool.split_corpus(["a", "b"], ["/dev/full", old], ratios=(1, 1))
+    assert old.read_text() == "old\n"
