@@ -17,8 +17,7 @@ from lmtool.cli.terminal import print_json
 @click.argument("model_path", metavar="IN", type=INPUT)
 @click.argument("out", type=OUTPUT)
 @click.option(
-    "--format",
-    "out_format",
+    "--output-format",
     type=click.Choice(["arpa", "binary"]),
     help="The format of OUT.  [default: binary for .lmb, otherwise arpa]",
 )
@@ -37,7 +36,7 @@ from lmtool.cli.terminal import print_json
 def command(
     model_path: str,
     out: str,
-    out_format: Literal["arpa", "binary"] | None,
+    output_format: Literal["arpa", "binary"] | None,
     renormalise: bool,
     order: int | None,
     vocab: str | None,
@@ -62,7 +61,7 @@ def command(
         renormalise=renormalise,
         unknown_word=unknown_word,
     )
-    lmtool.save_model(converted, out, format=out_format)
+    lmtool.save_model(converted, out, format=output_format)
     change = Change(model, converted)
     if as_json:
         print_json(change.as_json())

@@ -13,6 +13,7 @@ from lmtool.text.sources import Text, line_blocks, text_name
 from lmtool.text.vocabulary import END_SPELLING, START_SPELLING, UNKNOWN_SPELLINGS
 
 MAX_FACTOR = 1e9
+_MAX_LINE_CHARACTERS = 10_000
 _ENDS_IN_NUMBER = re.compile(r"[ ,;:]\d+(\.\d+)?$")
 
 Phrase = tuple[str, ...]
@@ -52,6 +53,10 @@ def read_phrases(
 def _lines(text: Text) -> Iterator[_Line]:
     for block in line_blocks(text):
         for number, line in enumerate(block.data.decode().split("\n"), block.first_line):
+            if len(line) > _MAX_LINE_CHARACTERS:
+                finding = f"the line is longer than {_MAX_LINE_CHARACTERS:,} characters"
+                remedy = "Put one word or phrase on each line"
+                raise InputError(finding, remedy, block.source_name, number)
             if stripped := line.strip(" \t\v\f\r\x1a"):
                 yield _Line(block.source_name, number, stripped)
 

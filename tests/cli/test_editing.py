@@ -65,7 +65,7 @@ def test_boost_takes_a_file_or_phrases(run, models, write):
 
 def test_convert_there_and_back(run, models, tmp_path):
     run("convert", "a.arpa", "a.lmb")
-    run("convert", "a.lmb", "-", "--format", "binary")
+    run("convert", "a.lmb", "-", "--output-format", "binary")
     result = run("convert", "a.lmb", "-")
     assert result.stdout_bytes == (tmp_path / "a.arpa").read_bytes()
     assert not (tmp_path / "a.lmb").read_bytes().startswith(b"\\data")

@@ -89,6 +89,7 @@ def test_a_list_as_people_save_it(demo, write):
         ("a\nyuzu\tY UW Z UW", "line 2: 'Y UW Z UW' follows a tab"),
         ("yuzu\t0.5", "line 1: '0.5'"),
         ("yuzu\tnan", "line 1: 'nan'"),
+        pytest.param("a\n" + "a " * 5001, "line 2: the line is longer than 10,000", id="too long"),
         ("<s> yuzu", "'<s>' is a symbol"),
         ("the <UNK>", "'<UNK>' is a symbol"),
     ],
