@@ -19,12 +19,11 @@ from lmtool.cli.options import (
     seed_option,
     threads_option,
 )
+from lmtool.cli.scoring_options import Flags
 from lmtool.cli.terminal import print_json, print_table
 from lmtool.errors import OptionError
 from lmtool.report.plots import check_plot_path
 from lmtool.wer.counts import percent
-
-Flags = dict[str, Any]
 
 
 @click.command("compare", cls=Command)

@@ -11,6 +11,7 @@ import lmtool
 from lmtool.cli.options import INPUT, NumberList, check_output, stacked
 from lmtool.cli.scoring_options import Flags, missing_option, ref_format_option
 from lmtool.errors import OptionError
+from lmtool.nbest.format_names import FORMATS
 from lmtool.progress import note
 
 nbest_options = stacked(
@@ -37,9 +38,9 @@ nbest_options = stacked(
     missing_option,
     click.option(
         "--format",
+        type=click.Choice(FORMATS, case_sensitive=False),
         metavar="NAME",
-        help="native, table, jsonl, espnet, kaldi, srilm, pocketsphinx, nemo, vosk, moses, "
-        "mlm-scoring or hyporadise.  [default: detected]",
+        help=f"Format of the lists: {', '.join(FORMATS)}.  [default: detected]",
     ),
     click.option("--ac-cost", type=INPUT, metavar="FILE", help="Kaldi's acoustic costs."),
     click.option("--lm-cost", type=INPUT, metavar="FILE", help="Kaldi's LM costs."),
@@ -60,6 +61,11 @@ def read_lists(flags: Flags, outputs: Sequence[str | None]) -> lmtool.NbestLists
         kaldi_costs=costs if all(costs) else None,
         lower_is_better=flags["lower_is_better"],
     )
+    if flags["manifest"] and lists.format != "nemo":
+        raise OptionError(
+            f"--manifest is for NeMo's beams, and these lists are in the {lists.format} format. "
+            "Give references with --ref."
+        )
     # Only now is it known which files a folder or a list of files stands for.
     for output in filter(None, outputs):
         check_output(output, list(lists.files))

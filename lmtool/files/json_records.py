@@ -37,6 +37,10 @@ class JsonRecord:
     def error(self, finding: str, remedy: str = "Mend the file") -> InputError:
         return InputError(finding, remedy, self.source, self.line)
 
+    def with_lower_case_keys(self) -> "JsonRecord":
+        fields = {self.checked(key, str, "a key").lower(): v for key, v in self.fields.items()}
+        return JsonRecord(fields, self.source, self.line)
+
     def get(self, key: str, kind: type[Kind]) -> Kind:
         if key not in self.fields:
             raise self.error(f"an object has no {excerpt(key)}", "Add it, or check the format")

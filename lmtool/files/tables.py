@@ -11,6 +11,7 @@ from lmtool.errors import InputError, excerpt
 from lmtool.files import FilePath
 from lmtool.files.reading import MAX_LINE_BYTES
 from lmtool.files.writing import open_output
+from lmtool.progress import note
 
 MAX_TITLE_LINES = 10
 _MAX_HEADER_CHARACTERS = 100_000
@@ -22,6 +23,7 @@ _NUMBER = re.compile(
 _MAYBE_THOUSANDS = re.compile(r"[-+\u2212]?[1-9][0-9]{0,2},[0-9]{3}")
 _TSV_FIELD = r'(?: *"(?:[^"]|"")*+" *|[^"\t]*+)'
 _WELL_QUOTED_TSV = re.compile(rf"{_TSV_FIELD}(?:\t{_TSV_FIELD})*+")
+_TOTAL_LABEL = re.compile(r"(?:grand )?totals?:?|sum:?", re.IGNORECASE)
 _FORMULA_STARTS = ("=", "+", "-", "@")
 
 
@@ -55,7 +57,8 @@ def find_header(
     """The first line near the top that names all the `required` columns, if there is one.
 
     `aliases` maps other names to the usual ones. A sentence could pass for a header with spaces
-    between its names, so such a header may hold only required names and the targets of aliases.
+    between its names, so such a header must hold only usual names (those required and the targets
+    of aliases), or hold three of them and both start and end with a required one.
     """
     usual_names = {*required, *aliases.values()}
     filled = ((index, line) for index, line in enumerate(lines) if line.strip(_DELIMITERS))
@@ -66,8 +69,10 @@ def find_header(
             cells = line.split() if delimiter == " " else line.split(delimiter)
             names = [re.sub(r"[\s-]+", "_", cell.strip().strip('"#').strip()) for cell in cells]
             names = [name.lower() for name in names]
-            is_prose = delimiter == " " and not usual_names.issuperset(names)
+            is_usual = usual_names.issuperset(names)
             names = _resolve_aliases(names, aliases)
+            is_framed = len(usual_names & {*names}) > 2 and {names[0], names[-1]} <= {*required}
+            is_prose = delimiter == " " and not (is_usual or is_framed)
             if all(name in names for name in required) and not is_prose:
                 return Header(index, delimiter, names)
     return None
@@ -88,6 +93,8 @@ def read_table(lines: Sequence[str], header: Header, source: str, text_column: s
     if repeated := next((name for name in names if name and names.count(name) > 1), None):
         finding = f"two columns are named {excerpt(repeated)}"
         raise InputError(finding, "Rename or remove one", source, header.index + 1)
+    if title := " ".join(lines[: header.index]).strip(_DELIMITERS):
+        note(f"{source}: the text above the header, {excerpt(title)}, was taken for a title.")
     rows, line_numbers = [], []
     ends_in_text = names[-1] == text_column
     for number, cells in _split_rows(lines, header, source):
@@ -102,8 +109,19 @@ def read_table(lines: Sequence[str], header: Header, source: str, text_column: s
             raise InputError(finding, remedy, source, number)
         rows.append(cells)
         line_numbers.append(number)
+    if _ends_in_totals(rows):
+        note(f"{source}, line {line_numbers.pop()}: the {excerpt(rows.pop()[0])} row was left out.")
     columns = {name: [row[at] for row in rows] for at, name in enumerate(names) if name}
     return Table(source, header.delimiter, columns, line_numbers)
+
+
+def _ends_in_totals(rows: list[list[str]]) -> bool:
+    """A spreadsheet's last row: a label that no other row has, sums, and no text."""
+    if len(rows) < 2:
+        return False
+    label, *cells = rows[-1]
+    is_label = _TOTAL_LABEL.fullmatch(label) and all(row[0] != label for row in rows[:-1])
+    return bool(is_label) and not all(cells) and all(map(is_number, filter(None, cells)))
 
 
 def _split_rows(
@@ -197,7 +215,7 @@ def write_csv(path: FilePath, header: Sequence[str], rows: Iterable[Sequence[obj
     )
     text = buffer.getvalue()
     with open_output(path) as stream:
-        stream.write(text.encode("utf-8" if text.isascii() else "utf-8-sig"))
+        stream.write(text.encode("utf-8" if text.isascii() else "utf-8-sig", "backslashreplace"))
 
 
 def _as_text(cell: str) -> str:

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from lmtool.errors import InputError, excerpt
 from lmtool.files.json_records import looks_like_json
-from lmtool.nbest import hyporadise, mlm_scoring, moses, native, nemo, pocketsphinx, srilm
+from lmtool.nbest import hyporadise, kaldi, mlm_scoring, moses, native, nemo, pocketsphinx, srilm
 from lmtool.nbest.document import Document
 
 _SAMPLE_LINES = 1000
@@ -18,7 +18,13 @@ _LINE_FORMATS = {
 }
 
 
-def detect_format(document: Document) -> str:
+def detect_format(documents: list[Document]) -> str:
+    """The longest file says most. The reader will refuse any that is in another format."""
+    filled = [document for document in documents if any(document.filled_lines())]
+    return _format_of(max(filled, key=lambda d: len(d.lines))) if filled else "native"
+
+
+def _format_of(document: Document) -> str:
     if looks_like_json(document.lines):
         return _json_format(document)
     if srilm.has_header(document):
@@ -26,9 +32,6 @@ def detect_format(document: Document) -> str:
     if native.table_header(document):
         return "table"
     sample = [line for _, line in islice(document.filled_lines(), _SAMPLE_LINES)]
-    if "\\data\\" in sample:
-        remedy = "Name the n-best lists first, and give the model with --lm"
-        raise InputError("this is an ARPA model", remedy, document.source)
     return _line_format(document, sample)
 
 
@@ -55,13 +58,14 @@ def _line_format(document: Document, sample: list[str]) -> str:
     most = max(fitting.values())
     best = [name for name, count in fitting.items() if count == most]
     if most < len(sample) / 2:
-        raise InputError(
-            f"{excerpt(sample[0])} is in no known n-best format",
+        remedy = (
             "Write `id score words...`, or a header with id, score and text, or give --format. "
-            "If these are references, give them with --ref",
-            document.source,
-            next(document.filled_lines())[0],
+            "If these are references, give them with --ref"
         )
+        if kaldi.has_ranked_keys(sample):
+            remedy += "; if they are Kaldi's lists, give their --ac-cost and --lm-cost"
+        finding = f"{excerpt(sample[0])} is in no known n-best format"
+        raise InputError(finding, remedy, document.source, next(document.filled_lines())[0])
     if "moses" in best:
         return "moses"
     if "pocketsphinx" in best and ".hyp" in Path(document.source).suffixes:

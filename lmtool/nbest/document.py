@@ -1,5 +1,6 @@
 """One file of n-best lists, and the steps that the readers of line formats share."""
 
+import os
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -8,13 +9,15 @@ from pathlib import Path
 
 from lmtool.errors import InputError, excerpt
 from lmtool.files import FilePath
-from lmtool.files.json_records import JsonRecord, read_json_records
-from lmtool.files.reading import read_lines, source_name
+from lmtool.files.json_records import JsonRecord, looks_like_json, read_json_records
+from lmtool.files.reading import source_name
 from lmtool.files.tables import parse_numbers
+from lmtool.wer.input_checks import MAX_UTTERANCE_CHARACTERS, check_length, read_lines_unless_model
 
 BYTELOG_NATS = 1024 / 10000.5
 """The score unit of SRILM and PocketSphinx: a logarithm to base 1.0001, divided by 1024."""
 
+_MAX_LINE_CHARACTERS = 20 * MAX_UTTERANCE_CHARACTERS  # SRILM times and scores each word.
 _KNOWN_SUFFIXES = re.compile(r"(?:\.(?:gz|bz2|xz|Z|score|nbest|hyp|txt|jsonl?))+$")
 
 
@@ -29,7 +32,13 @@ class Document:
     @classmethod
     def open(cls, path: FilePath, encoding: str | None, folder: Path | None = None) -> "Document":
         name = Path(path).relative_to(folder).as_posix() if folder else Path(path).name
-        lines = list(read_lines(path, encoding))
+        name = os.fsencode(name).decode(errors="backslashreplace")  # It may not be valid text.
+        remedy = "Name the n-best lists first, and give the model with --lm"
+        lines = read_lines_unless_model(path, encoding, remedy)
+        longest = max(lines, key=len, default="")
+        # Now, since splitting it into words would take gigabytes. JSON may be all on one line.
+        if len(longest) > _MAX_LINE_CHARACTERS and not looks_like_json(lines):
+            check_length(longest, source_name(path), lines.index(longest) + 1)
         return cls(source_name(path), _KNOWN_SUFFIXES.sub("", name), lines)
 
     @cached_property
@@ -47,7 +56,10 @@ class Document:
 
     def wrong_line(self, number: int, layout: str) -> InputError:
         finding = f"{excerpt(self.lines[number - 1])} is not `{layout}`"
-        return InputError(finding, "Mend the line, or name another --format", self.source, number)
+        remedy = "Mend the line, or name another --format"
+        if number == next(self.filled_lines())[0]:
+            remedy += ". If these are references, give them with --ref"
+        return InputError(finding, remedy, self.source, number)
 
 
 def natural_order(path: Path) -> list[str]:

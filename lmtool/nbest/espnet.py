@@ -7,6 +7,7 @@ from lmtool.errors import InputError
 from lmtool.nbest.document import Document, natural_order
 from lmtool.nbest.keyed_files import numbers_for, read_keyed
 from lmtool.nbest.lists import RECOGNISER, ListBuilder
+from lmtool.progress import note
 
 _RANK_FOLDER = re.compile(r"([0-9]+)best_recog(_spk[0-9]+)?")
 _TENSOR = re.compile(r"^tensor\(\s*([^,)\s]*).*")
@@ -14,14 +15,16 @@ _TENSOR = re.compile(r"^tensor\(\s*([^,)\s]*).*")
 
 def rank_folders(folder: Path) -> list[Path]:
     """Job by job, and rank by rank within a job, both in numeric order."""
-    found = [p for p in folder.rglob("*best_recog*") if _RANK_FOLDER.fullmatch(p.name)]
-    return sorted(found, key=natural_order)
+    found = [folder, *folder.rglob("*best_recog*")]
+    return sorted((path for path in found if _RANK_FOLDER.fullmatch(path.name)), key=natural_order)
 
 
 def read_folder(folder: Path, lists: ListBuilder, encoding: str | None) -> list[Path]:
     """Add the lists under `folder`, and return the files that were read."""
     files = []
     for ranked in rank_folders(folder):
+        if ranked == folder:
+            note(f"{folder} is one rank of ESPnet's lists. The folder above it holds them all.")
         if not (ranked / "text").exists():
             remedy = "Decode with a tokenizer, so that ESPnet writes words"
             raise InputError("there is no file named text", remedy, str(ranked))

@@ -8,6 +8,7 @@ from lmtool.nbest.document import Document
 from lmtool.nbest.keyed_files import numbers_for, read_keyed
 from lmtool.nbest.lists import FIRST_PASS_LM, RECOGNISER, ListBuilder
 from lmtool.progress import note
+from lmtool.wer.id_detection import first_words
 
 _CUSTOMARY_LM_WEIGHT = 10.0
 _TEXT_NAMES = ("text", "words_text", "words")
@@ -28,6 +29,12 @@ def find_files(path: Path) -> tuple[Path, CostFiles] | None:
     if not path.is_dir():
         text = path if path.name.partition(".")[0] in _TEXT_NAMES else None
     return (text, (ac_cost, lm_cost)) if text and ac_cost and lm_cost else None
+
+
+def has_ranked_keys(lines: list[str]) -> bool:
+    """Whether the keys end in a rank, and the first is 1."""
+    keys = first_words(lines)
+    return keys[0].endswith("-1") and all(map(_KEY.fullmatch, keys))
 
 
 def _first_present(folder: Path, names: tuple[str, ...]) -> Path | None:

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from lmtool.errors import InputError, excerpt
 from lmtool.progress import note
+from lmtool.wer.input_checks import check_length
 from lmtool.wer.transcripts import Transcripts
 
 RECOGNISER = "recogniser"
@@ -138,6 +139,7 @@ class ListBuilder:
         if self.lower_is_better and RECOGNISER in scores:
             scores = {**scores, RECOGNISER: -scores[RECOGNISER]}
         self._check_scores(scores, line)
+        check_length(text, self.source, line)
         if "  " in text or not text.isprintable():
             text = _SPACES.sub(" ", text)
         self._lists.setdefault(utterance_id, []).append((rank, text.strip(" "), scores))

@@ -9,12 +9,14 @@ from lmtool.files.tables import Header, Table, find_header, is_number, read_tabl
 from lmtool.nbest.document import Document
 from lmtool.nbest.lists import RECOGNISER, ListBuilder
 from lmtool.progress import note
-from lmtool.wer.transcripts import ID_ALIASES, note_title
+from lmtool.wer.input_checks import start_with_scores
+from lmtool.wer.transcript_formats import ID_ALIASES
 
 _ALIASES = (
     ID_ALIASES
-    | dict.fromkeys(["hypothesis", "hyp", "transcript", "sentence"], "text")
-    | {"ref": "reference", "logprob": "score", "log_prob": "score"}
+    | dict.fromkeys(["hypothesis", "hyp", "transcript", "transcription", "sentence"], "text")
+    | {"utterance": "id", "words": "text", "ref": "reference"}
+    | {"logprob": "score", "log_prob": "score"}
 )
 _NOT_FEATURES = ("id", "text", "reference", "rank")
 
@@ -35,6 +37,11 @@ def read_text(document: Document, lists: ListBuilder) -> None:
     scores = document.numbers([(number, fields[1]) for number, fields in rows])
     for (number, fields), score in zip(rows, scores, strict=True):
         lists.add(fields[0], "".join(fields[2:]), {RECOGNISER: score}, number)
+    if start_with_scores(fields[2] for _, fields in rows if len(fields) > 2):
+        note(
+            f"Each hypothesis in {document.source} starts with a number, which was read as a "
+            "word. If it is a column, name them all in a header, such as `id rank score text`."
+        )
 
 
 def table_header(document: Document) -> Header | None:
@@ -43,8 +50,8 @@ def table_header(document: Document) -> Header | None:
 
 def read_columns(document: Document, lists: ListBuilder) -> None:
     if not (header := table_header(document)):
-        raise InputError("there is no header", "Name the columns id, score, text", document.source)
-    note_title(document.lines, header, document.source)
+        remedy = "Name the columns id, score, text. If these are references, give them with --ref"
+        raise InputError("there is no header", remedy, document.source)
     table = read_table(document.lines, header, document.source, "text")
     further = [name for name in table.columns if name not in _NOT_FEATURES]
     numeric = {name: table.numbers(name) for name in further if _is_numeric(table, name)}
@@ -84,7 +91,7 @@ def read_json_lines(document: Document, lists: ListBuilder) -> None:
 
 
 def _with_standard_keys(record: JsonRecord) -> JsonRecord:
-    fields = {record.checked(key, str, "a key").lower(): v for key, v in record.fields.items()}
+    fields = record.with_lower_case_keys().fields
     for alias, key in _ALIASES.items():
         if alias in fields and key not in fields:
             fields[key] = fields.pop(alias)

@@ -24,6 +24,7 @@ from lmtool.nbest import (
 )
 from lmtool.nbest.detection import detect_format
 from lmtool.nbest.document import Document, natural_order
+from lmtool.nbest.format_names import FORMATS
 from lmtool.nbest.lists import RECOGNISER, ListBuilder, NbestLists
 from lmtool.progress import note
 from lmtool.wer.transcripts import TranscriptFile
@@ -42,7 +43,6 @@ _READERS: dict[str, Reader] = {
     "mlm-scoring": mlm_scoring.read,
     "hyporadise": hyporadise.read,
 }
-FORMATS = (*_READERS, "espnet", "kaldi", "nemo", "vosk")
 
 
 def read_nbest(
@@ -71,7 +71,7 @@ def read_nbest(
     if not given or (kaldi_costs and (len(given) > 1 or format not in (None, "kaldi"))):
         raise OptionError("Name the n-best lists. Cost files go with one file of Kaldi's text.")
     builder = ListBuilder(source=source_name(given[0]), lower_is_better=lower_is_better)
-    format = format or ("kaldi" if kaldi_costs else _layout_format(Path(given[0])))
+    format = format or ("kaldi" if kaldi_costs else _layout_format(list(map(Path, given))))
     if format == "kaldi" and lower_is_better:
         raise OptionError("Kaldi's files are always read as costs. Drop --lower-is-better.")
     if format == "espnet":
@@ -81,7 +81,7 @@ def read_nbest(
     else:
         documents = [document for path in given for document in _documents(path, encoding)]
         files = [document.source for document in documents]
-        format = format or _detect_among(documents)
+        format = format or detect_format(documents)
         read = _reader(format, documents, manifest, encoding)
         for document in documents:
             builder.source = builder.origin = document.source
@@ -94,11 +94,11 @@ def read_nbest(
     return lists
 
 
-def _layout_format(path: Path) -> str | None:
+def _layout_format(paths: list[Path]) -> str | None:
     """The formats that are told by the names of their files."""
-    if kaldi.find_files(path):
+    if any(map(kaldi.find_files, paths)):
         return "kaldi"
-    return "espnet" if path.is_dir() and espnet.rank_folders(path) else None
+    return "espnet" if paths[0].is_dir() and espnet.rank_folders(paths[0]) else None
 
 
 def _read_espnet(paths: list[FilePath], builder: ListBuilder, encoding: str | None) -> list[str]:
@@ -115,8 +115,10 @@ def _read_kaldi(
     paths: list[FilePath], costs: kaldi.CostFiles | None, builder: ListBuilder, encoding: str | None
 ) -> list[str]:
     files: list[str] = []
-    for path in paths:
-        text, found = kaldi.find_files(Path(path)) or (path, None)
+    sets = [kaldi.find_files(Path(path)) or (path, None) for path in paths]
+    for text, found in sets:
+        if any(Path(text) in others for _, others in sets if others):
+            continue  # A cost file that was named beside its text, and is read with it.
         if Path(text).is_dir():
             remedy = "Name the transcripts, and give the costs with --ac-cost and --lm-cost"
             raise InputError("there are no files text, ac_cost and lm_cost", remedy, str(text))
@@ -144,12 +146,6 @@ def _listed_files(document: Document, beside: Path) -> list[Path]:
     # os.path answers no for a line that cannot be a path, where pathlib raises.
     base = next((b for b in (Path(), beside) if names and os.path.isfile(b / names[0])), None)  # noqa: PTH113
     return [base / name for name in names] if base else []
-
-
-def _detect_among(documents: list[Document]) -> str:
-    """The longest file says most. The reader will refuse any that is in another format."""
-    filled = [document for document in documents if any(document.filled_lines())]
-    return detect_format(max(filled, key=lambda d: len(d.lines))) if filled else "native"
 
 
 def _reader(

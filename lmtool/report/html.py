@@ -4,15 +4,15 @@ Alignments travel as JSON and are drawn a page at a time by report.js, always as
 """
 
 from collections.abc import Mapping
+from importlib import metadata
 from importlib.resources import files
 from typing import NamedTuple
 
 import jinja2
 
-from lmtool import __version__
 from lmtool.errors import OptionError
 from lmtool.files import FilePath
-from lmtool.files.writing import write_lines
+from lmtool.files.writing import open_output
 from lmtool.rescoring.assessment import Assessment
 from lmtool.rescoring.choice import Rescoring
 from lmtool.rescoring.surface import Surface, error_surface
@@ -93,7 +93,7 @@ def _write(
         title=title,
         style=_asset("report.css"),
         script=_asset("report.js"),
-        signature=f"{first.describe()} lmtool {__version__}, seed {seed}.",
+        signature=f"{first.describe()} {_release()}, seed {seed}.",
         rate_name=first.rules.rate_name,
         systems=systems,
         intervals={name: interval_text(wer_interval(e, seed=seed)) for name, e in systems.items()},
@@ -107,7 +107,15 @@ def _write(
         ],
         **extra,
     )
-    write_lines(path, [page])
+    with open_output(path) as file:
+        file.write(f"{page}\n".encode(errors="backslashreplace"))  # File names may not be text.
+
+
+def _release() -> str:
+    try:
+        return f"lmtool {metadata.version('lmtool')}"
+    except metadata.PackageNotFoundError:
+        return "lmtool"
 
 
 def _single_spaced(alignment: Alignment) -> list[str]:

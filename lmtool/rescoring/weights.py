@@ -8,10 +8,11 @@ from typing import Any
 from lmtool.errors import InputError, OptionError, excerpt
 from lmtool.files import FilePath
 from lmtool.files.json_records import JsonRecord, looks_like_json, read_json_records
-from lmtool.files.reading import read_lines, source_name
+from lmtool.files.reading import source_name
 from lmtool.files.writing import write_lines
 from lmtool.nbest.lists import MAX_SCORE
 from lmtool.text.normalise import Normaliser
+from lmtool.wer.input_checks import read_lines_unless_model
 from lmtool.wer.word_rules import WordRules
 
 FILE_FORMAT = "lmtool-weights"
@@ -43,9 +44,15 @@ class Weights:
     def __post_init__(self) -> None:
         for name, weight in self.values.items():
             if not abs(weight) <= MAX_SCORE:
-                raise OptionError(f"The weight of {name} is {weight}. Give an ordinary number.")
+                raise OptionError(
+                    f"The weight of {name} is {weight}. "
+                    f"Give a number between {-MAX_SCORE:g} and {MAX_SCORE:g}."
+                )
         if not 0 < self.posterior_scale <= MAX_SCORE:
-            raise OptionError(f"The posterior scale is {self.posterior_scale}. Give one above 0.")
+            raise OptionError(
+                f"The posterior scale is {self.posterior_scale}. "
+                f"Give one above 0 and up to {MAX_SCORE:g}."
+            )
 
     def describe(self) -> str:
         return ", ".join(f"{name} {weight:.4g}" for name, weight in self.values.items() if weight)
@@ -72,7 +79,7 @@ class Weights:
 
 
 def _open_weights_file(path: FilePath, encoding: str | None) -> JsonRecord:
-    source, lines = source_name(path), list(read_lines(path, encoding))
+    source, lines = source_name(path), read_lines_unless_model(path, encoding, "Give it with --lm")
     records = read_json_records(lines, source) if looks_like_json(lines) else []
     if len(records) != 1 or records[0].fields.get("format") != FILE_FORMAT:
         raise InputError("this is not a weights file", "Make one with `lmtool tune`", source)

@@ -6,11 +6,9 @@ from typing import NamedTuple
 
 from rapidfuzz.distance import Levenshtein
 
-from lmtool.errors import InputError, OptionError, excerpt
+from lmtool.errors import OptionError
 from lmtool.wer.counts import ErrorCounts
-
-MAX_UTTERANCE_CHARACTERS = 500_000
-"""About nine hours of speech. Time grows with the square of the length."""
+from lmtool.wer.input_checks import check_length
 
 
 class Alignment(NamedTuple):
@@ -89,13 +87,8 @@ def character_errors(alignments: Iterable[Alignment]) -> tuple[int, int]:
 
 
 def check_lengths(*text_lists: Sequence[str]) -> None:
-    longest = max((max(texts, key=len, default="") for texts in text_lists), key=len)
-    if len(longest) > MAX_UTTERANCE_CHARACTERS:
-        raise InputError(
-            f"The utterance {excerpt(longest, 30)} has {len(longest):,} characters, and at most "
-            f"{MAX_UTTERANCE_CHARACTERS:,} can be aligned",
-            "Split it into shorter ones",
-        )
+    for texts in text_lists:
+        check_length(max(texts, key=len, default=""))
 
 
 def _split_repeats(texts: Iterable[str]) -> Iterator[list[str]]:

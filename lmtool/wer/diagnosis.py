@@ -11,6 +11,7 @@ from lmtool.wer.word_rules import SUBWORD_MARK, WordRules
 
 _SAMPLE_CHARACTERS = 30_000
 _NOTABLE_SHARE = 0.1
+_SENTENCE_MARKS = ("<s>", "</s>")
 
 
 def possible_mends(rules: WordRules, sample: str) -> Iterator[tuple[str, str, WordRules]]:
@@ -28,6 +29,9 @@ def possible_mends(rules: WordRules, sample: str) -> Iterator[tuple[str, str, Wo
         yield "letter case", f"--case {case}", with_normaliser(replace(current, case=case))
     if SUBWORD_MARK.search(sample):
         yield "subword pieces", "--join-subwords", replace(rules, join_subwords=True)
+    if any(mark in sample for mark in _SENTENCE_MARKS):
+        flags = " ".join(f"--ignore '{mark}'" for mark in _SENTENCE_MARKS)
+        yield "sentence marks", flags, replace(rules, ignore=rules.ignore + _SENTENCE_MARKS)
     if "_" in sample:
         yield "multiwords", "--split-multiwords", replace(rules, split_multiwords=True)
     stripped = with_normaliser(replace(current, strip_punctuation=True))
@@ -45,7 +49,8 @@ def note_spelling_errors(errors: WordErrors) -> None:
             hypotheses.append(hypothesis[:room])
             room -= len(reference) + 1
     if not errors.sclite and any("{ " in text and " / " in text for text in references):
-        note("The references have { a / b } alternatives, which only --sclite reads as such.")
+        note("The references have { a / b } alternatives, which only `lmtool wer --sclite` reads.")
+        return  # They would pass for punctuation.
 
     def count(rules: WordRules) -> int:
         return sum(word_distances(rules.tokenise(references), rules.tokenise(hypotheses)))

@@ -9,7 +9,7 @@ from lmtool.wer.alignment import Alignment, align, character_errors, check_lengt
 from lmtool.wer.counts import ErrorCounts, rate
 from lmtool.wer.groups import SPEAKER_PATTERN, group_names
 from lmtool.wer.pairing import Missing, Pairs, pair
-from lmtool.wer.sclite import align_as_sclite
+from lmtool.wer.sclite import align_as_sclite, as_compared
 from lmtool.wer.sclite_markup import Sclite
 from lmtool.wer.transcripts import TranscriptsLike, as_transcripts
 from lmtool.wer.word_rules import WordRules
@@ -40,7 +40,10 @@ class WordErrors:
         """The character error rate. The single space between two words counts as a character."""
         if self.rules.unit == "char":
             return self.total.wer
-        return rate(*character_errors(self.alignments.values()))
+        alignments = self.alignments.values()
+        if self.sclite:
+            return rate(*character_errors(as_compared(one, self.sclite) for one in alignments))
+        return rate(*character_errors(alignments))
 
     def by_utterance(self) -> dict[str, ErrorCounts]:
         return {key: alignment.counts for key, alignment in self.alignments.items()}
@@ -90,7 +93,7 @@ def word_errors(
         2
     """
     said = as_transcripts(references, "the references")
-    heard = as_transcripts(hypotheses, "the hypotheses")
+    heard = as_transcripts(hypotheses, "the hypotheses", "hypotheses")
     pairs = pair(said, heard, missing)
     return align_pairs(pairs, list(heard.texts.values()), rules or WordRules(), sclite)
 

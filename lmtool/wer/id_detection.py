@@ -8,9 +8,11 @@ import re
 from collections.abc import Sequence
 
 from lmtool.errors import InputError
+from lmtool.progress import note
 
 _ID_SHAPE = re.compile(r"[0-9_]")
 _ID_SHAPE_WHEN_SHARED = re.compile(r"[0-9_]|\w[-/.:]\w")
+_MIN_LINES_TO_DOUBT = 20
 
 
 def first_words(lines: Sequence[str]) -> list[str]:
@@ -32,10 +34,26 @@ def _look_like_ids(lines: Sequence[str]) -> bool:
         return False
     if not all(word.isdigit() for word in starts):
         return True
-    # Numbers are ids unless the speech itself is numbers, or they keep coming back.
+    # Numbers are ids unless they keep coming back, or the speech itself is numbers and they do
+    # not count the lines.
     later = [word for line in lines[:1000] for word in line[:1000].split()[1:]]
+    if later and len(starts) > 2 and count_the_lines(starts):
+        return True
     is_digit_speech = sum(word.isdigit() for word in later) >= len(later) / 2
     return len(set(starts)) > len(starts) / 2 and not is_digit_speech
+
+
+def count_the_lines(ids: Sequence[str]) -> bool:
+    """Whether they are 0, 1, 2... or 1, 2, 3..."""
+    return any(all(key == str(n) for n, key in enumerate(ids, first)) for first in (0, 1))
+
+
+def note_unique_first_words(lines: Sequence[str], source: str) -> None:
+    if len(words := first_words(lines)) == len(set(words)) >= _MIN_LINES_TO_DOUBT:
+        note(
+            f"{source} was read as plain lines, though no two start with the same word. "
+            "If those are ids, name the format: kaldi."
+        )
 
 
 def check_lines_pair_one_way(
@@ -52,7 +70,7 @@ def check_lines_pair_one_way(
     )
     if shared > max(in_place, 1) and shared >= 0.8 * len(ours):
         raise InputError(
-            "the lines start with the same words as the references, but in another order",
+            "the lines start with the same words as the references, but not line by line",
             "Give --format kaldi if those are ids, or --format plain to pair line by line",
             source,
         )

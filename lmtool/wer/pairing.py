@@ -5,7 +5,8 @@ from typing import Literal, NamedTuple
 
 from lmtool.errors import InputError, OptionError
 from lmtool.progress import note
-from lmtool.wer.id_detection import check_lines_pair_one_way, starts_with_ids
+from lmtool.wer.id_detection import check_lines_pair_one_way, count_the_lines, starts_with_ids
+from lmtool.wer.input_checks import start_with_scores
 from lmtool.wer.transcripts import TranscriptFile, Transcripts, list_ids
 
 Missing = Literal["error", "empty", "skip"]
@@ -46,6 +47,8 @@ def parse_together(
             _check_ids_on_both_sides(references, system, "--ref-format")
         if file.format is None:
             _check_ids_on_both_sides(system, references, "--hyp-format")
+        if start_with_scores(system.values()) and not start_with_scores(references.values()):
+            note(f"Each line of {file.source} seems to hold a score, which counts as a word here.")
     return references, systems
 
 
@@ -60,8 +63,7 @@ def _check_ids_on_both_sides(guessed: Transcripts, other: Transcripts, flag: str
 
 def _has_own_ids(texts: Transcripts) -> bool:
     """Ids that only count the lines say no more than the order does. Nor do a manifest's."""
-    counting = ([str(n + first) for n in range(len(texts))] for first in (0, 1))
-    return texts.has_ids and texts.format != "jsonl" and list(texts) not in counting
+    return texts.has_ids and texts.format != "jsonl" and not count_the_lines(list(texts))
 
 
 def pair(references: Transcripts, hypotheses: Transcripts, missing: Missing = "error") -> Pairs:

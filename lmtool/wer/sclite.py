@@ -36,7 +36,7 @@ def align_as_sclite(reference: str, hypothesis: str, rules: WordRules, sclite: S
         )
     word_ids: dict[str, int] = {}
     row_ids, column_ids = (
-        [word_ids.setdefault(_spelling(node, sclite), len(word_ids)) for node in nodes]
+        [word_ids.setdefault(_folded(n.word or NO_WORD, sclite), len(word_ids)) for n in nodes]
         for nodes in (rows, columns)
     )
     moves = _fill_table(rows, row_ids, _Columns(columns, column_ids))
@@ -54,9 +54,15 @@ def align_as_sclite(reference: str, hypothesis: str, rules: WordRules, sclite: S
     return Alignment("".join(edits), " ".join(said), " ".join(heard))
 
 
-def _spelling(node: Node, sclite: Sclite) -> str:
-    word = node.word or NO_WORD
-    return word if sclite.case_sensitive else word.translate(_FOLD_ASCII)
+def as_compared(alignment: Alignment, sclite: Sclite) -> Alignment:
+    """Without the differences that sclite forgives: case, and optional words that were skipped."""
+    edits = alignment.edits.replace("i", "").replace("d", "C")
+    heard = (said if edit == "d" else word for edit, said, word in alignment.steps() if edit != "i")
+    return Alignment(edits, _folded(alignment.reference, sclite), _folded(" ".join(heard), sclite))
+
+
+def _folded(text: str, sclite: Sclite) -> str:
+    return text if sclite.case_sensitive else text.translate(_FOLD_ASCII)
 
 
 def _skip_cost(node: Node) -> float:

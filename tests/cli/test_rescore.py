@@ -1,8 +1,10 @@
 """`lmtool rescore` and `lmtool tune`."""
 
 import json
+import os
 import shutil
 import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -181,7 +183,10 @@ def test_weights_refuse_a_mismatch(shell, options, message):
         ("rescore lm.arpa --lm nbest", "give the model with --lm"),
         ("rescore ref --ref nbest", "If these are references"),
         ("rescore nbest --ref nbest", "ids are repeated"),
-        ("rescore nbest --weights lm.arpa", "not a weights file"),
+        ("rescore nbest --weights ref", "not a weights file"),
+        ("rescore nbest --weights lm.arpa", "Give it with --lm"),
+        ("rescore nbest ref", "If these are references"),
+        ("rescore nbest --manifest ref", "--manifest is for NeMo's beams"),
         ("rescore nbest --lm-weight 1", "Give one with --lm"),
         ("rescore nbest --lm lm.arpa --lm-weight nan", "The weight of lm is nan"),
         ("rescore nbest --weight am=1", "There is no feature 'am'"),
@@ -190,7 +195,6 @@ def test_weights_refuse_a_mismatch(shell, options, message):
         ("rescore nbest --group-by -", "does not match the id 'u1'"),
         ("rescore nbest --explain u11", "Try 'u1'"),
         ("rescore nbest --html out", "Give --ref"),
-        ("rescore nbest --format htk", "There is no format 'htk'"),
         ("rescore nbest --ac-cost ref", "Give both"),
         ("tune nbest --lm lm.arpa", "Give them with --ref"),
     ],
@@ -198,6 +202,26 @@ def test_weights_refuse_a_mismatch(shell, options, message):
 def test_mistakes_get_one_message_and_no_file(shell, command, message):
     assert message in shell(f"{command} -o best", exit_code=1).stderr
     assert not Path("best").exists()
+
+
+def test_format_names_are_checked_whatever_their_case(shell):
+    assert "'htk' is not one of" in shell("rescore nbest --format htk", exit_code=2).stderr
+    assert "the native format" in shell("rescore nbest --format Native").stderr
+
+
+@pytest.mark.parametrize("command", ["rescore lm.lmb", "rescore nbest --ref lm.lmb"])
+def test_a_binary_model_in_the_wrong_place_is_named(shell, command):
+    shell("convert lm.arpa lm.lmb")
+    assert "this is a model (lmtool binary)" in shell(command, exit_code=1).stderr
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="Other systems refuse such names")
+def test_a_file_name_that_is_not_text_can_be_written_out(run, write):
+    name = os.fsdecode(b"caf\xe9")
+    run("rescore", write(f"{name}.hyp", "go on -5\n"), "-o", "best")
+    assert Path("best").read_text() == "caf\\xe9 go on\n"
+    run("wer", "ref", write(name, CHOSEN), "--json", "--csv", "out.csv", "--html", "out.html")
+    assert all(b"caf\\udce9" in Path(out).read_bytes() for out in ("out.csv", "out.html"))
 
 
 def test_a_file_inside_the_input_folder_is_not_overwritten(shell, write):

@@ -177,3 +177,24 @@ def test_test_clean_as_jiwer_and_sclite_count_it(wer, shared_data):
     assert [figures[name] for name in edits] == [getattr(expected, name) for name in edits]
     figures = json.loads(wer(*arguments, "--sclite").stdout)
     assert [figures[name] for name in edits] == [2714, 216, 446]
+
+
+@pytest.mark.parametrize(
+    ("reference", "hypothesis", "cer"),
+    [("Go (uh) ON", "go on", 0), ("go on", "go (uh) on", 0), ("GO (uh) ON", "go in", 1 / 8)],
+)
+def test_sclites_cer_forgives_what_its_wer_does(wer, reference, hypothesis, cer):
+    assert json.loads(wer(reference, hypothesis, "--sclite", "--json").stdout)["cer"] == cer
+
+
+@pytest.mark.parametrize(
+    ("reference", "hypothesis", "cause"),
+    [
+        ("<s> go on </s> (u1)", "u1 go on", "--ignore '<s>' --ignore '</s>'"),
+        ("u1 go on", "u1 -3.5 go on", "seems to hold a score"),
+        ("{ ok / okay } go (u1)", "u1 ok go", "wer --sclite"),
+    ],
+)
+def test_markup_that_counts_as_words_gets_one_note(wer, reference, hypothesis, cause):
+    [only] = wer(reference, hypothesis).stderr.splitlines()
+    assert cause in only

@@ -264,3 +264,62 @@ def test_bad_lists_are_named(write, content, message):
 def test_an_utterance_in_two_files_is_refused(write):
     with pytest.raises(InputError, match=r"'u' is also in .*first"):
         read_nbest([write("first", "u -1 a"), write("second", "u -1 a")])
+
+
+@pytest.mark.parametrize("names", [list(KALDI), list(KALDI)[::-1]])
+def test_kaldis_three_files_may_all_be_named(write, names):
+    lists = read_nbest([write(name, KALDI[name]) for name in names])
+    assert texts_of(lists) == {"a-07": ["one", "", "ten"]}
+    assert scores_of(lists)["first_pass_lm"] == [-14.25, -16.5, -6]
+
+
+def test_kaldis_text_alone_asks_for_the_costs(write):
+    with pytest.raises(InputError, match="--ac-cost and --lm-cost"):
+        read_nbest(write("words.txt", "a-1 go on\na-2 go\n"))
+
+
+def test_one_rank_of_espnet_is_read_with_a_note(write, caplog):
+    write("1best_recog/score", "u1 tensor(-1.5)\n")
+    assert texts_of(read_nbest(write("1best_recog/text", "u1 GO\n").parent)) == {"u1": ["GO"]}
+    assert "The folder above it" in caplog.text
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "id score words\nu1 -1 go on\nu1 -2\n",
+        "id rank score text\nu1 2 -2\nu1 1 -1 go on\n",
+        "Utterance,Score,Transcription\nu1,-1,go on\nu1,-2,\n",
+        "id,score,text\nu1,-1,go on\nu1,-2,\nTotal,-3,\n",
+        "text;id;score\ngo on;u1;-1\n;u1;-2\nGrand Total;;-3\n",
+    ],
+)
+def test_tables_as_people_make_them(write, content):
+    lists = read_nbest(write("lists", content))
+    assert (texts_of(lists), scores_of(lists)) == ({"u1": ["go on", ""]}, {"recogniser": [-1, -2]})
+
+
+@pytest.mark.parametrize(
+    ("rows", "is_left_out"),
+    [
+        ("u1,-1,a\nTotal,-1,\n", True),
+        ("u1,-1,a\ntotal,-1,7\n", False),
+        ("total,-1,a\ntotal,-2,\n", False),
+    ],
+)
+def test_only_a_row_of_totals_is_left_out_and_never_in_silence(write, caplog, rows, is_left_out):
+    lists = read_nbest(write("lists", f"id,score,text\n{rows}"))
+    assert len(lists.texts) == 2 - is_left_out
+    assert ("line 3: the 'Total' row was left out" in caplog.text) == is_left_out
+
+
+@pytest.mark.parametrize(("word", "is_noted"), [("-3.5", True), ("0.25", True), ("35", False)])
+def test_a_column_that_was_read_as_a_word_is_noted(write, caplog, word, is_noted):
+    read_nbest(write("lists", f"u1 -100 {word} go on\nu1 -101 {word} go\n"))
+    assert ("starts with a number" in caplog.text) == is_noted
+
+
+@pytest.mark.parametrize("words", [250_001, 5_000_001])
+def test_a_hypothesis_too_long_to_align_is_refused_as_it_is_read(write, words):
+    with pytest.raises(InputError, match=r"line 2: .* at most 500,000"):
+        read_nbest(write("lists", f"u1 -1 a\nu1 -2 {'a ' * words}"))

@@ -16,6 +16,7 @@ KALDI = "s-1 turn it on\ns-2\n"
         ("trn", ";; a comment\nturn it on (s-1)\n\n(s-2) \n"),
         ("trn", "turn it on (s-1 -4893)\n (s-2 -451)\n"),
         ("table", "Monday\nTranscript;Speaker;ID\nturn it on;ann;s-1\n;bob;s-2\n"),
+        ("table", "id,text\ns-1,turn it on\ns-2,\nTotal,\n"),
         ("jsonl", '{"id": "s-1", "text": "turn it on"}\n{"utt_id": "s-2", "text": ""}'),
         (
             "jsonl",
@@ -53,6 +54,32 @@ def test_a_path_is_a_file_and_a_string_is_words(write, caplog):
     assert "pass a pathlib.Path" in caplog.text
 
 
+@pytest.mark.parametrize(
+    "content",
+    [
+        "ID,Reference,Hypothesis\nu1,a b,a c\n",
+        "id,text,ref\nu1,a c,a b\n",
+        "id\thyp\ttranscript\nu1\ta c\ta b\n",
+        '{"ID": "u1", "Ref": "a b", "Hyp": "a c"}',
+        '{"audio_filepath": "u1.wav", "text": "a b", "pred_text": "a c"}',
+    ],
+)
+def test_a_file_with_both_sides_gives_each_its_own_column(write, content):
+    path = write("results", content)
+    assert word_errors(path, path).alignments == {"u1": ("CS", "a b", "a c")}
+
+
+def test_audio_files_of_one_name_pair_by_their_paths(write):
+    entries = [f'{{"audio_filepath": "{name}/1.wav", "text": "{name}"}}\n' for name in "ab"]
+    said, heard = write("ref", "".join(entries)), write("hyp", "".join(reversed(entries)))
+    assert word_errors(said, heard).total.errors == 0
+
+
+def test_numbers_that_count_the_lines_are_ids_even_in_spoken_digits(write):
+    transcripts = read_transcripts(write("ref", "1 4 1\n2 5 9\n3 2\n"))
+    assert dict(transcripts) == {"1": "4 1", "2": "5 9", "3": "2"}
+
+
 def test_segments_of_one_audio_file_pair_in_order(write):
     entry = '{"audio_filepath": "talk.wav", "text": "a"}\n'
     assert not read_transcripts(write("manifest.json", entry * 2)).has_ids
@@ -68,7 +95,8 @@ def test_segments_of_one_audio_file_pair_in_order(write):
         ("a (u1)\nb (u2)\nc\n", "line 3: the line has no id in parentheses"),
         ('{"id": "u1", "text": "a"}\n{"text": "b"}', "line 2: an utterance has no id"),
         ('{"audio_filepath": "u1.wav"}', "line 1: an object has no 'text'"),
-        ("\\data\\\nngram 1=3\n", "this is an ARPA model"),
+        ("\\data\\\nngram 1=3\n", r"this is a model \(ARPA\)"),
+        pytest.param(f"u1 a\nu2 {'a ' * 250_001}", "line 2: .* at most 500,000", id="too long"),
     ],
 )
 def test_bad_files_are_named(write, content, message):
