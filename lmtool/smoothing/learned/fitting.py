@@ -27,8 +27,9 @@ MAX_SOURCES = 16
 
 _FOLDS = 10
 # Each fold counts the corpus anew, so a large one gets fewer, and holds out less than a tenth.
-_MAX_RECOUNTED_TOKENS = 35_000_000
+_MAX_RECOUNTED_TOKENS = 20_000_000
 _MAX_HELD_OUT_TOKENS = 1_000_000
+_MAX_FOLD_TOKENS = 500_000
 _MAX_DEV_TOKENS = 300_000
 
 # N-grams sampled per context. The check should not share the error that the fit can exploit.
@@ -101,7 +102,7 @@ def _corpus_batches(
 ) -> tuple[list[Batch], list[Batch]]:
     """Batches to fit to, and to check on, each predicted from counts that lack its fold."""
     used = int(np.clip(_MAX_RECOUNTED_TOKENS // len(text.tokens), 1, _FOLDS))
-    count = max(_FOLDS, used * len(text.tokens) // _MAX_HELD_OUT_TOKENS)
+    count = max(_FOLDS, len(text.tokens) // min(_MAX_HELD_OUT_TOKENS // used, _MAX_FOLD_TOKENS))
     all_words_seen = counts.levels[0].count[FIRST_WORD:].all()
     to_fit, to_check = [], []
     with stage("Holding out parts of the corpus", used) as advance:

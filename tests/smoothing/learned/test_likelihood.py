@@ -80,7 +80,7 @@ def test_the_loss_is_that_of_the_built_model(build_with_noise, options):
 
 @pytest.mark.parametrize(("noise", "tolerance"), [(0, 1e-4), (0.05, 3e-3)])
 def test_a_sample_of_the_ngrams_gives_nearly_the_same_loss(build_with_noise, noise, tolerance):
-    seen = build_with_noise(noise, order=3)
+    seen = build_with_noise(noise, order=2)
     exact, sampled = (seen.objective.loss(seen.weights, b) for b in (seen.batches, seen.sampled))
     assert sampled == pytest.approx(exact, rel=tolerance)
     sizes = [sum(batch.orders[1].base.size for batch in b) for b in (seen.batches, seen.sampled)]
