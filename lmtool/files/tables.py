@@ -148,7 +148,8 @@ def _split_csv(
     body: Sequence[str], first_number: int, header: Header, source: str
 ) -> Iterator[tuple[int, list[str]]]:
     csv.field_size_limit(max(csv.field_size_limit(), MAX_LINE_BYTES))
-    trimmed = (line.rstrip(" ") + "\n" for line in body)
+    padding = " \t".replace(header.delimiter, "")
+    trimmed = (line.strip(padding) + "\n" for line in body)
     reader = csv.reader(trimmed, delimiter=header.delimiter, skipinitialspace=True, strict=True)
     start = 0
     try:

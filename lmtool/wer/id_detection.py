@@ -71,6 +71,7 @@ def check_lines_pair_one_way(
     if shared > max(in_place, 1) and shared >= 0.8 * len(ours):
         raise InputError(
             "the lines start with the same words as the references, but not line by line",
-            "Give --format kaldi if those are ids, or --format plain to pair line by line",
+            "Give --format kaldi if those are ids. If not, remove any stray blank lines, "
+            "or give --format plain to pair line by line",
             source,
         )

@@ -109,7 +109,7 @@ def _pair_in_order(references: Transcripts, hypotheses: Transcripts) -> Pairs:
     if any(said[count:] + heard[count:]) or (longer.has_ids and len(longer) > count):
         raise InputError(
             f"there are {len(heard):,} utterances, but {len(said):,} in {references.source}",
-            "Without ids they pair in order, so give each a line (a blank one if it is empty)",
+            "Without ids they pair in order, so give each a line, blank only if it is empty",
             hypotheses.source,
         )
     if references.has_ids != hypotheses.has_ids:

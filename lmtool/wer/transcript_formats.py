@@ -8,6 +8,7 @@ from typing import Literal
 from lmtool.errors import InputError
 from lmtool.files.json_records import JsonRecord, looks_like_json, read_json_records
 from lmtool.files.tables import Header, find_header, read_table
+from lmtool.progress import note
 
 Role = Literal["references", "hypotheses", "manifest"]
 Entry = tuple[int | None, str | None, str]
@@ -26,7 +27,7 @@ def evident_format(lines: Sequence[str]) -> str | None:
         return "jsonl"
     if _table_header(lines):
         return "table"
-    filled = [line for line in lines if line.strip() and not line.startswith(";;")]
+    filled = [line for line in lines if _is_trn_entry(line)]
     ids = [match[1] for line in filled if (match := _TRN_ID.search(line[-1000:]))]
     # A closing "(laughs)" is no id. Where only a few lines lack theirs, the reader names one.
     if len(ids) > len(filled) / 2 and (
@@ -54,21 +55,28 @@ def _plain_entries(lines: Sequence[str]) -> Iterator[Entry]:
     return ((number, None, line.strip()) for number, line in enumerate(lines, 1))
 
 
+def _is_trn_entry(line: str) -> bool:
+    return line.lstrip()[:2] not in ("", ";;")
+
+
 def _trn_entries(lines: Sequence[str], source: str) -> Iterator[Entry]:
     for number, line in enumerate(lines, 1):
-        if line.strip() and not line.startswith(";;"):
+        if _is_trn_entry(line):
             if not (match := _TRN_ID.match(line, max(line.rfind("("), 0))):
                 remedy = "End every trn line with its id, as in `turn it on (utt-1)`"
                 raise InputError("the line has no id in parentheses", remedy, source, number)
             yield number, match[1], line[: match.start()].strip()
 
 
-def _text_name(names: Collection[str], role: Role) -> str:
+def _text_name(names: Collection[str], role: Role, source: str) -> str:
     """A file may hold both sides, as NeMo's manifests and spreadsheets of results do."""
-    preferred = (*_REFERENCE_NAMES, *_TEXT_NAMES, *_HYPOTHESIS_NAMES)
-    if role == "hypotheses":
-        preferred = (*_HYPOTHESIS_NAMES, *_TEXT_NAMES, *_REFERENCE_NAMES)
-    return next((name for name in preferred if name in names), "text")
+    is_output = role == "hypotheses"
+    own = _HYPOTHESIS_NAMES if is_output else _REFERENCE_NAMES
+    other = _REFERENCE_NAMES if is_output else _HYPOTHESIS_NAMES
+    name = next((name for name in (*own, *_TEXT_NAMES, *other) if name in names), "text")
+    if name in other:
+        note(f"{source}: {name!r} was read as the {role}. Check the order of the files.")
+    return name
 
 
 def _table_header(lines: Sequence[str]) -> Header | None:
@@ -80,7 +88,7 @@ def _table_header(lines: Sequence[str]) -> Header | None:
 def _table_entries(lines: Sequence[str], source: str, role: Role) -> Iterable[Entry]:
     if not (header := _table_header(lines)):
         raise InputError("there is no header", "Name the columns id and text", source)
-    text_column = _text_name(header.names, role)
+    text_column = _text_name(header.names, role, source)
     table = read_table(lines, header, source, text_column)
     ids = table.columns["id"]
     if "score" in header.names and len(set(ids)) < len(ids):
@@ -92,7 +100,8 @@ def _table_entries(lines: Sequence[str], source: str, role: Role) -> Iterable[En
 def _json_entries(lines: Sequence[str], source: str, role: Role) -> list[Entry]:
     records = [record.with_lower_case_keys() for record in read_json_records(lines, source)]
     keys = {key for record in records for key in record.fields if key in record}
-    text_key = _text_name(keys, role)
+    # A manifest's references are optional, and its hypotheses must not stand in for them.
+    text_key = "text" if role == "manifest" else _text_name(keys, role, source)
     is_unlabelled = role == "manifest" and text_key not in keys
     return [
         (record.line, utterance_id, "" if is_unlabelled else record.text(text_key))

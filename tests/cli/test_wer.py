@@ -71,6 +71,7 @@ def test_sclite_can_count_more_errors_and_does_not_crash_on_braces(errors_and_wo
         ("a\nb\n", "a\n", "there are 1 utterances, but 2"),
         ("u1 a\nu2 b\n", "a\nb\n", "--hyp-format plain"),
         ("left a\nright b\n", "right b\nleft a\n", "--format kaldi"),
+        ("go on\n\nstop\n", "go on\nstop\n", "stray blank lines"),
     ],
 )
 def test_nothing_is_mispaired_or_dropped(wer, reference, hypothesis, message):

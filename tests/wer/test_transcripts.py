@@ -14,6 +14,8 @@ KALDI = "s-1 turn it on\ns-2\n"
         ("kaldi", "\n s-1\tturn it on \r\n\r\ns-2".encode("utf-16")),
         ("kaldi", gzip.compress(KALDI.encode(), mtime=0)),
         ("trn", ";; a comment\nturn it on (s-1)\n\n(s-2) \n"),
+        ("trn", "  ;; a comment\n  turn it on (s-1)\n  (s-2)\n"),
+        ("table", 'id,text \t\ns-1,"turn it on" \t\ns-2, \t\n'),
         ("trn", "turn it on (s-1 -4893)\n (s-2 -451)\n"),
         ("table", "Monday\nTranscript;Speaker;ID\nturn it on;ann;s-1\n;bob;s-2\n"),
         ("table", "id,text\ns-1,turn it on\ns-2,\nTotal,\n"),
@@ -67,6 +69,11 @@ def test_a_path_is_a_file_and_a_string_is_words(write, caplog):
 def test_a_file_with_both_sides_gives_each_its_own_column(write, content):
     path = write("results", content)
     assert word_errors(path, path).alignments == {"u1": ("CS", "a b", "a c")}
+
+
+def test_the_other_sides_column_is_read_with_a_note(write, caplog):
+    assert dict(read_transcripts(write("results", "id,hyp\nu1,a\n"))) == {"u1": "a"}
+    assert "'hyp' was read as the references" in caplog.text
 
 
 def test_audio_files_of_one_name_pair_by_their_paths(write):
