@@ -17,9 +17,9 @@ _I32, _I64 = ir.IntType(32), ir.IntType(64)
 PREFETCH_DISTANCE = 32
 """How many items ahead a loop asks for what it will need."""
 
-TILE_BITS = 9
+TILE_BITS = 11
 TILE = 1 << TILE_BITS
-"""The length of a `tile`. A kernel's dozen stay in the fastest cache."""
+"""The length of a `tile`. It spans several n-best lists, and a dozen stay in the cache."""
 
 GOLDEN_RATIO = np.uint64(0x9E3779B97F4A7C15)
 """The multiplier of Fibonacci hashing, whose product is best mixed in its high bits."""

@@ -84,3 +84,11 @@ def test_a_closed_pipe_ends_quietly():
         process.stdout.close()
         assert b"Error" not in process.stderr.read()
     assert process.returncode != 0
+
+
+@pytest.mark.parametrize(("closing", "message"), [(">&-", b"is closed"), ("<&-", b"no words")])
+def test_a_closed_stream_gets_a_message(closing, message):
+    command = ["sh", "-c", f'"$0" -m lmtool build --arpa - {closing}', sys.executable]
+    result = subprocess.run(command, capture_output=True, stdin=subprocess.DEVNULL)
+    assert result.returncode == 1
+    assert message in result.stderr.splitlines()[-1]

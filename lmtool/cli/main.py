@@ -96,6 +96,10 @@ def main() -> None:
     # Importing Numba makes many objects and no garbage; collecting them costs a tenth of a second.
     gc.set_threshold(200_000)
     signal.signal(signal.SIGTERM, _terminate)
+    if sys.stdout is None:
+        sys.exit("Error: standard output is closed. Redirect it to a file, or to the null device.")
+    if sys.stdin is None:
+        sys.stdin = io.TextIOWrapper(io.BytesIO())
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
     try:

@@ -9,11 +9,9 @@ from typing import Any, NamedTuple
 import click
 
 import lmtool
-from lmtool.cli.options import OUTPUT, Callback, stacked
+from lmtool.cli.options import OUTPUT, STANDARD_OUTPUT, Callback, stacked
 from lmtool.cli.terminal import print_table
 from lmtool.errors import OptionError
-
-_STANDARD_OUTPUT = ("-", "/dev/stdout", "/dev/fd/1")
 
 Table = list[list[object]]
 """A header, then rows."""
@@ -51,7 +49,7 @@ def output_options(callback: Callback) -> Callback:
 
     @functools.wraps(callback)
     def with_output(arpa: str | None, binary: str | None, **arguments: Any) -> Any:
-        if arpa in _STANDARD_OUTPUT and binary in _STANDARD_OUTPUT:
+        if arpa in STANDARD_OUTPUT and binary in STANDARD_OUTPUT:
             raise OptionError("--arpa and --binary both want standard output. Name a file.")
         return callback(output=ModelOutput(arpa, binary), **arguments)
 
@@ -60,7 +58,7 @@ def output_options(callback: Callback) -> Callback:
 
 def print_figures(*tables: Table, outputs: Iterable[str | None]) -> None:
     """On standard output, unless the model went there."""
-    err = any(path in _STANDARD_OUTPUT for path in outputs)
+    err = any(path in STANDARD_OUTPUT for path in outputs)
     for number, (header, *rows) in enumerate(tables):
         if number:
             click.echo(err=err)

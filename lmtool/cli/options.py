@@ -15,6 +15,8 @@ from lmtool.errors import OptionError, OutputError
 Callback = Callable[..., Any]
 Decorator = Callable[[Callback], Callback]
 
+STANDARD_OUTPUT = ("-", "/dev/stdout", "/dev/fd/1")
+
 # The library reports missing files. These two types let `Command` tell inputs from outputs.
 INPUT = click.Path(allow_dash=True, readable=False)
 OUTPUT = click.Path(allow_dash=True, readable=False)
@@ -27,7 +29,7 @@ class Command(click.Command):
         inputs, outputs = list(self._paths(ctx, INPUT)), list(self._paths(ctx, OUTPUT))
         if inputs.count("-") > 1:
             raise OptionError("Two inputs are standard input. Name a file for one of them.")
-        if "-" in outputs and ctx.params.get("as_json"):
+        if set(outputs) & set(STANDARD_OUTPUT) and ctx.params.get("as_json"):
             raise OptionError("--json and an output both want standard output. Name a file.")
         for number, output in enumerate(outputs):
             check_output(output, inputs + outputs[:number])

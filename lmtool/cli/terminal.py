@@ -70,7 +70,7 @@ def print_table(
 
 class _NoteHandler(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        print(f"Note: {printable(record.getMessage())}", file=sys.stderr)
+        print(f"Note: {printable(record.getMessage())}", file=sys.stderr, flush=True)
 
 
 @contextmanager

@@ -5,7 +5,8 @@ from typing import Literal
 
 BINARY_MAGIC = b"\x89LMB\r\n\x1a\n"
 _KENLM_MAGIC = b"mmap lm "
-_ARPA_HEADER = re.compile(rb"(?:^|[\r\n]|\xef\xbb\xbf)[ \t]*\\data\\\s+ngram\s+1\s*=")
+_BYTE_ORDER_MARK_BYTES = b"\xef\xbb\xbf\xfe\xff"
+_ARPA_HEADER = re.compile(rb"(?:^|[\r\n])[ \t]*\\data\\\s+ngram\s+1\s*=")
 
 
 def model_kind(head: bytes) -> Literal["ARPA", "lmtool binary", "KenLM binary"] | None:
@@ -13,4 +14,6 @@ def model_kind(head: bytes) -> Literal["ARPA", "lmtool binary", "KenLM binary"] 
         return "lmtool binary"
     if head.startswith(_KENLM_MAGIC):
         return "KenLM binary"
-    return "ARPA" if b"\\data\\" in head and _ARPA_HEADER.search(head) else None
+    # Without its zero bytes, the header reads the same in UTF-16.
+    text = head.replace(b"\0", b"").lstrip(_BYTE_ORDER_MARK_BYTES)
+    return "ARPA" if b"\\data\\" in text and _ARPA_HEADER.search(text) else None

@@ -37,7 +37,7 @@ class TokenModel(ABC):
         if isinstance(sentences, str):
             raise TypeError("score_sentences takes a list of sentences; for one, use score")
         fewest, most = _SENTENCES_PER_BLOCK
-        block_size = min(max(len(sentences) // (4 * thread_count()) + 1, fewest), most)
+        block_size = min(max(len(sentences) // (6 * thread_count()) + 1, fewest), most)
         blocks = slices(len(sentences), block_size) or [slice(0, 0)]
         return concatenate_scores(
             list(map_blocks(self._score_block, (sentences[block] for block in blocks)))

@@ -40,7 +40,7 @@ class VocabularyOptions:
         if self.min_count < 1 or (self.max_size is not None and self.max_size < 1):
             raise OptionError("--min-count and --max-vocab must be at least 1.")
         is_mark = self.unknown_word in (START_SPELLING, END_SPELLING)
-        if is_mark or not WORD.fullmatch(self.unknown_word):
+        if is_mark or not (WORD.fullmatch(self.unknown_word) and self.unknown_word.isprintable()):
             raise OptionError(
                 f"The unknown word cannot be spelled {excerpt(self.unknown_word)}. "
                 "Give one word that is not a sentence mark."

@@ -83,6 +83,12 @@ def test_a_model_is_not_a_corpus(suffix, run, tmp_path):
     assert "lmtool convert" in error
 
 
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be"])
+def test_nor_is_a_model_in_another_encoding(encoding, run, model):
+    content = model.read_text().encode(encoding)
+    assert "lmtool mix" in run("build", "--arpa", "-", stdin=content, exit_code=1).stderr
+
+
 def test_bad_input_gets_one_message_and_loses_nothing(run, write, model, tmp_path):
     before, text = model.read_bytes(), write("text", TEXT)
     for arguments, message in [
@@ -93,6 +99,8 @@ def test_bad_input_gets_one_message_and_loses_nothing(run, write, model, tmp_pat
         (["build", text, "--arpa", tmp_path / "no/model"], "does not exist"),
         (["build", text], "Give --arpa"),
         (["build", text, "--arpa", model, "--temp-dir", tmp_path / "no"], "cannot be written"),
+        (["build", text, "--arpa", model, "--unknown-word", "\udce9"], "cannot be spelled"),
+        (["build", text, "--arpa", "/dev/stdout", "--json"], "both want standard output"),
         (["ppl", text, model], "order of the arguments"),
         (["ppl", model, tmp_path / "empty"], "there are no words"),
         (["ppl", "-"], "Two inputs are standard input"),

@@ -6,6 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import lmtool
+from lmtool.intrinsics import TILE
 from tests.corpora import WORKED_EXAMPLE, corpora, zipf_sentences
 
 
@@ -18,7 +19,7 @@ def test_one_by_one_equals_a_batch_full_of_repeats(train, test, order):
     assert [model.score(sentence) for sentence in batch] == pytest.approx(expected, abs=1e-9)
 
 
-@pytest.mark.parametrize("words", [*range(495, 515), 3000])
+@pytest.mark.parametrize("words", [*range(TILE - 17, TILE + 3), 3 * TILE])
 def test_sentences_around_the_length_of_a_tile(words):
     model = lmtool.build_model(["a a a a b"], order=4)
     steps = [model.log10_prob("a", context) for context in ("<s>", "<s> a", "<s> a a")]

@@ -1,0 +1,94 @@
+"""The rules that keep the package in one piece."""
+
+import ast
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import lmtool
+from lmtool.cli.main import COMMANDS, cli
+
+PACKAGE = Path(lmtool.__file__).parent
+MODULES = sorted(path.relative_to(PACKAGE) for path in PACKAGE.rglob("*.py"))
+
+# Each may import only from itself and from those before it.
+LAYERS = [
+    *("errors", "progress", "parallel", "kernels", "intrinsics", "groups", "trie"),
+    *("files", "text", "counts", "model", "storage", "smoothing", "building", "editing"),
+    *("wer", "nbest", "rescoring", "explore", "report", "__init__", "cli", "__main__"),
+]
+
+
+def nodes(module):
+    return ast.walk(ast.parse((PACKAGE / module).read_text("utf-8")))
+
+
+def imported_layers(module):
+    for node in nodes(module):
+        names = []
+        if isinstance(node, ast.Import):
+            names = [alias.name for alias in node.names]
+        elif isinstance(node, ast.ImportFrom):
+            assert node.level == 0, f"{module} has a relative import"
+            names = [f"{node.module}.{alias.name}" for alias in node.names]
+        for package, layer, *_ in (f"{name}.__init__".split(".") for name in names):
+            if package == "lmtool":
+                yield layer if layer in LAYERS else "__init__"
+
+
+def test_imports_run_one_way():
+    backwards = [
+        f"{module} imports {layer}"
+        for module in MODULES
+        for layer in imported_layers(module)
+        if LAYERS.index(layer) > LAYERS.index(module.parts[0].removesuffix(".py"))
+    ]
+    assert backwards == []
+
+
+def test_only_the_command_line_prints_or_exits():
+    calls = {
+        (str(module), ast.unparse(node.func))
+        for module in MODULES
+        for node in nodes(module)
+        if isinstance(node, ast.Call) and module.parts[0] != "cli"
+    }
+    assert [call for call in calls if call[1] in ("print", "sys.exit", "click.echo")] == []
+
+
+def test_every_public_name_is_there_and_documented():
+    manual = (PACKAGE.parent / "docs/python-api.md").read_text("utf-8")
+    for name in lmtool.__all__:
+        assert getattr(lmtool, name).__doc__, name
+        assert f"`{name}" in manual, name
+
+
+def test_help_needs_no_heavy_library():
+    script = (
+        "import sys; from lmtool.cli.main import COMMANDS, cli\n"
+        "for name in COMMANDS: cli([name, '--help'], standalone_mode=False)\n"
+        "sys.exit(sorted({'numpy', 'numba', 'scipy', 'rich'} & sys.modules.keys()) or None)"
+    )
+    result = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert (result.returncode, result.stderr) == (0, "")
+
+
+@pytest.mark.parametrize("name", COMMANDS)
+def test_each_command_has_an_example_and_its_flags_are_in_the_manual(name, run):
+    assert f"  lmtool {name} " in run(name, "--help").stdout.partition("Example")[2]
+    manual = "".join(page.read_text("utf-8") for page in (PACKAGE.parent / "docs").glob("*.md"))
+    options = [p.opts for p in cli.get_command(None, name).params if p.param_type_name == "option"]
+    assert [flags for flags in options if not any(flag in manual for flag in flags)] == []
+
+
+def test_a_flag_takes_the_same_kind_of_value_in_every_command():
+    kinds = {}
+    for name in COMMANDS:
+        for parameter in cli.get_command(None, name).params:
+            for flag in parameter.opts if parameter.param_type_name == "option" else []:
+                kinds.setdefault(flag, set()).add(parameter.type.name.removesuffix(" range"))
+    # `mix --weights` takes the numbers themselves, as users expect; `rescore --weights`, a file.
+    del kinds["--weights"]
+    assert {flag: found for flag, found in kinds.items() if len(found) > 1} == {}
