@@ -32,6 +32,9 @@ from lmtool.storage.arpa.writer import NGRAMS_PER_BLOCK
 from lmtool.text.vocabulary import SENTENCE_END, Vocabulary
 from lmtool.trie import spell_out
 
+# Their blocks in flight count against the memory cap, and more would outrun any disk.
+_MAX_WRITERS = 6
+
 
 @dataclass(frozen=True)
 class ShardTasks:
@@ -154,7 +157,7 @@ class ShardTasks:
                 words, values = words[:, kept], [part[kept[: len(part)]] for part in values]
             return words.shape[1], format_entries(vocabulary, words, *values)
 
-        return map_blocks(format_block, slices(len(word), NGRAMS_PER_BLOCK))
+        return map_blocks(format_block, slices(len(word), NGRAMS_PER_BLOCK), _MAX_WRITERS)
 
     def _owns(self, shard: int, order: int) -> bool:
         return order > 2 or self.plan.siblings(shard).start == shard

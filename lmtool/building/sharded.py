@@ -27,9 +27,10 @@ from lmtool.counts.shard_plan import (
     window_keys,
     windows_of,
 )
+from lmtool.errors import InputError
 from lmtool.files import FilePath
 from lmtool.files.workspace import Workspace
-from lmtool.groups import sort_into_groups
+from lmtool.groups import MAX_ITEMS, sort_into_groups
 from lmtool.kernels import Floats, Ints, Longs
 from lmtool.progress import stage
 from lmtool.smoothing.estimate import estimate_order, uniform_prob
@@ -114,6 +115,9 @@ class ShardedBuild:
         for sizes in self._run("Sharding", tasks.scatter, range(tasks.chunks)):
             windows += sizes
         self._workspace.remove("tokens-*")
+        if windows.max() > MAX_ITEMS:
+            finding = f"one pair of words occurs over {MAX_ITEMS:,} times"
+            raise InputError(finding, "Build from parts of the text, and `lmtool mix` the models")
         self._tasks_at_once = self._budget.tasks_at_once(
             self._corpus, self._recipe.order, int(windows.max())
         )

@@ -99,6 +99,15 @@ def test_what_cannot_be_sharded_says_so(tmp_path):
     assert not list(tmp_path.iterdir())
 
 
+def test_counts_beyond_32_bits_are_refused_not_wrapped(tmp_path, monkeypatch):
+    monkeypatch.setattr("lmtool.building.sharded.MAX_ITEMS", 99)
+    with pytest.raises(lmtool.InputError, match="occurs over 99 times"):
+        lmtool.build_file(["a b"] * 100, arpa=tmp_path / "m", memory=1)
+    monkeypatch.setattr("lmtool.text.token_store.MAX_ITEMS", 99)
+    with pytest.raises(lmtool.OptionError, match="too many to count in memory"):
+        lmtool.build_model(["a b"] * 100)
+
+
 def test_a_local_cluster(tmp_path):
     assert build_both(tmp_path, TRAIN, 2000, "local", smoothing="interpolation").shards > 5
 
