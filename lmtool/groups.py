@@ -136,7 +136,7 @@ def find_queries(
         last_group = last_key = ABSENT - 1
         for query in range(size):
             own_group, own_key = group[np.uint64(first + query)], key[np.uint64(first + query)]
-            prefetch(start, own_group)
+            prefetch(start, own_group if own_key >= 0 else 0)
             # Sorted input repeats its queries.
             searches += (own_group != last_group) | (own_key != last_key)
             search_of_query[query] = searches - 1

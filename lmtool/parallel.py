@@ -9,10 +9,10 @@ import os
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
-from functools import cache
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from functools import cache, partial
 from itertools import chain, islice
-from typing import TypeVar
+from typing import Generic, TypeVar
 
 from lmtool.errors import OptionError
 
@@ -64,18 +64,47 @@ def map_blocks(
     if threads == 1 or len(first_two) < 2 or hasattr(_this_thread, "is_worker"):
         yield from map(work, chain(first_two, remaining))
         return
-    pending: deque[Future[Result]] = deque()
+    pending: deque[_Task[Result]] = deque()
     try:
         for item in chain(first_two, remaining):
-            pending.append(_pool(threads).submit(work, item))
+            pending.append(_Task(partial(work, item), _pool(threads - 1)))
             if len(pending) > 2 * threads:
-                yield pending.popleft().result()
+                yield _finish_first(pending)
         while pending:
-            yield pending.popleft().result()
+            yield _finish_first(pending)
     finally:
         # Callers clean up after an error, so no block may still be running by then.
-        for future in [future for future in pending if not future.cancel()]:
-            future.exception()
+        wait([task.future for task in pending if not task.future.cancel()])
+
+
+class _Task(Generic[Result]):
+    def __init__(self, call: Callable[[], Result], pool: ThreadPoolExecutor) -> None:
+        self._call = call
+        self.future = pool.submit(call)
+
+    def take_over(self) -> bool:
+        """Run it in this thread, unless the pool has started it."""
+        if not self.future.cancel():
+            return False
+        outcome: Future[Result] = Future()
+        try:
+            outcome.set_result(self._call())
+        except Exception as error:
+            outcome.set_exception(error)  # An earlier block's error must come first.
+        self.future = outcome
+        return True
+
+
+def _finish_first(pending: deque[_Task[Result]]) -> Result:
+    """The calling thread works while it waits, as one of the threads.
+
+    If it slept instead, the scheduler would often leave two workers on one core for milliseconds.
+    """
+    while not pending[0].future.done() and any(task.take_over() for task in pending):
+        pass
+    result = pending[0].future.result()
+    pending.popleft()
+    return result
 
 
 def run_blocks(work: Callable[[Item], object], items: Iterable[Item]) -> None:

@@ -53,6 +53,10 @@ class Benchmark:
     def memory(self) -> None:
         work = "Corpus to 5-gram ARPA, `--memory 500M`"
         self._against_lmplz(work, self.corpus, 5, "500M", ["--memory", "500M"])
+        on_cluster = partial(self._build, self.corpus, 5, ["--cluster", "local"])
+        if find_spec("distributed"):
+            seconds = self.in_turn(on_cluster)[0].seconds
+            print_row("Corpus to 5-gram ARPA, `--cluster local`", Measurement(seconds))
 
     def methods(self) -> None:
         methods = ["modified-kneser-ney", "katz", "interpolation"]
@@ -119,6 +123,9 @@ class Benchmark:
             script = [sys.executable, SCRIPTS / "benchmarks" / "sampling.py"]
             measure([*script, self.four_gram.with_suffix(".lmb"), 10 * words, sampled])
         builds = (partial(self._build, text, 4, flags) for text in (self.corpus, sampled))
+        for text in (self.corpus, sampled):
+            scored = measure([*LMTOOL, "ppl", self.four_gram.with_suffix(".lmb"), text, "--json"])
+            print_row(f"`lmtool ppl` on {json.loads(scored.output)['tokens']:,} tokens", scored)
         per_word = []
         for measured in self.in_turn(*builds):
             summary = json.loads(measured.output)

@@ -44,6 +44,12 @@ def fit_smoother(
 
     predicted_words = int(is_predicted(len(source.vocabulary), source.is_closed).sum())
     evidence = Evidence(
-        recipe.order, predicted_words, counts_of_counts, held_out, counts, dev_tokens
+        recipe.order,
+        predicted_words,
+        counts_of_counts,
+        held_out,
+        counts,
+        dev_tokens,
+        recipe.cutoffs,
     )
     return recipe.smoothing.smoother_class()(evidence, **recipe.smoothing.options())

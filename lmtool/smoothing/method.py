@@ -33,7 +33,7 @@ class Evidence:
         held_out: Counts for the dev text or else for a slice of the corpus; None with neither.
         counts: All the counts, unless they are in shards.
         dev_tokens: The dev text, if the user gave one.
-        cutoffs: Per order: n-grams seen this often or less will be dropped. Empty if none will.
+        cutoffs: Per order: n-grams seen this often or less will be dropped.
     """
 
     order: int
@@ -42,7 +42,7 @@ class Evidence:
     held_out: Callable[[], HeldOutCounts | None]
     counts: NgramCounts | None
     dev_tokens: Ints | None
-    cutoffs: tuple[int, ...] = ()
+    cutoffs: tuple[int, ...]
 
 
 @dataclass(frozen=True)

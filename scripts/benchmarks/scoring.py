@@ -49,7 +49,7 @@ def main(our_path: str, their_path: str, nbest: str, text: str, runs: str) -> No
             lambda batch=batch: list(map(ours.score, batch)),
             lambda batch=batch: list(map(theirs.score, batch)),
         )
-    results["Open the binary model, checking ours whole"] = median_seconds(
+    results["Open the binary model"] = median_seconds(
         int(runs), lambda: lmtool.load_model(our_path), lambda: kenlm.Model(their_path)
     )
     print(json.dumps(results))

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from lmtool.counts.ngram_counts import OrderCounts
-from lmtool.kernels import Doubles
 from lmtool.parallel import slices
 from lmtool.smoothing.kneser_ney import ModifiedKneserNey
 from lmtool.smoothing.learned.batches import Training
@@ -17,7 +16,6 @@ from lmtool.smoothing.learned.profiles import describe
 from lmtool.smoothing.method import ContextBlock, Evidence, Mass, Parameters, Smoother
 
 _NGRAMS_IN_CACHE = 64 * TILE
-_MAX_WITHHELD_SHARE = 0.9999
 
 
 class Learned(Smoother):
@@ -34,11 +32,10 @@ class Learned(Smoother):
         self._base = base = ModifiedKneserNey(evidence)
         orders = range(1, self.order + 1)
         discounts = [np.append(0, base.parameters(order)["discounts"]) for order in orders]
-        cutoffs = evidence.cutoffs or [0] * self.order
 
         def prepare(levels: Sequence[OrderCounts], text: SourcedText | None) -> Training:
             profiles = describe(levels, text, counts.is_closed, base)
-            return Training(profiles, discounts, cutoffs, counts.is_closed)
+            return Training(profiles, discounts, evidence.cutoffs, counts.is_closed)
 
         self._fit = fit_correction(counts, evidence.dev_tokens, prepare, seed)
 
@@ -60,11 +57,6 @@ class Learned(Smoother):
         handed_down = block.sum_by_context(discount)
         # This may be negative, but never by as much as interpolation adds.
         return Mass(kept + bonus * block.spread(handed_down) * block.lower_prob, handed_down)
-
-    def combine(self, block: ContextBlock, mass: Mass) -> tuple[Doubles, Doubles]:
-        """Cutoffs that the evidence did not name can shrink the mass handed down after `split`."""
-        floor = -_MAX_WITHHELD_SHARE * block.spread(mass.handed_down) * block.lower_prob
-        return super().combine(block, Mass(np.maximum(mass.kept, floor), mass.handed_down))
 
     def parameters(self, order: int) -> Parameters:
         parameters = self._base.parameters(order)

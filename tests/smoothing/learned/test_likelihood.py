@@ -1,20 +1,17 @@
 """What the fit minimises is the loss of the model that is built, and its gradient is right."""
 
 import math
-from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 import lmtool
-from lmtool.building import fitting as build_fitting
 from lmtool.smoothing.learned import smoother
 from lmtool.smoothing.learned.batches import make_batches
 from lmtool.smoothing.learned.correction import Objective
 from lmtool.smoothing.learned.dispersion import SourcedText
 from lmtool.smoothing.learned.fitting import Fit
-from lmtool.smoothing.method import Evidence
 from tests.corpora import zipf_sentences
 
 DEV = zipf_sentences(80, seed=2, words=120)
@@ -45,11 +42,7 @@ def build_with_noise(monkeypatch, write):
             seen.weights = start + random.normal(0, noise, len(start))
             return Fit(training, seen.objective.correction(seen.weights))
 
-        def with_cutoffs(*fields, **named):
-            return replace(Evidence(*fields, **named), cutoffs=options.get("cutoffs", ()))
-
         monkeypatch.setattr(smoother, "fit_correction", unfitted)
-        monkeypatch.setattr(build_fitting, "Evidence", with_cutoffs)
         seen.text = [write(f"{n}.txt", "\n".join(zipf_sentences(150, n, 100))) for n in range(2)]
         seen.model = lmtool.build_model(seen.text, smoothing="learned", dev=DEV, **options)
         return seen
