@@ -49,7 +49,7 @@ class MemoryBudget:
         room = self._room_in_windows(corpus, order)
         tasks = max(min(thread_count(), room // _WORTHWHILE_SHARD_WINDOWS), 1)
         # Small shards stay in the cache, but the messages between them grow with the square.
-        preferred = max(_WORTHWHILE_SHARD_WINDOWS, 200 * math.isqrt(len(corpus.tokens)))
+        preferred = max(_WORTHWHILE_SHARD_WINDOWS, 110 * math.isqrt(len(corpus.tokens)))
         return max(min(room // tasks, preferred), _MIN_SHARD_WINDOWS), tasks
 
     def tasks_at_once(self, corpus: Corpus, order: int, largest_shard_windows: int) -> int:

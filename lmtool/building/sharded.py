@@ -78,10 +78,14 @@ class ShardedBuild:
         self._workspace.save("spellings", np.frombuffer(vocabulary.spellings, np.uint8))
 
         def entries(order: int) -> Entries:
-            if order > 1:
-                return self._runner.stream(partial(self._tasks.arpa_entries, order), self._shards)
-            text = format_entries(vocabulary, unigrams.word[None], log10_prob, log10_backoff)
-            return [(len(vocabulary), text)]
+            if order == 1:
+                words = unigrams.word[None]
+                yield len(vocabulary), format_entries(vocabulary, words, log10_prob, log10_backoff)
+                return
+            yield from self._runner.stream(partial(self._tasks.arpa_entries, order), self._shards)
+            # The output grows into the room that these leave.
+            for kind in ("counts", "estimate", "backoff"):
+                self._workspace.remove(f"{kind}-{order}-*")
 
         settings = self._recipe.settings(self._corpus.text_format)
         write_sections(path, settings, vocabulary.unknown_word, kept, entries)
