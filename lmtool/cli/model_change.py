@@ -18,7 +18,6 @@ from lmtool.cli.options import (
     stacked,
     threads_option,
 )
-from lmtool.errors import InputError
 
 change_options = stacked(
     click.option(
@@ -42,14 +41,14 @@ def read_dev(
     path: str | None, normaliser: lmtool.Normaliser, encoding: str | None, drop_ids: bool
 ) -> list[str]:
     """Read before the work, so that a bad file wastes none; and once, since it may be a pipe."""
-    from lmtool.text.sources import sentence_batches, text_name  # Imports NumPy.
+    from lmtool.text.sources import no_words_error, sentence_batches  # Imports NumPy.
 
     if path is None:
         return []
     files = lmtool.TextFiles(path, encoding=encoding, drop_ids=drop_ids)
     sentences = [sentence for _, batch in sentence_batches(files, normaliser) for sentence in batch]
     if not sentences:
-        raise InputError("there are no words", "Give one sentence per line", text_name(files))
+        raise no_words_error(files)
     return sentences
 
 

@@ -2,13 +2,12 @@
 
 import numpy as np
 
-from lmtool.errors import InputError
 from lmtool.kernels import Ints
 from lmtool.model.backoff import BackoffModel
 from lmtool.model.mixture import Mixture
 from lmtool.progress import note
 from lmtool.text.normalise import Normaliser
-from lmtool.text.sources import Text, sentence_batches, text_name
+from lmtool.text.sources import Text, no_words_error, sentence_batches, text_name
 from lmtool.text.vocabulary import SENTENCE_END, SENTENCE_START
 
 _SUSPICIOUS_OOV_RATE = 0.5
@@ -20,7 +19,7 @@ def read_sample(model: BackoffModel | Mixture, text: Text, normaliser: Normalise
     tokens = np.concatenate([np.empty(0, np.int32), *blocks])
     words = np.count_nonzero((tokens != SENTENCE_START) & (tokens != SENTENCE_END))
     if not words:
-        raise InputError("there are no words", "Give one sentence per line", text_name(text))
+        raise no_words_error(text)
     if (oov_rate := np.count_nonzero(tokens < 0) / words) > _SUSPICIOUS_OOV_RATE:
         note(
             f"{oov_rate:.0%} of the words in {text_name(text)} are not in the vocabulary. If "

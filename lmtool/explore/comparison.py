@@ -13,7 +13,7 @@ from lmtool.building.build import build_model
 from lmtool.building.recipe import make_recipe
 from lmtool.counts.counting import count_ngrams
 from lmtool.counts.ngram_counts import NgramCounts
-from lmtool.errors import InputError, OptionError
+from lmtool.errors import OptionError
 from lmtool.explore.results import Comparison, ComparisonRow
 from lmtool.explore.wer_trial import WerTrial
 from lmtool.model.backoff import BackoffModel
@@ -24,7 +24,7 @@ from lmtool.progress import logger, note, stage
 from lmtool.smoothing.registry import METHODS, Smoothing
 from lmtool.text.format import TextFormat
 from lmtool.text.selection import VocabularyOptions, read_word_list
-from lmtool.text.sources import Text, sentence_batches, text_name
+from lmtool.text.sources import Text, no_words_error, sentence_batches
 from lmtool.text.vocabulary import FIRST_WORD, SENTENCE_END, SENTENCE_START, Vocabulary
 
 # `learned` takes far longer than all the others together.
@@ -89,7 +89,7 @@ def _check_plan(
 def _sentences(text: Text) -> list[str]:
     sentences = [sentence for _, batch in sentence_batches(text) for sentence in batch]
     if not sentences:
-        raise InputError("there are no words", "Give one sentence per line", text_name(text))
+        raise no_words_error(text)
     return sentences
 
 

@@ -10,14 +10,14 @@ import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 
-from lmtool.errors import InputError, OptionError
+from lmtool.errors import OptionError
 from lmtool.model.backoff import BackoffModel
 from lmtool.model.perplexity import Perplexity
 from lmtool.model.protocol import SentenceScores
 from lmtool.progress import note
 from lmtool.text.format import TextFormat
 from lmtool.text.normalise import Normaliser
-from lmtool.text.sources import Text, sentence_batches, text_name
+from lmtool.text.sources import Text, no_words_error, sentence_batches
 from lmtool.text.vocabulary import FIRST_WORD
 
 
@@ -89,7 +89,7 @@ def _scored_batches(
         }
         yield lines, sentences, scores
     if lines is None:
-        raise InputError("there are no words", "Give one sentence per line", text_name(text))
+        raise no_words_error(text)
 
 
 def _with_one_alphabet(models: Mapping[str, BackoffModel]) -> Mapping[str, BackoffModel]:

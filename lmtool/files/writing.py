@@ -15,8 +15,6 @@ from lmtool.errors import OutputError
 from lmtool.files import FilePath
 from lmtool.files.deflate import gzip
 
-COMPRESSED_SUFFIXES = (".gz", ".bz2", ".xz")
-
 
 @contextmanager
 def open_output(path: FilePath) -> Iterator[IO[bytes]]:

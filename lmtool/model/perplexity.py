@@ -5,12 +5,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import compress
 
-from lmtool.errors import InputError
 from lmtool.model.protocol import LanguageModel, SentenceScores
 from lmtool.progress import note
 from lmtool.text.format import look_alike_warning
 from lmtool.text.normalise import Normaliser
-from lmtool.text.sources import Text, sentence_batches, text_name
+from lmtool.text.sources import Text, no_words_error, sentence_batches, text_name
 
 _SUSPICIOUS_OOV_RATE = 0.5
 
@@ -100,7 +99,7 @@ def _scored_batches(
     if warning:
         note(f"In {text_name(text)}, {warning}")
     if not total.sentences:
-        raise InputError("there are no words", "Give one sentence per line", text_name(text))
+        raise no_words_error(text)
     if total.oov_rate > _SUSPICIOUS_OOV_RATE:
         note(
             f"{total.oov_rate:.0%} of the words in {text_name(text)} are not in the model. If "

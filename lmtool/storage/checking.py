@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from lmtool.errors import InputError, import_extra
+from lmtool.errors import import_extra
 from lmtool.files import FilePath
 from lmtool.files.reading import open_input
 from lmtool.files.signatures import model_kind
@@ -18,7 +18,7 @@ from lmtool.storage.arpa.writer import write_arpa
 from lmtool.storage.consumers import Verdict, verdicts
 from lmtool.storage.kenlm_model import KenlmModel
 from lmtool.storage.loading import read_model
-from lmtool.text.sources import Text, sentence_batches, text_name
+from lmtool.text.sources import Text, no_words_error, sentence_batches
 
 # Files with four decimals are off by up to 1.2e-4 for each order that a word backs off through.
 DEFAULT_TOLERANCE = 5e-4
@@ -127,6 +127,6 @@ def _compare(model: BackoffModel, kenlm: KenlmModel, text: Text) -> KenlmAgreeme
                 their_total += their_log10_prob
                 worst = max(worst, (abs(ours.log10_prob - their_log10_prob), ours.word, line))
     if not tokens:
-        raise InputError("there are no words", "Give one sentence per line", text_name(text))
+        raise no_words_error(text)
     perplexities = (10 ** min(-total / tokens, 300) for total in (our_total, their_total))
     return KenlmAgreement(tokens, next(perplexities), next(perplexities), *worst)

@@ -16,7 +16,7 @@ from lmtool.parallel import map_blocks
 from lmtool.progress import note
 from lmtool.text.format import TextFormat, look_alike_warning
 from lmtool.text.selection import VocabularyOptions, read_word_list, select_vocabulary
-from lmtool.text.sources import LineBlock, Text, line_blocks, text_name
+from lmtool.text.sources import LineBlock, Text, line_blocks, no_words_error, text_name
 from lmtool.text.token_store import TokenStore
 from lmtool.text.tokenise import TokenisedLines, tokenise, word_ends
 from lmtool.text.vocabulary import FIRST_WORD, SENTENCE_END, UNKNOWN, Vocabulary
@@ -63,7 +63,7 @@ def read_corpus(
         source_tokens += [0] * (source + 1 - len(source_tokens))
         source_tokens[source] += len(block_tokens)
     if not len(tokens):
-        raise InputError("there are no words", "Give one sentence per line", text_name(text))
+        raise no_words_error(text)
 
     vocabulary, new_id = select_vocabulary(table, seen_count, options, listed)
     tokens.renumber(new_id)
@@ -83,7 +83,7 @@ def encode_text(text: Text, vocabulary: Vocabulary, text_format: TextFormat) -> 
         for block in line_blocks(text, text_format)
     ]
     if not any(map(len, blocks)):
-        raise InputError("there are no words", "Give one sentence per line", text_name(text))
+        raise no_words_error(text)
     return np.concatenate(blocks)
 
 

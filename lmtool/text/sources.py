@@ -72,6 +72,10 @@ def text_name(text: Text) -> str:
     return source_name(text) if isinstance(text, str | os.PathLike) else "the given text"
 
 
+def no_words_error(text: Text) -> InputError:
+    return InputError("there are no words", "Give one sentence per line", text_name(text))
+
+
 def _raw_blocks(text: Text) -> Iterator[LineBlock]:
     if isinstance(text, str | os.PathLike):
         return _file_blocks(TextFiles(text))
