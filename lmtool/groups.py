@@ -9,8 +9,8 @@ from itertools import accumulate, pairwise
 
 import numpy as np
 
-from lmtool.intrinsics import PREFETCH_DISTANCE, prefetch, tile
-from lmtool.kernels import Array, Doubles, Ints, frozen, inlined, int64, kernel
+from lmtool.kernels import Array, Doubles, Ints, inlined, int64, kernel
+from lmtool.kernels.intrinsics import PREFETCH_DISTANCE, prefetch, tile
 from lmtool.parallel import map_blocks, run_blocks, slices
 
 MAX_ITEMS = 2**31 - 2
@@ -46,7 +46,7 @@ def group_of_items(start: Ints, items: slice | None = None) -> Ints:
     if len(group):
         low, high = start.searchsorted(np.array([first, stop - 1], np.int32), "right")
         group[0] = low - 1
-        _add_up_boundaries(frozen(start[low:high]), first, group)
+        _add_up_boundaries(start[low:high], first, group)
     return group
 
 
@@ -62,7 +62,7 @@ def _add_up_boundaries(boundaries: Ints, first_item: int, group: Ints) -> None:
 
 def sum_by_group(group: Ints, values: Array, groups: int) -> Doubles:
     sums = np.zeros(groups)
-    _add_by_group(frozen(group), frozen(values.astype(np.float64, copy=False)), sums)
+    _add_by_group(group, values.astype(np.float64, copy=False), sums)
     return sums
 
 
@@ -75,7 +75,7 @@ def _add_by_group(group: Ints, values: Doubles, sums: Doubles) -> None:
 def group_sizes(group: Ints, groups: int) -> Ints:
     """`np.bincount` without its 64-bit copy of the input."""
     sizes = np.zeros(groups, np.int32)
-    _tally(frozen(group), sizes)
+    _tally(group, sizes)
     return sizes
 
 
@@ -96,7 +96,7 @@ def sort_into_groups(group: Ints, groups: int) -> tuple[Ints, Ints]:
 
     def deal(part_and_places: tuple[slice, Ints]) -> None:
         part, next_place = part_and_places
-        _deal(frozen(group[part]), part.start, next_place.copy(), items)
+        _deal(group[part], part.start, next_place.copy(), items)
 
     run_blocks(deal, zip(parts, next_places, strict=False))
     return items, start
@@ -119,7 +119,7 @@ def find_in_groups(start: Ints, keys: Ints, group: Ints, key: Ints) -> Ints:
     The answer is ABSENT if there is no such item, or if the query's group is ABSENT.
     """
     found = np.empty(len(group), np.int32)
-    find_queries(frozen(start), frozen(keys), frozen(group), frozen(key), len(group), found)
+    find_queries(start, keys, group, key, len(group), found)
     return found
 
 

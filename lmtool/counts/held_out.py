@@ -8,8 +8,8 @@ import numpy as np
 from lmtool.counts.counting import count_tokens
 from lmtool.counts.ngram_counts import OrderCounts
 from lmtool.groups import ABSENT
-from lmtool.intrinsics import GOLDEN_RATIO
-from lmtool.kernels import Array, Doubles, Ints, frozen, kernel
+from lmtool.kernels import Array, Doubles, Ints, kernel
+from lmtool.kernels.intrinsics import GOLDEN_RATIO
 from lmtool.text.corpus import Corpus
 from lmtool.text.vocabulary import SENTENCE_END, SENTENCE_START, UNKNOWN
 from lmtool.trie import ngrams_in_text
@@ -77,7 +77,7 @@ def held_out_slice(corpus: Corpus) -> Ints:
     chosen = []
     for block in corpus.tokens.blocks():
         room = np.empty(len(block) + 2 * (len(block) // _PIECE_TOKENS + 2), np.int32)
-        chosen.append(room[: _copy_chosen(frozen(block), int(share * 2**32), room)].copy())
+        chosen.append(room[: _copy_chosen(block, int(share * 2**32), room)].copy())
     return np.concatenate(chosen)
 
 

@@ -15,7 +15,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lmtool.groups import ABSENT
-from lmtool.kernels import Array, Ints, Longs, frozen, kernel
+from lmtool.kernels import Array, Ints, Longs, kernel
 from lmtool.text.vocabulary import SENTENCE_END, SENTENCE_START
 
 
@@ -33,7 +33,7 @@ class ShardPlan:
         word_keys = np.arange(self.vocabulary_size + 1) << 32
         first_shard = (self.first_key.searchsorted(word_keys, "right") - 1).astype(np.int32)
         shard = np.empty(len(keys), np.int32)
-        _find_shards(frozen(self.first_key), first_shard, frozen(keys), shard)
+        _find_shards(self.first_key, first_shard, keys, shard)
         return shard
 
     def words(self, shard: int) -> range:
@@ -121,7 +121,7 @@ def overlapping_chunks(blocks: Iterable[Ints], order: int, max_windows: int) -> 
 def windows_of(chunk: Ints, order: int) -> Ints:
     """Shape (windows, order): one for each predicted token that has a whole window before it."""
     windows = np.empty((len(chunk), order), np.int32)
-    return windows[: _fill_windows(frozen(chunk), windows)]
+    return windows[: _fill_windows(chunk, windows)]
 
 
 @kernel

@@ -10,8 +10,8 @@ import numpy as np
 
 from lmtool.counts.sorting import RADIX, sort_each_group
 from lmtool.groups import ABSENT, group_blocks, group_of_items, items_of
-from lmtool.intrinsics import PREFETCH_DISTANCE, prefetch
-from lmtool.kernels import Ints, Longs, frozen, kernel
+from lmtool.kernels import Ints, Longs, kernel
+from lmtool.kernels.intrinsics import PREFETCH_DISTANCE, prefetch
 from lmtool.parallel import map_blocks, run_blocks, slices
 
 
@@ -71,7 +71,7 @@ def _split_block(groups: Groups, block: slice, key_of_item: Ints) -> Split:
     size = places.stop - places.start
     old_start = groups.start[block.start : block.stop + 1] - np.int32(places.start)
     packed, spare = np.empty((2, size), np.int64)
-    _pack(groups.items[places], frozen(key_of_item), packed)
+    _pack(groups.items[places], key_of_item, packed)
     sort_each_group(packed, spare, old_start, np.empty(RADIX, np.int32))
     items, start, key, groups_before = np.empty((4, size + 1), np.int32)
     groups_before.fill(0)

@@ -12,7 +12,7 @@ import numpy as np
 
 from lmtool.editing.links import Links, link
 from lmtool.groups import ABSENT, group_sizes
-from lmtool.kernels import Doubles, Floats, Ints, frozen, kernel
+from lmtool.kernels import Doubles, Floats, Ints, kernel
 from lmtool.model.arrays import Level
 from lmtool.model.normalisation import to_probs
 from lmtool.model.protocol import LOG10_ZERO
@@ -63,8 +63,8 @@ def usage(orders: Sequence[Order], state_probs: StateProbs) -> Iterator[tuple[Do
         passed_on = visits * order.backoff
         lower_shadowed = np.zeros(links.contexts)
         _follow_ngrams(
-            frozen(links.context),
-            frozen(links.suffix),
+            links.context,
+            links.suffix,
             order.prob,
             state_probs[index],
             visits,

@@ -83,4 +83,4 @@ class BackoffModel(TokenModel):
     @cached_property
     def _score_short_line(self) -> Callable[[bytes], float]:
         table = self.vocabulary.table
-        return bind(score_short_line, *self.arrays, table.slots, table.spellings, last=_LINE_END)
+        return bind(score_short_line, *self.arrays, table.slots, table.spellings)

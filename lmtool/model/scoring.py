@@ -4,13 +4,11 @@ It works through a tile of tokens one order at a time. The n-gram that ends in a
 one that ended in the token before, so all searches of one order are independent, and overlap.
 """
 
-from typing import Any
-
 import numpy as np
 
 from lmtool.groups import ABSENT, find_queries
-from lmtool.intrinsics import GOLDEN_RATIO, TILE, TILE_BITS, prefetch, tile
-from lmtool.kernels import Array, Bytes, Doubles, Floats, Ints, Longs, frozen, inlined, kernel
+from lmtool.kernels import Array, Bytes, Doubles, Floats, Ints, Longs, inlined, kernel
+from lmtool.kernels.intrinsics import GOLDEN_RATIO, TILE, TILE_BITS, prefetch, tile
 from lmtool.model.arrays import ModelArrays
 from lmtool.model.protocol import MAX_LOG10_ZERO, SentenceScores
 from lmtool.text.tokenise import tokenise_line
@@ -25,8 +23,7 @@ def score_tokens(arrays: ModelArrays, tokens: Ints) -> tuple[Floats, Bytes]:
     `<s>` scores 0 and cuts off the history. Negative tokens are unknown words.
     """
     log10_prob, ngram_length = np.empty(len(tokens), np.float32), np.empty(len(tokens), np.uint8)
-    # Writable, like the tokens of `score_short_line`, so that one compiled kernel serves both.
-    tokens = np.require(tokens, np.int32, ["C", "W"])
+    tokens = np.ascontiguousarray(tokens, np.int32)
     _score_tokens(*arrays, tokens, log10_prob, ngram_length)
     return log10_prob, ngram_length
 
@@ -137,7 +134,7 @@ def score_short_line(
     log10_backoff: Floats,
     slots: Array,
     spellings: Bytes,
-    text: Any,
+    text: Bytes,
 ) -> float:
     """The total for a padded line, as `bytes` of up to MAX_SHORT_LINE_BYTES, in one call."""
     tokens, scores, ngram_length = tile(), tile().view(np.float32), tile().view(np.uint8)
@@ -165,7 +162,7 @@ def sum_by_line(
 ) -> SentenceScores:
     sums = np.zeros((2, len(line_start) - 1))
     counts = np.zeros((4, len(line_start) - 1), np.int64)
-    _sum_lines(frozen(tokens), frozen(line_start), log10_prob, unknown_is_oov, sums, counts)
+    _sum_lines(tokens, line_start, log10_prob, unknown_is_oov, sums, counts)
     return SentenceScores(sums[0], counts[0], counts[1], sums[1], counts[2], counts[3])
 
 

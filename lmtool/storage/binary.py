@@ -14,7 +14,7 @@ from lmtool.files.reading import Input
 from lmtool.files.signatures import BINARY_MAGIC
 from lmtool.files.writing import open_output
 from lmtool.groups import MAX_ITEMS
-from lmtool.kernels import Array, frozen
+from lmtool.kernels import Array
 from lmtool.model.arrays import Level, ModelArrays
 from lmtool.model.backoff import BackoffModel
 from lmtool.model.settings import settings_from_json, settings_to_json
@@ -66,7 +66,7 @@ def read_binary(source: Input) -> BackoffModel:
     vocabulary = Vocabulary(sections[0][spellings_at:].tobytes())
     order_start = np.array([0, *accumulate(ngram_counts)], np.int64)
     arrays = (part.view(dtype) for part, dtype in zip(sections[1:], _ARRAY_TYPES, strict=True))
-    model = BackoffModel(vocabulary, ModelArrays(frozen(order_start), *arrays), settings)
+    model = BackoffModel(vocabulary, ModelArrays(order_start, *arrays), settings)
     if not (_is_vocabulary(vocabulary, ngram_counts[0]) and _has_sound_indices(model)):
         raise _damaged("its words or indices are out of range", source.name)
     return model

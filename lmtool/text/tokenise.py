@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lmtool.kernels import Array, Bytes, Ints, frozen, inlined, kernel
+from lmtool.kernels import Array, Bytes, Ints, inlined, kernel
 from lmtool.text.vocabulary import SENTENCE_END, SENTENCE_START
 from lmtool.text.word_table import SPACE, WordTable, find_word, padded, word_end
 
@@ -38,7 +38,7 @@ def max_tokens(text_bytes: int, lines: int) -> int:
 
 def word_ends(text: Bytes, starts: Ints) -> Ints:
     ends = np.empty_like(starts)
-    _find_word_ends(text, frozen(starts), ends)
+    _find_word_ends(text, starts, ends)
     return ends
 
 

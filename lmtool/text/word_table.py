@@ -8,8 +8,8 @@ is a hash with a zero low byte, which no word starts with, and is confirmed agai
 import numpy as np
 
 from lmtool.errors import InputError
-from lmtool.intrinsics import GOLDEN_RATIO, load_eight, low_zero_bytes
-from lmtool.kernels import Array, Bytes, Ints, frozen, inlined, int32, int64, kernel
+from lmtool.kernels import Array, Bytes, Ints, inlined, int32, int64, kernel
+from lmtool.kernels.intrinsics import GOLDEN_RATIO, load_eight, low_zero_bytes
 from lmtool.parallel import slices
 
 PADDING = b"\0" * 16
@@ -42,14 +42,14 @@ class WordTable:
         """The id of each word `text[start:end]`, which is added if it is new."""
         ids = np.empty(len(starts), np.int32)
         for batch in slices(len(starts), 1 << 14):
-            batch_starts, batch_ends = frozen(starts[batch]), frozen(ends[batch])
+            batch_starts, batch_ends = starts[batch], ends[batch]
             self._reserve(len(batch_starts), int((batch_ends - batch_starts + 1).sum()))
             self.size, self.spelling_bytes = _add_words(
                 self.slots,
                 self.spellings,
                 self.size,
                 self.spelling_bytes,
-                frozen(text),
+                text,
                 batch_starts,
                 batch_ends,
                 ids[batch],

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import lmtool
-from lmtool.intrinsics import TILE
+from lmtool.kernels.intrinsics import TILE
 from tests.corpora import WORKED_EXAMPLE, corpora, zipf_sentences
 
 

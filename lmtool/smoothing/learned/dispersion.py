@@ -8,8 +8,8 @@ import numpy as np
 
 from lmtool.counts.ngram_counts import OrderCounts
 from lmtool.groups import ABSENT
-from lmtool.intrinsics import PREFETCH_DISTANCE, prefetch
-from lmtool.kernels import Ints, Longs, frozen, kernel
+from lmtool.kernels import Ints, Longs, kernel
+from lmtool.kernels.intrinsics import PREFETCH_DISTANCE, prefetch
 from lmtool.parallel import run_blocks, slices
 from lmtool.trie import find_after
 
@@ -64,7 +64,7 @@ def _tally(ngram_at: Ints, ngrams: int, source_end: Longs) -> Dispersion:
     # One row holds all that an occurrence touches, which makes it one cache miss.
     tally = np.zeros((ngrams, _SOURCES + len(source_end)), np.int32)
     for block in slices(len(ngram_at), 1 << 20):
-        _add_occurrences(frozen(ngram_at[block]), block.start, frozen(source_end), tally.ravel())
+        _add_occurrences(ngram_at[block], block.start, source_end, tally.ravel())
     return Dispersion(*np.split(tally, [_BURSTS, _SOURCES], axis=1))
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from lmtool.counts.ngram_counts import OrderCounts
 from lmtool.groups import group_blocks, group_of_items, items_of, sum_by_group
-from lmtool.kernels import Array, Bytes, Doubles, Floats, Ints, frozen, kernel
+from lmtool.kernels import Array, Bytes, Doubles, Floats, Ints, kernel
 from lmtool.parallel import run_blocks
 from lmtool.smoothing.learned.scales import rounded
 
@@ -58,7 +58,7 @@ def _directions(vectors: Floats) -> Array:
     """The strongest axis tells only how frequent a word is, and is left out."""
     vectors = vectors[:, :-1]
     length = np.maximum(np.linalg.norm(vectors, axis=1, keepdims=True), 1e-12)
-    return frozen(np.rint(vectors * (_LENGTH / length)).astype(np.int8))
+    return np.rint(vectors * (_LENGTH / length)).astype(np.int8)
 
 
 def likeness(vectors: Array, word: Ints, start: Ints) -> tuple[Bytes, Bytes]:
@@ -69,9 +69,7 @@ def likeness(vectors: Array, word: Ints, start: Ints) -> tuple[Bytes, Bytes]:
         items = items_of(start, groups)
         own_start = start[groups.start : groups.stop + 1] - np.int32(items.start)
         cosine = np.zeros(items.stop - items.start)
-        _mean_cosines(
-            vectors, frozen(word[items]), own_start, np.empty(_DIMENSIONS, np.int32), cosine
-        )
+        _mean_cosines(vectors, word[items], own_start, np.empty(_DIMENSIONS, np.int32), cosine)
         of_word[items] = _cosine_byte(cosine)
         of_group[groups] = _cosine_byte(mean_by_group(cosine, own_start))
 

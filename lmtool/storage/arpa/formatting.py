@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from lmtool.intrinsics import high_zero_bytes, load_eight, store_eight
-from lmtool.kernels import Bytes, Floats, Ints, Longs, frozen, inlined, int64, kernel
+from lmtool.kernels import Bytes, Floats, Ints, Longs, inlined, int64, kernel
+from lmtool.kernels.intrinsics import high_zero_bytes, load_eight, store_eight
 from lmtool.model.arrays import DECIMALS
 from lmtool.text.vocabulary import Vocabulary
 
@@ -17,15 +17,15 @@ def format_entries(
     vocabulary: Vocabulary, words: Ints, log10_prob: Floats, log10_backoff: Floats
 ) -> memoryview:
     """One line per n-gram. `log10_backoff` is empty at the highest order."""
-    words, spelling_start = frozen(words), vocabulary.spelling_start
+    spelling_start = vocabulary.spelling_start
     number_bytes = 2 * (_MAX_NUMBER_BYTES + 1) * len(log10_prob)
     text = np.empty(_spelling_bytes(words.ravel(), spelling_start) + number_bytes + 16, np.uint8)
     length = _format(
         vocabulary.padded_spellings,
         spelling_start,
         words,
-        frozen(log10_prob),
-        frozen(log10_backoff),
+        log10_prob,
+        log10_backoff,
         text,
     )
     return text[:length].data

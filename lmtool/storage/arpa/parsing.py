@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from lmtool.errors import InputError, excerpt
-from lmtool.intrinsics import load_eight, low_zero_bytes
 from lmtool.kernels import Array, Bytes, Floats, Ints, Longs, inlined, int64, kernel
+from lmtool.kernels.intrinsics import load_eight, low_zero_bytes
 from lmtool.storage.arpa.quirks import Quirk
 from lmtool.text.word_table import SPACE, WordTable, find_word, padded, word_end
 

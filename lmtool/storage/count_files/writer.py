@@ -7,7 +7,7 @@ import numpy as np
 from lmtool.counts.ngram_counts import NgramCounts
 from lmtool.files import FilePath
 from lmtool.files.writing import open_output
-from lmtool.kernels import Bytes, Ints, Longs, frozen, kernel
+from lmtool.kernels import Bytes, Ints, Longs, kernel
 from lmtool.parallel import map_blocks, slices
 from lmtool.progress import stage
 from lmtool.text.vocabulary import SENTENCE_END, SENTENCE_START
@@ -40,7 +40,7 @@ def _format_block(counts: NgramCounts, order: int, ngrams: slice) -> memoryview:
     spellings, start = counts.vocabulary.padded_spellings, counts.vocabulary.spelling_start
     word_bytes = int((start[words + 1] - start[words]).sum())
     text = np.empty(word_bytes + _MAX_COUNT_BYTES * len(count), np.uint8)
-    return text[: _format(spellings, start, frozen(words), count, text)].data
+    return text[: _format(spellings, start, words, count, text)].data
 
 
 @kernel
