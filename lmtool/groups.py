@@ -9,15 +9,13 @@ from itertools import accumulate, pairwise
 
 import numpy as np
 
-from lmtool.kernels import Array, Doubles, Ints, inlined, int64, kernel
-from lmtool.kernels.intrinsics import PREFETCH_DISTANCE, prefetch, tile
+from lmtool.kernels import Array, Doubles, Ints, kernel
+from lmtool.kernels.intrinsics import PREFETCH_DISTANCE, prefetch
 from lmtool.parallel import map_blocks, run_blocks, slices
 
 MAX_ITEMS = 2**31 - 2
 BLOCK_ITEMS = 1 << 16
 ABSENT = -1
-_BATCH = 256
-_KEYS_PER_CACHE_LINE = 16
 
 
 def starts_from_sizes(sizes: Array) -> Ints:
@@ -111,78 +109,3 @@ def _deal(group: Ints, first_item: int, next_place: Ints, items: Ints) -> None:
         own_group = np.uint32(group[item])
         items[np.uint32(next_place[own_group])] = first_item + item
         next_place[own_group] += 1
-
-
-def find_in_groups(start: Ints, keys: Ints, group: Ints, key: Ints) -> Ints:
-    """For each query, the item of `group` that has `key`. Keys ascend within each group.
-
-    The answer is ABSENT if there is no such item, or if the query's group is ABSENT.
-    """
-    found = np.empty(len(group), np.int32)
-    find_queries(start, keys, group, key, len(group), found)
-    return found
-
-
-@kernel
-def find_queries(
-    start: Ints, keys: Ints, group: Ints, key: Ints, queries: int, found: Ints
-) -> None:
-    """A search mostly waits for memory. So a batch of them advances in step, each asking for its
-    next cache line and then letting the others work, until a line or two is left of each."""
-    low, width, wanted, search_of_query, unfinished = tile(), tile(), tile(), tile(), tile()
-    for first in range(0, queries, _BATCH):
-        size = min(_BATCH, queries - first)
-        searches = 0
-        last_group = last_key = ABSENT - 1
-        for query in range(size):
-            own_group, own_key = group[np.uint64(first + query)], key[np.uint64(first + query)]
-            prefetch(start, own_group if own_key >= 0 else 0)
-            # Sorted input repeats its queries.
-            searches += (own_group != last_group) | (own_key != last_key)
-            search_of_query[query] = searches - 1
-            low[np.uint64(searches - 1)], wanted[np.uint64(searches - 1)] = own_group, own_key
-            last_group, last_key = own_group, own_key
-        for search in range(searches):
-            low[search], width[search] = _candidates(start, low[search], wanted[search])
-            prefetch(keys, low[search] + (width[search] >> 1))
-            unfinished[search] = search
-
-        wide = searches
-        while wide:
-            was_wide, wide = wide, 0
-            for place in range(was_wide):
-                own = np.uint32(unfinished[place])
-                unfinished[np.uint64(wide)] = own
-                wide += width[own] > _KEYS_PER_CACHE_LINE
-            for place in range(wide):
-                own = np.uint32(unfinished[place])
-                low[own], width[own] = _halve(keys, low[own], width[own], wanted[own])
-                prefetch(keys, low[own] + (width[own] >> 1))
-
-        for search in range(searches):
-            prefetch(keys, low[search])
-            prefetch(keys, low[search] + width[search] - 1)
-        for search in range(searches):
-            item, left = int64(low[search]), int64(width[search])
-            while left > 1:
-                item, left = _halve(keys, item, left, wanted[search])
-            is_absent = left < 1 or keys[np.uint64(item)] != wanted[search]
-            low[search] = item | -int64(is_absent)
-        for query in range(size):
-            found[np.uint64(first + query)] = low[np.uint32(search_of_query[query])]
-
-
-@inlined
-def _candidates(start: Ints, group: int, key: int) -> tuple[int, int]:
-    """Keys are distinct and not negative, so key k is among the first k + 1. Frequent words have
-    low ids, which makes most searches short."""
-    if (group | key) < 0:
-        return 0, 0
-    low = start[np.uint32(group)]
-    return low, min(start[np.uint32(group + 1)] - low, key + 1)
-
-
-@inlined
-def _halve(keys: Ints, low: int, width: int, wanted: int) -> tuple[int, int]:
-    half = width >> 1
-    return low + (half & -int64(keys[np.uint64(low + half)] <= wanted)), width - half

@@ -13,9 +13,10 @@ from typing import Protocol
 
 import numpy as np
 
-from lmtool.groups import ABSENT, find_in_groups, group_of_items
+from lmtool.groups import ABSENT, group_of_items
 from lmtool.kernels import Ints
 from lmtool.parallel import run_blocks, slices
+from lmtool.searching import find_in_groups
 
 MAX_ORDER = 32
 

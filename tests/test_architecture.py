@@ -15,7 +15,7 @@ MODULES = sorted(path.relative_to(PACKAGE) for path in PACKAGE.rglob("*.py"))
 
 # Each may import only from itself and from those before it.
 LAYERS = [
-    *("errors", "progress", "parallel", "kernels", "groups", "trie"),
+    *("errors", "progress", "parallel", "kernels", "groups", "searching", "trie"),
     *("files", "text", "counts", "model", "storage", "smoothing", "building", "editing"),
     *("wer", "nbest", "rescoring", "explore", "report", "__init__", "cli", "__main__"),
 ]

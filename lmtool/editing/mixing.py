@@ -14,7 +14,7 @@ from lmtool.model.mixture import Mixture, Part
 from lmtool.model.normalisation import to_probs
 from lmtool.model.perplexity import Perplexity
 from lmtool.model.protocol import MAX_LOG10_ZERO
-from lmtool.model.scoring import sum_by_line
+from lmtool.model.sums import sum_by_line
 from lmtool.progress import note
 from lmtool.text.normalise import Normaliser
 from lmtool.text.sources import Text

@@ -8,7 +8,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from lmtool.kernels.intrinsics import TILE
+from lmtool.kernels.intrinsics import KEYS_AT_ONCE, TILE
 
 _I32, _I64 = ir.IntType(32), ir.IntType(64)
 
@@ -56,6 +56,48 @@ def high_zero_bytes(typing_context: Any, value: Any) -> Any:
         return builder.lshr(builder.ctlz(args[0], cgutils.false_bit), _I64(3))
 
     return types.int64(types.uint64), generate
+
+
+@_intrinsic
+def place_among(typing_context: Any, keys: Any, first: Any, count: Any, wanted: Any) -> Any:
+    """Compares the whole cache lines of the first and the last key, and then masks the rest off.
+    No line crosses a page, so reading one is safe even at the edge of the array."""
+    line_type, line_bytes = ir.VectorType(_I32, KEYS_AT_ONCE), 4 * KEYS_AT_ONCE
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        view = context.make_array(keys)(context, builder, args[0])
+        first, count, wanted = args[1:]
+        last = builder.add(first, builder.sub(count, _I64(1)))
+        if context.enable_boundscheck:
+            for index in (first, last):
+                cgutils.do_boundscheck(context, builder, index, view.nitems)
+        one_lane = builder.insert_element(line_type(None), builder.trunc(wanted, _I32), _I32(0))
+        every_lane = builder.shuffle_vector(one_lane, one_lane, line_type(None))
+
+        def matches_around(index: Any) -> tuple[Any, Any]:
+            address = builder.ptrtoint(builder.gep(view.data, [index]), _I64)
+            line_start = builder.and_(address, _I64(-line_bytes))
+            line = builder.load(builder.inttoptr(line_start, line_type.as_pointer()))
+            is_equal = builder.icmp_signed("==", line, every_lane)
+            bits = builder.zext(builder.bitcast(is_equal, ir.IntType(KEYS_AT_ONCE)), _I64)
+            return bits, builder.lshr(builder.and_(address, _I64(line_bytes - 1)), _I64(2))
+
+        (first_line, lane), (last_line, _) = matches_around(first), matches_around(last)
+        bits = builder.or_(first_line, builder.shl(last_line, _I64(KEYS_AT_ONCE)))
+        bits = builder.or_(builder.lshr(bits, lane), builder.shl(_I64(1), count))
+        return builder.cttz(bits, cgutils.true_bit)
+
+    return types.int64(keys, types.int64, types.int64, types.int64), generate
+
+
+@_intrinsic
+def select(typing_context: Any, condition: Any, if_true: Any, if_false: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        chosen = builder.select(*args)
+        chosen.set_metadata("unpredictable", builder.module.add_metadata([]))
+        return chosen
+
+    return types.int64(types.boolean, types.int64, types.int64), generate
 
 
 @_intrinsic

@@ -12,6 +12,9 @@ from numpy.typing import NDArray
 PREFETCH_DISTANCE = 32
 """How many items ahead a loop asks for what it will need."""
 
+KEYS_AT_ONCE = 16
+"""The int32s in a cache line."""
+
 TILE_BITS = 11
 TILE = 1 << TILE_BITS
 """The length of a `tile`. It spans several n-best lists, and a dozen stay in the cache."""
@@ -37,6 +40,16 @@ def low_zero_bytes(value: np.uint64) -> int:
 def high_zero_bytes(value: np.uint64) -> int:
     """How many of the eight bytes, from the highest, are zero."""
     return 8 - len(int(value).to_bytes(8, "big").lstrip(b"\0"))
+
+
+def place_among(keys: NDArray[np.int32], first: int, count: int, wanted: int) -> int:
+    """Where `wanted` is among `count` keys from `first`, or else `count`: 1 to KEYS_AT_ONCE."""
+    return [*keys[first : first + count].tolist(), wanted].index(wanted)
+
+
+def select(condition: Any, if_true: int, if_false: int) -> int:
+    """A choice that is as good as random, and must not be compiled into a branch."""
+    return if_true if condition else if_false
 
 
 def prefetch(array: NDArray[Any], index: Any) -> None:

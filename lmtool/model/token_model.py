@@ -1,18 +1,22 @@
 """From text to scores, for any model that can score word ids."""
 
+import math
 from abc import ABC, abstractmethod
+from bisect import bisect_left
 from collections.abc import Sequence
+from itertools import accumulate, pairwise
 
 from lmtool.kernels import Bytes, Floats, Ints
 from lmtool.model.protocol import SentenceScores, WordScore, concatenate_scores
-from lmtool.model.scoring import sum_by_line
 from lmtool.model.settings import ModelSettings
-from lmtool.parallel import map_blocks, slices, thread_count
+from lmtool.model.sums import sum_by_line
+from lmtool.parallel import map_blocks, thread_count
 from lmtool.text.tokenise import TokenisedLines, tokenise, word_ends
 from lmtool.text.vocabulary import SENTENCE_START, UNKNOWN, Vocabulary
 
-_SENTENCES_PER_BLOCK = (256, 2048)
-"""At least and at most. Within that, each thread gets a few blocks."""
+_CHARACTERS_PER_BLOCK = (20_000, 300_000)
+"""At least and at most. The larger a block is, the faster each of its tokens is scored."""
+_SAMPLE_STEP = 16
 
 
 class TokenModel(ABC):
@@ -36,12 +40,8 @@ class TokenModel(ABC):
         """Score many sentences at once, which is far faster than one by one."""
         if isinstance(sentences, str):
             raise TypeError("score_sentences takes a list of sentences; for one, use score")
-        fewest, most = _SENTENCES_PER_BLOCK
-        block_size = min(max(len(sentences) // (6 * thread_count()) + 1, fewest), most)
-        blocks = slices(len(sentences), block_size) or [slice(0, 0)]
-        return concatenate_scores(
-            list(map_blocks(self._score_block, (sentences[block] for block in blocks)))
-        )
+        blocks = (sentences[block] for block in _equal_blocks(sentences))
+        return concatenate_scores(list(map_blocks(self._score_block, blocks)))
 
     def score_words(self, sentence: str) -> list[WordScore]:
         """Score each token of a sentence, and its end."""
@@ -74,3 +74,15 @@ class TokenModel(ABC):
     def _score_block(self, sentences: Sequence[str]) -> SentenceScores:
         _, tokens, line_start = self.tokenise(sentences)
         return sum_by_line(tokens, line_start, self.score_tokens(tokens)[0], self.is_closed)
+
+
+def _equal_blocks(sentences: Sequence[str]) -> list[slice]:
+    """As few as keep all threads busy. Scores do not depend on where the blocks are cut."""
+    sample = (len(sentence) + 1 for sentence in sentences[::_SAMPLE_STEP])
+    reach = [0, *accumulate(sample)]
+    characters, (fewest, most) = reach[-1] * _SAMPLE_STEP, _CHARACTERS_PER_BLOCK
+    rounds = math.ceil(characters / (most * thread_count()))
+    blocks = max(min(rounds * thread_count(), characters // fewest), 1)
+    cuts = {bisect_left(reach, reach[-1] * block / blocks) for block in range(blocks)}
+    starts = [_SAMPLE_STEP * cut for cut in sorted(cuts)]
+    return [slice(*ends) for ends in pairwise([*starts, len(sentences)])]

@@ -1,12 +1,15 @@
 import math
 from concurrent.futures import ThreadPoolExecutor
 
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 import lmtool
 from lmtool.kernels.intrinsics import TILE
+from lmtool.model.scoring import TOKENS_AT_ONCE
+from lmtool.text.vocabulary import SENTENCE_START
 from tests.corpora import WORKED_EXAMPLE, corpora, zipf_sentences
 
 
@@ -26,6 +29,29 @@ def test_sentences_around_the_length_of_a_tile(words):
     expected = sum(steps) + (words - 3) * model.log10_prob("a", "a a a")
     expected += model.log10_prob("</s>", "a a a")
     assert model.score(" ".join("a" * words)) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("order", [1, 2, 5])
+def test_a_long_text_scores_the_same_across_its_spans(order):
+    model = lmtool.build_model(zipf_sentences(2000), order=order)
+    sentences = zipf_sentences(400, seed=1)
+    tokens = model.tokenise(sentences).tokens
+    expected = [np.tile(part, 40) for part in model.score_tokens(tokens)]
+    assert 40 * len(tokens) > TOKENS_AT_ONCE
+    for skipped in range(5):  # Moves the cut between two spans along a sentence.
+        text = np.concatenate([np.full(skipped, SENTENCE_START), np.tile(tokens, 40)])
+        for found, wanted in zip(model.score_tokens(text), expected, strict=True):
+            assert np.array_equal(found[skipped:], wanted)
+
+
+@pytest.mark.parametrize("threads", [1, 2, 7])
+@pytest.mark.parametrize("long_at", [0, 16, 17, 4999])
+def test_uneven_sentences_are_each_scored_once(threads, long_at):
+    sentences = zipf_sentences(5000)
+    model = lmtool.build_model(sentences)
+    sentences[long_at] = " ".join(sentences)
+    lmtool.set_threads(threads)
+    assert model.score_sentences(sentences).log10_prob.tolist() == list(map(model.score, sentences))
 
 
 def test_line_ends_inside_sentences_do_not_shift_the_results():

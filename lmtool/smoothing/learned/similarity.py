@@ -58,7 +58,7 @@ def _directions(vectors: Floats) -> Array:
     """The strongest axis tells only how frequent a word is, and is left out."""
     vectors = vectors[:, :-1]
     length = np.maximum(np.linalg.norm(vectors, axis=1, keepdims=True), 1e-12)
-    return np.rint(vectors * (_LENGTH / length)).astype(np.int8)
+    return np.ascontiguousarray(np.rint(vectors * (_LENGTH / length)), np.int8)
 
 
 def likeness(vectors: Array, word: Ints, start: Ints) -> tuple[Bytes, Bytes]:

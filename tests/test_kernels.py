@@ -1,0 +1,108 @@
+"""Compiling, calling and caching. Each intrinsic is checked against its Python form."""
+
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from lmtool.kernels import bind, kernel
+from lmtool.kernels.intrinsics import (
+    KEYS_AT_ONCE,
+    high_zero_bytes,
+    load_eight,
+    low_zero_bytes,
+    place_among,
+    select,
+    store_eight,
+)
+
+
+@kernel
+def weighted_sum(table, factor, negate) -> float:
+    total = 0.0
+    for row in range(table.shape[0]):
+        for column in range(table.shape[1]):
+            total += factor * table[row, column] * (10 * row + column)
+    return -total if negate else total
+
+
+@kernel
+def lookup(values, text) -> float:
+    return values[text[len(text) - 1]] + len(text)
+
+
+@kernel
+def move_eight(text, source, target) -> tuple[int, int]:
+    eight = load_eight(text, source)
+    store_eight(text, target, eight)
+    return low_zero_bytes(eight), select(source < target, high_zero_bytes(eight), -1)
+
+
+@kernel
+def find(keys, first, count, wanted) -> int:
+    return place_among(keys, first, count, wanted)
+
+
+@pytest.mark.parametrize("factor", [-3, 0.5, np.int32(2), np.float32(0.25), 2**40])
+def test_arguments_of_each_kind_arrive(factor):
+    whole = np.arange(30.0).reshape(5, 6)
+    for table in whole, whole.T, whole[::-2, 1:4], whole.astype(np.int16), whole[:0]:
+        for negate in True, np.False_:
+            expected = weighted_sum.function(table.astype(float), factor, negate)
+            assert weighted_sum(table, factor, negate) == expected
+
+
+def test_a_bound_kernel_keeps_its_arrays_and_takes_bytes():
+    bound = bind(lookup, np.arange(256.0) / 2)
+    others = [np.zeros(256) for _ in range(100)]
+    assert [bound(b"\x03"), bound(b"\0\0\xff"), len(others)] == [2.5, 130.5, 100]
+
+
+@given(st.lists(st.sampled_from([0, 0, 1, 255]), min_size=16, max_size=16), st.data())
+def test_eight_bytes_at_a_time(content, data):
+    places = [data.draw(st.integers(0, 8)) for _ in range(2)]
+    ours, expected = np.array(content, np.uint8), np.array(content, np.uint8)
+    assert move_eight(ours, *places) == move_eight.function(expected, *places)
+    assert ours.tolist() == expected.tolist()
+
+
+def test_a_key_is_found_only_within_its_range_at_any_alignment():
+    keys = np.arange(3 * KEYS_AT_ONCE, dtype=np.int32) % 19
+    for first in range(2 * KEYS_AT_ONCE):
+        for count in range(1, KEYS_AT_ONCE + 1):
+            for wanted in range(-1, 20):
+                assert find(keys, first, count, wanted) == place_among(keys, first, count, wanted)
+
+
+PROGRAM = """
+import sys
+import numpy as np
+from lmtool.kernels import inlined, kernel
+STEP = int(sys.argv[1])
+@inlined
+def inner(values) -> int:
+    return values[STEP]
+@kernel
+def outer(values) -> int:
+    return inner(values)
+print(outer(np.array([10, 20])), "compiled" if "numba" in sys.modules else "kept")
+"""
+
+
+def test_code_is_kept_until_it_is_outdated_or_damaged_and_bounds_are_checked_on_request(tmp_path):
+    def run(step, **settings):
+        environment = {name: value for name, value in os.environ.items() if "NUMBA" not in name}
+        environment |= {"NUMBA_CACHE_DIR": str(tmp_path), **settings}
+        command = [sys.executable, "-c", PROGRAM, str(step)]
+        result = subprocess.run(command, env=environment, capture_output=True, text=True)
+        return (result.stdout or result.stderr).splitlines()[-1]
+
+    assert [run(0), run(0)] == ["10 compiled", "10 kept"]
+    [kept] = (tmp_path / "lmtool").iterdir()
+    kept.write_bytes(kept.read_bytes()[:-1] + b"?")
+    assert [run(0), run(0), run(1)] == ["10 compiled", "10 kept", "20 compiled"]
+    assert run(2, NUMBA_BOUNDSCHECK="1").startswith("IndexError: an index is out of bounds")
