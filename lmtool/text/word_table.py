@@ -9,7 +9,7 @@ import numpy as np
 
 from lmtool.errors import InputError
 from lmtool.kernels import Array, Bytes, Ints, inlined, int32, int64, kernel
-from lmtool.kernels.intrinsics import GOLDEN_RATIO, load_eight, low_zero_bytes
+from lmtool.kernels.intrinsics import GOLDEN_RATIO, load_eight, low_zero_bytes, prefetch, tile
 from lmtool.parallel import slices
 
 PADDING = b"\0" * 16
@@ -22,6 +22,7 @@ _ABOVE_SPACE = np.uint64(_EVERY_BYTE * (SPACE + 1))
 _HIGH_BITS = np.uint64(_EVERY_BYTE * 0x80)
 _ALL_BITS = np.uint64(_EVERY_BYTE * 0xFF)
 _SLOTS_PER_WORD = 3
+_WORDS_IN_STEP = 256
 
 
 def padded(text: bytes | memoryview) -> Bytes:
@@ -69,6 +70,12 @@ class WordTable:
         self._reserve(1, 0)
         _place_entries(np.array([int.from_bytes(spelling, "little"), word_id], "u8"), self.slots)
 
+    def find(self, text: Bytes, starts: Ints, ends: Ints) -> Ints:
+        """`find_word` for each of many words."""
+        ids = np.empty(len(starts), np.int32)
+        _find_words(self.slots, self.spellings, text, starts, ends, ids)
+        return ids
+
     def words(self) -> list[bytes]:
         return self.spellings[: self.spelling_bytes].tobytes().split(b" ")[:-1]
 
@@ -101,7 +108,29 @@ def word_end(text: Bytes, start: int) -> int:
 @inlined
 def find_word(slots: Array, spellings: Bytes, text: Bytes, start: int, end: int) -> int:
     """The id of `text[start:end]`. For a word not in the table: ~start, which is negative."""
-    slot = _find_slot(slots, spellings, text, start, end, _key(text, start, end))
+    return _find_by_key(slots, spellings, text, start, end, _key(text, start, end))
+
+
+@kernel
+def _find_words(
+    slots: Array, spellings: Bytes, text: Bytes, starts: Ints, ends: Ints, ids: Ints
+) -> None:
+    """A rare word's slot is not in the cache, so the slots of many are asked for at once."""
+    keys = tile().view(np.uint64)
+    for first in range(0, len(starts), _WORDS_IN_STEP):
+        start, end, found = starts[first : first + _WORDS_IN_STEP], ends[first:], ids[first:]
+        for i in range(len(start)):
+            keys[i] = _key(text, start[i] + 0, end[i] + 0)
+            prefetch(slots, _home_slot(slots, keys[i]))
+        for i in range(len(start)):
+            found[i] = _find_by_key(slots, spellings, text, start[i] + 0, end[i] + 0, keys[i])
+
+
+@inlined
+def _find_by_key(
+    slots: Array, spellings: Bytes, text: Bytes, start: int, end: int, key: np.uint64
+) -> int:
+    slot = _find_slot(slots, spellings, text, start, end, key)
     return int32(slots[np.uint64(slot + 1)]) if slots[np.uint64(slot)] else ~start
 
 

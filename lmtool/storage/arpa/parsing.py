@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from lmtool.errors import InputError, excerpt
-from lmtool.kernels import Array, Bytes, Floats, Ints, Longs, inlined, int64, kernel
+from lmtool.kernels import Bytes, Floats, Ints, Longs, inlined, int64, kernel
 from lmtool.kernels.intrinsics import load_eight, low_zero_bytes
 from lmtool.storage.arpa.quirks import Quirk
-from lmtool.text.word_table import SPACE, WordTable, find_word, padded, word_end
+from lmtool.text.word_table import SPACE, WordTable, padded, word_end
 
 FIELD = re.compile(rb"[^ \t\n]+")
 
@@ -43,9 +43,9 @@ def parse_entries(
 ) -> ParsedEntries:
     text = padded(piece.data)
     lines = int(np.count_nonzero(text == _NEWLINE))
-    words, values = np.empty((order, lines), np.int32), np.empty((2, lines), np.float32)
-    layout = np.zeros(len(_LAYOUT_QUIRKS), np.int64)
-    entries, stop = _parse(table.slots, table.spellings, text, lines, words, values, layout)
+    starts, ends = np.empty((2, lines, order), np.int32)
+    values, layout = np.empty((2, lines), np.float32), np.zeros(len(_LAYOUT_QUIRKS), np.int64)
+    entries, stop = _parse(text, starts, ends, values, layout)
     if stop < len(piece.data):
         line = bytes(piece.data[stop:]).partition(b"\n")[0].decode()
         raise error_at(
@@ -65,7 +65,8 @@ def parse_entries(
     if is_highest:
         quirks[Quirk.TOP_BACKOFF] = int(np.count_nonzero(log10_backoff))
         log10_backoff = log10_backoff[:0]
-    return ParsedEntries(words[:, :entries], log10_prob, log10_backoff, quirks)
+    words = table.find(text, starts[:entries].ravel(), ends[:entries].ravel())
+    return ParsedEntries(words.reshape(-1, order).T.copy(), log10_prob, log10_backoff, quirks)
 
 
 def error_at(piece: Piece, offset: int, finding: str, remedy: str, source: str) -> InputError:
@@ -74,17 +75,12 @@ def error_at(piece: Piece, offset: int, finding: str, remedy: str, source: str) 
 
 
 @kernel
-def _parse(
-    slots: Array,
-    spellings: Bytes,
-    text: Bytes,
-    lines: int,
-    words: Ints,
-    values: Floats,
-    layout: Longs,
-) -> tuple[int, int]:
-    """Returns the number of entries, and the offset of the first line that is not one."""
-    order = words.shape[0]
+def _parse(text: Bytes, starts: Ints, ends: Ints, values: Floats, layout: Longs) -> tuple[int, int]:
+    """Notes where each word starts and ends, in a row per entry.
+
+    Returns the number of entries, and the offset of the first line that is not one.
+    """
+    lines, order = starts.shape
     entry = position = 0
     for _ in range(lines):
         line_start = position
@@ -100,7 +96,7 @@ def _parse(
                 position = _field_end(text, start)
                 if position == start:
                     return entry, line_start
-                words[place, entry] = find_word(slots, spellings, text, start, position)
+                starts[entry, place], ends[entry, place] = start, position
             values[1, entry] = 0
             start = _skip_blanks(text, position)
             if text[np.uint64(start)] != _NEWLINE:
