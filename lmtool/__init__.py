@@ -1,7 +1,7 @@
 """N-gram language models, n-best rescoring and word error rate for speech recognition.
 
 `__init__.pyi` lists the public API; every submodule is private. The names load on first use
-(Scientific Python SPEC 1), so that `lmtool --help` and `lmtool wer` do not pay for Numba.
+(Scientific Python SPEC 1), so that a command pays only for the imports that it needs.
 """
 
 import lazy_loader

@@ -27,7 +27,7 @@ from lmtool.kernels import Floats, Ints
 from lmtool.parallel import map_blocks, slices
 from lmtool.smoothing.estimate import estimate_order
 from lmtool.smoothing.method import Smoother
-from lmtool.storage.arpa.formatting import format_entries
+from lmtool.storage.arpa.formatting import EntryFormatter
 from lmtool.storage.arpa.writer import NGRAMS_PER_BLOCK
 from lmtool.text.vocabulary import SENTENCE_END, Vocabulary
 from lmtool.trie import spell_out
@@ -140,7 +140,7 @@ class ShardTasks:
         if not self._owns(shard, order):
             return iter(())
         [spellings] = self.workspace.load("spellings")
-        vocabulary = Vocabulary(spellings.tobytes())
+        formatter = EntryFormatter(Vocabulary(spellings.tobytes()))
         contexts = self._contexts(shard, order)
         word, context_start = self._ngrams(shard, order)
         log10_prob, is_kept = self.workspace.load(f"estimate-{order}-{shard}")
@@ -155,7 +155,7 @@ class ShardTasks:
             values = [log10_prob[ngrams], backoff[ngrams]]
             if not (kept := is_kept[ngrams]).all():
                 words, values = words[:, kept], [part[kept[: len(part)]] for part in values]
-            return words.shape[1], format_entries(vocabulary, words, *values)
+            return words.shape[1], formatter.lines(words, *values)
 
         return map_blocks(format_block, slices(len(word), NGRAMS_PER_BLOCK), _MAX_WRITERS)
 

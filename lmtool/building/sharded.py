@@ -35,7 +35,7 @@ from lmtool.kernels import Floats, Ints, Longs
 from lmtool.progress import stage
 from lmtool.smoothing.estimate import estimate_order, uniform_prob
 from lmtool.smoothing.method import Smoother
-from lmtool.storage.arpa.formatting import format_entries
+from lmtool.storage.arpa.formatting import EntryFormatter
 from lmtool.storage.arpa.writer import Entries, write_sections
 from lmtool.text.corpus import Corpus
 from lmtool.text.vocabulary import SENTENCE_START
@@ -80,7 +80,8 @@ class ShardedBuild:
         def entries(order: int) -> Entries:
             if order == 1:
                 words = unigrams.word[None]
-                yield len(vocabulary), format_entries(vocabulary, words, log10_prob, log10_backoff)
+                formatter = EntryFormatter(vocabulary)
+                yield len(vocabulary), formatter.lines(words, log10_prob, log10_backoff)
                 return
             yield from self._runner.stream(partial(self._tasks.arpa_entries, order), self._shards)
             # The output grows into the room that these leave.

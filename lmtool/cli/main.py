@@ -93,7 +93,7 @@ def _terminate(signal_number: int, frame: object) -> NoReturn:
 def main() -> None:
     # lmtool runs its own threads. BLAS's would spin beside them and make sums depend on the cores.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    # Importing Numba makes many objects and no garbage; collecting them costs a tenth of a second.
+    # Importing and compiling make many objects and little garbage, so collecting is wasted time.
     gc.set_threshold(200_000)
     signal.signal(signal.SIGTERM, _terminate)
     if sys.stdout is None:

@@ -67,7 +67,7 @@ def window_keys(windows: Ints) -> Longs:
     return shard_keys(last, np.where(earlier[0] == ABSENT, word, earlier[0]) if earlier else word)
 
 
-def sample_keys(chunk: Ints, order: int, share: float, random: np.random.Generator) -> Longs:
+def sample_keys(chunk: Ints, order: int, share: float, random: "np.random.Generator") -> Longs:
     """The keys of a share of a chunk's windows. Three words of a window decide its key."""
     ends = random.integers(order - 1, len(chunk), math.ceil(share * len(chunk)))
     newest = chunk[ends[:, None] - np.arange(min(order, 3))]

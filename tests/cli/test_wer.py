@@ -156,13 +156,13 @@ def test_csv_holds_no_formula(wer, tmp_path):
     assert (row["reference"], row["hypothesis"], row["errors"]) == ("'=1+1", "'@x", "1")
 
 
-def test_neither_numba_nor_scipy_is_imported(write):
+def test_neither_the_compiler_nor_scipy_is_imported(write):
     path = write("ref", "a b\nc\n")
     command = [sys.executable, "-X", "importtime", "-m", "lmtool", "wer", path, path, path]
     command += ["--sclite", "--html", path.with_name("out.html")]
     imports = subprocess.run(command, capture_output=True, text=True, check=True).stderr
     assert "rapidfuzz" in imports
-    assert "numba" not in imports
+    assert "llvmlite" not in imports
     assert "scipy" not in imports
 
 

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import lmtool
 from lmtool.model.arrays import round_log10
-from lmtool.storage.arpa.formatting import format_entries
+from lmtool.storage.arpa.formatting import EntryFormatter
 from lmtool.text.vocabulary import Vocabulary
 from tests.corpora import arpa_entries, corpora, zipf_sentences
 
@@ -177,7 +177,8 @@ def test_numbers_are_written_as_python_would():
     values = np.append(values, [0, -99, -100, -9.99999999, 10, -np.inf]).astype(np.float32)
     round_log10(values, 999.0)
     words = np.zeros((1, len(values)), np.int32)
-    text = bytes(format_entries(Vocabulary.from_words([]), words, values, values[:0])).decode()
+    formatter = EntryFormatter(Vocabulary.from_words([]))
+    text = bytes(formatter.lines(words, values, values[:0])).decode()
     for line, value in zip(text.splitlines(), values.tolist(), strict=True):
         assert re.fullmatch(r"-?\d+(\.\d*[1-9])?\t<unk>", line)
         assert float(line.split()[0]) == pytest.approx(value, abs=5.1e-8)
@@ -204,3 +205,16 @@ def test_fuzzed_files_load_or_are_refused(write):
         loaded += 1
         assert np.isfinite(model.score("go on x go"))
     assert 30 < loaded < 570
+
+
+@pytest.mark.parametrize("longest", [1, 15, 63, 64, 200])
+def test_words_of_every_length_are_written_whole(longest):
+    spellings = [
+        "".join(chr(33 + (length + place) % 90) for place in range(length))
+        for length in range(1, longest + 1)
+    ]
+    vocabulary = Vocabulary.from_words(spellings)
+    ids = np.arange(len(vocabulary), dtype=np.int32)
+    words, values = np.array([ids, ids[::-1]]), np.full(len(ids), -1, np.float32)
+    text = bytes(EntryFormatter(vocabulary).lines(words, values, values)).decode()
+    assert text.splitlines() == [f"-1\t{vocabulary[a]} {vocabulary[b]}\t-1" for a, b in words.T]

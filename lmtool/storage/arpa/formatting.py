@@ -1,9 +1,10 @@
 """N-grams to the lines of an ARPA file, eight bytes at a time."""
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from lmtool.kernels import Bytes, Floats, Ints, Longs, inlined, int64, kernel
-from lmtool.kernels.intrinsics import high_zero_bytes, load_eight, store_eight
+from lmtool.kernels.intrinsics import high_zero_bytes, load_eight, prefetch, store_eight
 from lmtool.model.arrays import DECIMALS
 from lmtool.text.vocabulary import Vocabulary
 
@@ -11,37 +12,39 @@ _MAX_NUMBER_BYTES = len("-999.") + DECIMALS
 _SCALE = 10.0**DECIMALS
 _TAB, _NEWLINE, _MINUS, _POINT, _ZERO = b"\t\n-.0"
 _EIGHT_ZEROS = np.uint64(int.from_bytes(b"00000000"))
+_CELL_BYTES = 16
+_MAX_PRESUMED_WORD_BYTES = 64
+_LINES_AHEAD = 8
 
 
-def format_entries(
-    vocabulary: Vocabulary, words: Ints, log10_prob: Floats, log10_backoff: Floats
-) -> memoryview:
-    """One line per n-gram. `log10_backoff` is empty at the highest order."""
-    spelling_start = vocabulary.spelling_start
-    number_bytes = 2 * (_MAX_NUMBER_BYTES + 1) * len(log10_prob)
-    text = np.empty(_spelling_bytes(words.ravel(), spelling_start) + number_bytes + 16, np.uint8)
-    length = _format(
-        vocabulary.padded_spellings,
-        spelling_start,
-        words,
-        log10_prob,
-        log10_backoff,
-        text,
-    )
-    return text[:length].data
+class EntryFormatter:
+    """Copies each word from a cell: its first fifteen bytes and its length, the space included.
 
+    Cells all have one size, so that a word costs one cache miss and no mispredicted branch.
+    """
 
-@kernel
-def _spelling_bytes(words: Ints, spelling_start: Longs) -> int:
-    total = 0
-    for index in range(len(words)):
-        word = np.uint32(words[index])
-        total += spelling_start[word + 1] - spelling_start[word]
-    return total
+    def __init__(self, vocabulary: Vocabulary) -> None:
+        self._spellings, self._start = vocabulary.padded_spellings, vocabulary.spelling_start
+        self._word_bytes = np.diff(self._start)
+        self._most_word_bytes = int(self._word_bytes.max())
+        cells = sliding_window_view(self._spellings, _CELL_BYTES)[self._start[:-1]]
+        cells[:, -1] = np.minimum(self._word_bytes, _CELL_BYTES)
+        self._cells = cells.ravel()
+
+    def lines(self, words: Ints, log10_prob: Floats, log10_backoff: Floats) -> memoryview:
+        """One per n-gram. `log10_backoff` is empty at the highest order."""
+        word_bytes = words.size * self._most_word_bytes
+        if self._most_word_bytes > _MAX_PRESUMED_WORD_BYTES:
+            word_bytes = int(self._word_bytes.take(words).sum())
+        number_bytes = 2 * (_MAX_NUMBER_BYTES + 1) * len(log10_prob)
+        text = np.empty(word_bytes + number_bytes + _CELL_BYTES, np.uint8)
+        spelling = self._cells, self._spellings, self._start
+        return text[: _format(*spelling, words, log10_prob, log10_backoff, text)].data
 
 
 @kernel
 def _format(
+    cells: Bytes,
     spellings: Bytes,
     spelling_start: Longs,
     words: Ints,
@@ -53,17 +56,19 @@ def _format(
     for ngram in range(len(log10_prob)):
         position = _write_number(log10_prob[ngram], text, position) + 1
         text[np.uint64(position - 1)] = _TAB
+        ahead = np.uint64(min(ngram + _LINES_AHEAD, len(log10_prob) - 1))
         for place in range(words.shape[0]):
-            word = np.uint32(words[place, ngram])
-            start = spelling_start[word]
-            length = spelling_start[word + 1] - start
-            # Sixteen bytes cover nearly every word and its space, with no branch to mispredict.
-            store_eight(text, position, load_eight(spellings, start))
-            store_eight(text, position + 8, load_eight(spellings, start + 8))
-            copied = 16
-            while copied < length:
-                store_eight(text, position + copied, load_eight(spellings, start + copied))
-                copied += 8
+            prefetch(cells, _CELL_BYTES * words[place, ahead])
+            word = words[place, ngram]
+            store_eight(text, position, load_eight(cells, _CELL_BYTES * word))
+            store_eight(text, position + 8, load_eight(cells, _CELL_BYTES * word + 8))
+            length = int64(cells[np.uint64(_CELL_BYTES * (word + 1) - 1)])
+            if length == _CELL_BYTES:
+                start, copied = spelling_start[word], 8
+                length = spelling_start[word + 1] - start
+                while copied < length:
+                    store_eight(text, position + copied, load_eight(spellings, start + copied))
+                    copied += 8
             position += length
         if len(log10_backoff):
             text[np.uint64(position - 1)] = _TAB

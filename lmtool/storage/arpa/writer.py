@@ -9,7 +9,7 @@ from lmtool.model.backoff import BackoffModel
 from lmtool.model.settings import ModelSettings, settings_to_json
 from lmtool.parallel import map_blocks, slices
 from lmtool.progress import stage
-from lmtool.storage.arpa.formatting import format_entries
+from lmtool.storage.arpa.formatting import EntryFormatter
 from lmtool.text.vocabulary import UNKNOWN_SPELLINGS, Vocabulary
 from lmtool.trie import spell_out
 
@@ -28,6 +28,7 @@ def write_levels(
     vocabulary: Vocabulary, levels: Sequence[Level], settings: ModelSettings, path: FilePath
 ) -> None:
     """The values must have been through `round_log10`, as a model's have."""
+    formatter = EntryFormatter(vocabulary)
 
     def entries(order: int) -> Entries:
         level = levels[order - 1]
@@ -35,7 +36,7 @@ def write_levels(
         def format_block(ngrams: slice) -> tuple[int, memoryview]:
             words = spell_out(levels, order, ngrams)
             values = level.log10_prob[ngrams], level.log10_backoff[ngrams]
-            return words.shape[1], format_entries(vocabulary, words, *values)
+            return words.shape[1], formatter.lines(words, *values)
 
         return map_blocks(format_block, slices(len(level.word), NGRAMS_PER_BLOCK))
 
