@@ -106,3 +106,4 @@ def test_code_is_kept_until_it_is_outdated_or_damaged_and_bounds_are_checked_on_
     kept.write_bytes(kept.read_bytes()[:-1] + b"?")
     assert [run(0), run(0), run(1)] == ["10 compiled", "10 kept", "20 compiled"]
     assert run(2, NUMBA_BOUNDSCHECK="1").startswith("IndexError: an index is out of bounds")
+    assert "NUMBA_DISABLE_JIT is set" in run(0, NUMBA_DISABLE_JIT="1")

@@ -10,6 +10,7 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 
+from lmtool.errors import OptionError
 from lmtool.kernels import instructions, intrinsics
 from lmtool.kernels.definition import ArrayKind, Definition, Kind
 
@@ -28,6 +29,8 @@ _DATA, _DIMENSIONS, _SHAPE, _STRIDES = (object.__basicsize__ // 8 + field for fi
 
 def compile_entry(kernel: Definition, kinds: tuple[Kind, ...], symbol: str) -> Any:
     """A module whose only public symbol is the entry that `calling.py` describes."""
+    if numba.config.DISABLE_JIT:
+        raise OptionError("NUMBA_DISABLE_JIT is set, and lmtool needs the compiler. Unset it.")
     signature = tuple(map(_numba_type, kinds))
     dispatcher = _dispatcher(kernel)
     dispatcher.compile(signature)
