@@ -107,3 +107,24 @@ def test_code_is_kept_until_it_is_outdated_or_damaged_and_bounds_are_checked_on_
     assert [run(0), run(0), run(1)] == ["10 compiled", "10 kept", "20 compiled"]
     assert run(2, NUMBA_BOUNDSCHECK="1").startswith("IndexError: an index is out of bounds")
     assert "NUMBA_DISABLE_JIT is set" in run(0, NUMBA_DISABLE_JIT="1")
+
+
+SWALLOWING_COMPILER = """
+import contextlib, os, signal, time
+from lmtool.kernels import compiling
+signal.signal(signal.SIGINT, signal.default_int_handler)
+real = compiling.compile_entry
+def compile_entry(*arguments):
+    with contextlib.suppress(KeyboardInterrupt):
+        os.kill(os.getpid(), signal.SIGINT)
+        time.sleep(0.2)
+    return real(*arguments)
+compiling.compile_entry = compile_entry
+"""
+
+
+def test_ctrl_c_is_not_lost_in_the_compiler(tmp_path):
+    command = [sys.executable, "-c", SWALLOWING_COMPILER + PROGRAM, "0"]
+    environment = {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path)}
+    result = subprocess.run(command, env=environment, capture_output=True, text=True)
+    assert (result.stdout, result.stderr.splitlines()[-1:]) == ("", ["KeyboardInterrupt"])

@@ -2,6 +2,7 @@
 
 import ctypes
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from typing import Any
 
@@ -21,15 +22,21 @@ def load_entry(kernel: Definition, kinds: tuple[Kind, ...]) -> Entry:
     code = kept_code(symbol)
     if code is None:
         _announce("Compiling for this machine, which takes some seconds, once.")
-        from lmtool.kernels.compiling import compile_entry
-
-        code = _target_machine().emit_object(compile_entry(kernel, kinds, symbol))
+        # In this thread, Ctrl-C could strike one of LLVM's callbacks, which would swallow it.
+        with ThreadPoolExecutor(1) as other_thread:
+            code = other_thread.submit(_compile, kernel, kinds, symbol).result()
         if not keep_code(symbol, code):
             _announce("No folder is writable, so every run compiles anew. Set NUMBA_CACHE_DIR.")
     linker = _linker()
     linker.add_object_file(llvm.ObjectFileRef.from_data(code))
     linker.finalize_object()
     return _ENTRY_TYPE(linker.get_function_address(symbol))
+
+
+def _compile(kernel: Definition, kinds: tuple[Kind, ...], symbol: str) -> bytes:
+    from lmtool.kernels.compiling import compile_entry
+
+    return bytes(_target_machine().emit_object(compile_entry(kernel, kinds, symbol)))
 
 
 @cache
