@@ -1,7 +1,7 @@
 #!/usr/bin/env python3
 """Run lmtool and its peers in turn on the same input, and print a table of medians and ratios.
 
-    scripts/benchmark.py build load score --corpus a.txt.xz --corpus b.txt
+    scripts/benchmark.py build load --corpus a.txt.xz --corpus b.txt --text held-out.txt
 
 Nothing else should run meanwhile. The inputs default to those of docs/performance.md.
 """
@@ -32,7 +32,18 @@ from benchmarks.measuring import (
 
 SCRIPTS = Path(__file__).resolve().parent
 DATA = SCRIPTS.parent.parent / "shared" / "data"
-PARTS = ["build", "small", "methods", "load", "score", "start", "memory", "scale"]
+CORPUS = [DATA / "text/librispeech-train.txt.xz", DATA / "text/novels.txt.xz"]
+INPUTS_OF_PART = {
+    "build": ["corpus", "text"],
+    "small": ["small_corpus", "text"],
+    "methods": ["corpus"],
+    "load": ["corpus"],
+    "score": ["corpus", "text", "nbest"],
+    "start": ["text", "nbest", "ref"],
+    "memory": ["corpus", "text"],
+    "scale": ["corpus"],
+}
+PARTS = list(INPUTS_OF_PART)
 
 
 class Benchmark:
@@ -139,8 +150,7 @@ class Benchmark:
 
     @cached_property
     def corpus(self) -> Path:
-        default = [DATA / "text/librispeech-train.txt.xz", DATA / "text/novels.txt.xz"]
-        return self._plain_text(self.arguments.corpus or default, "corpus.txt")
+        return self._plain_text(self.arguments.corpus, "corpus.txt")
 
     @cached_property
     def four_gram(self) -> Path:
@@ -219,6 +229,15 @@ def _require_kenlm_package() -> None:
         sys.exit('The kenlm package is missing. In your clone, run: pip install ".[kenlm]"')
 
 
+def _missing_inputs(arguments: argparse.Namespace, parts: list[str]) -> list[str]:
+    return [
+        f"--{name.replace('_', '-')} ({path})"
+        for name in dict.fromkeys(name for part in parts for name in INPUTS_OF_PART[part])
+        for path in (arguments.corpus if name == "corpus" else [getattr(arguments, name)])
+        if not path.exists()
+    ]
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
@@ -236,14 +255,14 @@ def main() -> None:
     arguments = parser.parse_args()
     if unknown := set(arguments.parts) - set(PARTS):
         parser.error(f"there is no part named {', '.join(unknown)}")
+    parts, arguments.corpus = arguments.parts or PARTS[:-1], arguments.corpus or CORPUS
+    if missing := _missing_inputs(arguments, parts):
+        parser.error(f"no such file for {', '.join(missing)}; name your own inputs")
     with tempfile.TemporaryDirectory(dir=arguments.temp_dir) as folder:
         benchmark = Benchmark(arguments, Path(folder))
         print_header()
-        try:
-            for part in arguments.parts or PARTS[:-1]:
-                getattr(benchmark, part)()
-        except FileNotFoundError as error:
-            parser.error(f"{error.filename} does not exist; name your own inputs")
+        for part in parts:
+            getattr(benchmark, part)()
 
 
 if __name__ == "__main__":
