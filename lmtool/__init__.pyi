@@ -70,6 +70,8 @@ from .text.normalise import Normaliser as Normaliser
 from .text.selection import VocabularyOptions as VocabularyOptions
 from .text.sources import TextFiles as TextFiles
 from .text.splits import split_corpus as split_corpus
+from .transcripts.transcript_file import read_transcripts as read_transcripts
+from .transcripts.utterances import Transcripts as Transcripts
 from .wer.alignment import Alignment as Alignment
 from .wer.alignment import word_distances as word_distances
 from .wer.counts import ErrorCounts as ErrorCounts
@@ -79,8 +81,6 @@ from .wer.sclite_markup import Sclite as Sclite
 from .wer.significance import SystemComparison as SystemComparison
 from .wer.significance import compare_systems as compare_systems
 from .wer.significance import wer_interval as wer_interval
-from .wer.transcripts import Transcripts as Transcripts
-from .wer.transcripts import read_transcripts as read_transcripts
 from .wer.word_rules import WordRules as WordRules
 
 __version__: str

@@ -138,7 +138,7 @@ def _compare(texts: tuple[str, ...], flags: Flags, outputs: list[str]) -> lmtool
 def _read_lists(
     flags: Flags, role: str, outputs: list[str]
 ) -> tuple[lmtool.NbestLists | None, lmtool.Transcripts | None]:
-    from lmtool.wer.transcripts import TranscriptFile
+    from lmtool.transcripts.transcript_file import TranscriptFile
 
     nbest, ref, encoding = flags[f"{role}_nbest"], flags[f"{role}_ref"], flags["encoding"]
     if nbest is None:

@@ -78,7 +78,7 @@ def read_lists(flags: Flags, outputs: Sequence[str | None]) -> lmtool.NbestLists
 
 
 def read_references(flags: Flags, lists: lmtool.NbestLists) -> lmtool.Transcripts | None:
-    from lmtool.wer.transcripts import TranscriptFile
+    from lmtool.transcripts.transcript_file import TranscriptFile
 
     was_read_as_manifest = lists.format == "nemo" and not flags["manifest"]
     if not flags["ref"] or was_read_as_manifest:

@@ -163,7 +163,7 @@ def _write_files(
 ) -> None:
     from lmtool.files.writing import write_lines
     from lmtool.report.spreadsheet import write_utterance_csv
-    from lmtool.wer.transcript_formats import transcript_lines
+    from lmtool.transcripts.layouts import transcript_lines
 
     if flags["output"]:
         write_lines(flags["output"], transcript_lines(rescoring.best, flags["output_format"]))
@@ -182,7 +182,7 @@ def _print_results(
     *,
     is_stdout_free: bool,
 ) -> None:
-    from lmtool.wer.transcript_formats import transcript_lines
+    from lmtool.transcripts.layouts import transcript_lines
 
     if is_stdout_free and not flags["output"]:
         text = "\n".join(transcript_lines(rescoring.best, flags["output_format"]))

@@ -87,8 +87,8 @@ def command(ref: str, hyp: str, hyp2: str | None, **flags: Any) -> None:
 def _read(
     ref: str, hyps: list[str], flags: Flags
 ) -> tuple[lmtool.Transcripts, list[lmtool.Transcripts]]:
-    from lmtool.wer.pairing import parse_together
-    from lmtool.wer.transcripts import TranscriptFile
+    from lmtool.transcripts.pairing import parse_together
+    from lmtool.transcripts.transcript_file import TranscriptFile
 
     def opened(path: str, format_flag: str) -> TranscriptFile:
         return TranscriptFile.open(path, flags[format_flag] or flags["format"], flags["encoding"])
@@ -97,7 +97,7 @@ def _read(
 
 
 def _group_pattern(flags: Flags, has_ids: bool) -> str | None:
-    from lmtool.wer.groups import SPEAKER_PATTERN
+    from lmtool.transcripts.speakers import SPEAKER_PATTERN
 
     pattern = flags["group_by"] or (SPEAKER_PATTERN if flags["per_speaker"] else None)
     if pattern and not has_ids:

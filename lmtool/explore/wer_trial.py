@@ -10,8 +10,8 @@ from lmtool.rescoring.assessment import Assessment
 from lmtool.rescoring.choice import rescore
 from lmtool.rescoring.tuning import tune
 from lmtool.rescoring.weights import Weights
-from lmtool.wer.pairing import pair
-from lmtool.wer.transcripts import TranscriptsLike, as_transcripts
+from lmtool.transcripts.pairing import pair
+from lmtool.transcripts.transcript_file import TranscriptsLike, as_transcripts
 
 
 @dataclass(frozen=True)

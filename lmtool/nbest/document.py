@@ -12,7 +12,11 @@ from lmtool.files import FilePath
 from lmtool.files.json_records import JsonRecord, looks_like_json, read_json_records
 from lmtool.files.reading import source_name
 from lmtool.files.tables import parse_numbers
-from lmtool.wer.input_checks import MAX_UTTERANCE_CHARACTERS, check_length, read_lines_unless_model
+from lmtool.transcripts.input_checks import (
+    MAX_UTTERANCE_CHARACTERS,
+    check_length,
+    read_lines_unless_model,
+)
 
 BYTELOG_NATS = 1024 / 10000.5
 """The score unit of SRILM and PocketSphinx: a logarithm to base 1.0001, divided by 1024."""

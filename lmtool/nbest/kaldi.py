@@ -8,7 +8,7 @@ from lmtool.nbest.document import Document
 from lmtool.nbest.keyed_files import numbers_for, read_keyed
 from lmtool.nbest.lists import FIRST_PASS_LM, RECOGNISER, ListBuilder
 from lmtool.progress import note
-from lmtool.wer.id_detection import first_words
+from lmtool.transcripts.id_detection import first_words
 
 _CUSTOMARY_LM_WEIGHT = 10.0
 _TEXT_NAMES = ("text", "words_text", "words")

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 
 from lmtool.errors import InputError, excerpt
 from lmtool.nbest.document import Document
-from lmtool.wer.transcript_formats import kaldi_entries
-from lmtool.wer.transcripts import list_ids
+from lmtool.transcripts.layouts import kaldi_entries
+from lmtool.transcripts.utterances import list_ids
 
 KeyedLines = Mapping[str, tuple[int, str]]
 """The line number and the value of each key."""

@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 
 from lmtool.errors import InputError, excerpt
 from lmtool.progress import note
-from lmtool.wer.input_checks import check_length
-from lmtool.wer.transcripts import Transcripts
+from lmtool.transcripts.input_checks import check_length
+from lmtool.transcripts.utterances import Transcripts
 
 RECOGNISER = "recogniser"
 FIRST_PASS_LM = "first_pass_lm"

@@ -9,8 +9,8 @@ from lmtool.files.tables import Header, Table, find_header, is_number, read_tabl
 from lmtool.nbest.document import Document
 from lmtool.nbest.lists import RECOGNISER, ListBuilder
 from lmtool.progress import note
-from lmtool.wer.input_checks import start_with_scores
-from lmtool.wer.transcript_formats import ID_ALIASES
+from lmtool.transcripts.input_checks import start_with_scores
+from lmtool.transcripts.layouts import ID_ALIASES
 
 _ALIASES = (
     ID_ALIASES

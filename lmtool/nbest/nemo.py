@@ -6,7 +6,7 @@ from lmtool.errors import InputError
 from lmtool.files.tables import is_number
 from lmtool.nbest.document import Document
 from lmtool.nbest.lists import RECOGNISER, ListBuilder
-from lmtool.wer.transcripts import Transcripts
+from lmtool.transcripts.utterances import Transcripts
 
 _WIDTH_IN_NAME = re.compile(r"preds_out_width([0-9]+)_")
 

@@ -27,7 +27,7 @@ from lmtool.nbest.document import Document, natural_order
 from lmtool.nbest.format_names import FORMATS
 from lmtool.nbest.lists import RECOGNISER, ListBuilder, NbestLists
 from lmtool.progress import note
-from lmtool.wer.transcripts import TranscriptFile
+from lmtool.transcripts.transcript_file import TranscriptFile
 
 Reader = Callable[[Document, ListBuilder], None]
 

@@ -19,8 +19,9 @@ from lmtool.rescoring.features import Features, Scorers, compute_features
 from lmtool.rescoring.minimum_risk import expected_errors
 from lmtool.rescoring.scale import POSTERIOR_SPREAD, posteriors
 from lmtool.rescoring.weights import Weights
-from lmtool.wer.pairing import Missing
-from lmtool.wer.transcripts import Transcripts, TranscriptsLike
+from lmtool.transcripts.pairing import Missing
+from lmtool.transcripts.transcript_file import TranscriptsLike
+from lmtool.transcripts.utterances import Transcripts
 from lmtool.wer.word_rules import WordRules
 
 

@@ -16,7 +16,7 @@ from lmtool.progress import stage
 from lmtool.rescoring.cache import cache_scores
 from lmtool.rescoring.diagnosis import note_unknown_words
 from lmtool.rescoring.scale import POSTERIOR_SPREAD, posteriors, score_spread
-from lmtool.wer.groups import group_names
+from lmtool.transcripts.speakers import group_names
 from lmtool.wer.word_rules import WordRules
 
 LOG_RANK = "log_rank"

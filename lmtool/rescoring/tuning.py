@@ -15,10 +15,10 @@ from lmtool.rescoring.features import CACHE, LOG_RANK, Features, Scorers, comput
 from lmtool.rescoring.scale import posteriors, spread
 from lmtool.rescoring.search import MAX_WEIGHT, Landscape, Point, is_at_edge, minimise
 from lmtool.rescoring.weights import Weights
+from lmtool.transcripts.pairing import Missing
+from lmtool.transcripts.speakers import group_names
+from lmtool.transcripts.transcript_file import TranscriptsLike
 from lmtool.wer.evaluation import WordErrors
-from lmtool.wer.groups import group_names
-from lmtool.wer.pairing import Missing
-from lmtool.wer.transcripts import TranscriptsLike
 from lmtool.wer.word_rules import WordRules
 
 

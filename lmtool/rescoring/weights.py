@@ -12,7 +12,7 @@ from lmtool.files.reading import source_name
 from lmtool.files.writing import write_lines
 from lmtool.nbest.lists import MAX_SCORE
 from lmtool.text.normalise import Normaliser
-from lmtool.wer.input_checks import read_lines_unless_model
+from lmtool.transcripts.input_checks import read_lines_unless_model
 from lmtool.wer.word_rules import WordRules
 
 FILE_FORMAT = "lmtool-weights"

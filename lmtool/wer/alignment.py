@@ -7,8 +7,8 @@ from typing import NamedTuple
 from rapidfuzz.distance import Levenshtein
 
 from lmtool.errors import OptionError
+from lmtool.transcripts.input_checks import check_length
 from lmtool.wer.counts import ErrorCounts
-from lmtool.wer.input_checks import check_length
 
 
 class Alignment(NamedTuple):

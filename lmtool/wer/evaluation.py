@@ -5,13 +5,13 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
+from lmtool.transcripts.pairing import Missing, Pairs, pair
+from lmtool.transcripts.speakers import SPEAKER_PATTERN, group_names
+from lmtool.transcripts.transcript_file import TranscriptsLike, as_transcripts
 from lmtool.wer.alignment import Alignment, align, character_errors, check_lengths, count_edits
 from lmtool.wer.counts import ErrorCounts, rate
-from lmtool.wer.groups import SPEAKER_PATTERN, group_names
-from lmtool.wer.pairing import Missing, Pairs, pair
 from lmtool.wer.sclite import align_as_sclite, as_compared
 from lmtool.wer.sclite_markup import Sclite
-from lmtool.wer.transcripts import TranscriptsLike, as_transcripts
 from lmtool.wer.word_rules import WordRules
 
 

@@ -9,10 +9,10 @@ from numpy.typing import NDArray
 
 from lmtool.errors import OptionError
 from lmtool.parallel import slices
+from lmtool.transcripts.utterances import list_ids
 from lmtool.wer.alignment import Alignment, find_edits
 from lmtool.wer.counts import percent
 from lmtool.wer.evaluation import WordErrors
-from lmtool.wer.transcripts import list_ids
 
 RESAMPLES = 2000
 SIGNIFICANCE_LEVEL = 0.05

@@ -1,7 +1,7 @@
 """References and chosen hypotheses, from a file of any format or from Python."""
 
 import os
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 from lmtool.errors import InputError, OptionError, excerpt
@@ -9,32 +9,10 @@ from lmtool.files import FilePath
 from lmtool.files.reading import source_name
 from lmtool.files.tables import is_number
 from lmtool.progress import note
-from lmtool.wer.id_detection import note_unique_first_words, starts_with_ids
-from lmtool.wer.input_checks import check_length, read_lines_unless_model
-from lmtool.wer.transcript_formats import READERS, Entry, Role, evident_format
-
-
-@dataclass(frozen=True, eq=False)
-class Transcripts(Mapping[str, str]):
-    """The text of each utterance by id, in the order of the file.
-
-    Where the file has no ids, `has_ids` is false and the keys are positions, from "1".
-    """
-
-    texts: dict[str, str]
-    source: str
-    format: str
-    has_ids: bool = True
-
-    def __getitem__(self, utterance_id: str) -> str:
-        return self.texts[utterance_id]
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self.texts)
-
-    def __len__(self) -> int:
-        return len(self.texts)
-
+from lmtool.transcripts.id_detection import note_unique_first_words, starts_with_ids
+from lmtool.transcripts.input_checks import check_length, read_lines_unless_model
+from lmtool.transcripts.layouts import READERS, Entry, Role, evident_format
+from lmtool.transcripts.utterances import Transcripts, list_ids
 
 TranscriptsLike = Mapping[str, str] | Sequence[str] | os.PathLike[str]
 """Texts by id, texts in order, one text, or the `Path` of a file."""
@@ -115,8 +93,3 @@ def _collect(entries: Iterable[Entry], source: str, format: str) -> Transcripts:
     if not texts:
         raise InputError("there are no transcripts", "Give one for each utterance", source)
     return Transcripts(texts, source, format, has_ids)
-
-
-def list_ids(ids: Sequence[str], max_shown: int = 5) -> str:
-    shown = ", ".join(map(excerpt, ids[:max_shown]))
-    return shown if len(ids) <= max_shown else f"{shown} and {len(ids) - max_shown:,} more"

@@ -5,9 +5,14 @@ from typing import Literal, NamedTuple
 
 from lmtool.errors import InputError, OptionError
 from lmtool.progress import note
-from lmtool.wer.id_detection import check_lines_pair_one_way, count_the_lines, starts_with_ids
-from lmtool.wer.input_checks import start_with_scores
-from lmtool.wer.transcripts import TranscriptFile, Transcripts, list_ids
+from lmtool.transcripts.id_detection import (
+    check_lines_pair_one_way,
+    count_the_lines,
+    starts_with_ids,
+)
+from lmtool.transcripts.input_checks import start_with_scores
+from lmtool.transcripts.transcript_file import TranscriptFile
+from lmtool.transcripts.utterances import Transcripts, list_ids
 
 Missing = Literal["error", "empty", "skip"]
 """What to do with a reference that has no hypothesis."""

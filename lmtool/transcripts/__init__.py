@@ -1,0 +1,1 @@
+"""References and hypotheses: reading their files, pairing them, and writing them."""
