@@ -44,8 +44,8 @@ from .model.prediction import next_word_probs as next_word_probs
 from .model.protocol import LanguageModel as LanguageModel
 from .model.protocol import SentenceScores as SentenceScores
 from .model.protocol import WordScore as WordScore
+from .nbest.list_files import read_nbest as read_nbest
 from .nbest.lists import NbestLists as NbestLists
-from .nbest.reading import read_nbest as read_nbest
 from .parallel import set_threads as set_threads
 from .report.html import write_error_report as write_error_report
 from .report.html import write_rescoring_report as write_rescoring_report

@@ -15,8 +15,8 @@ import numpy as np
 
 from lmtool.groups import ABSENT, group_of_items
 from lmtool.kernels import Ints
+from lmtool.key_lookup import find_in_groups
 from lmtool.parallel import run_blocks, slices
-from lmtool.searching import find_in_groups
 
 MAX_ORDER = 32
 

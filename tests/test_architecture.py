@@ -15,7 +15,7 @@ MODULES = sorted(path.relative_to(PACKAGE) for path in PACKAGE.rglob("*.py"))
 
 # Each may import only from itself and from those before it.
 LAYERS = [
-    *("errors", "progress", "parallel", "kernels", "groups", "searching", "trie"),
+    *("errors", "progress", "parallel", "kernels", "groups", "key_lookup", "trie"),
     *("files", "transcripts", "text", "counts", "model", "storage", "kenlm", "smoothing"),
     *("building", "editing", "wer", "nbest", "rescoring", "ctc", "lattices", "neural"),
     *("inputs", "explore", "report", "__init__", "cli", "__main__"),

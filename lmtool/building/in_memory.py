@@ -3,8 +3,8 @@
 from dataclasses import replace
 from typing import NamedTuple
 
-from lmtool.building.fitting import fit_smoother
 from lmtool.building.recipe import BuildSummary, Recipe
+from lmtool.building.smoother_setup import fit_smoother
 from lmtool.counts.held_out import look_up_text
 from lmtool.counts.ngram_counts import NgramCounts, counts_of_counts, kneser_ney_levels
 from lmtool.model.arrays import Level

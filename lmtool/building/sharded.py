@@ -8,11 +8,11 @@ from typing import TypeVar
 
 import numpy as np
 
-from lmtool.building.fitting import fit_smoother
 from lmtool.building.memory import MemoryBudget
 from lmtool.building.recipe import BuildSummary, Recipe
 from lmtool.building.runners import Runner
 from lmtool.building.shard_tasks import ShardTasks
+from lmtool.building.smoother_setup import fit_smoother
 from lmtool.counts.held_out import HeldOutCounts
 from lmtool.counts.ngram_counts import (
     OrderCounts,

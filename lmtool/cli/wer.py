@@ -108,7 +108,7 @@ def _group_pattern(flags: Flags, has_ids: bool) -> str | None:
 def _align(
     references: lmtool.Transcripts, outputs: list[lmtool.Transcripts], flags: Flags
 ) -> dict[str, lmtool.WordErrors]:
-    from lmtool.wer.diagnosis import note_spelling_errors
+    from lmtool.wer.spelling_mismatch import note_spelling_errors
 
     settings = {"rules": flags["rules"], "sclite": _sclite(flags), "missing": flags["missing"]}
     systems = {}

@@ -9,7 +9,7 @@ from lmtool.counts.ngram_counts import (
     unigram_counts,
     without_unknown_words,
 )
-from lmtool.counts.splitting import Groups, Split, label_items, split_groups
+from lmtool.counts.refinement import Groups, Split, label_items, split_groups
 from lmtool.errors import OptionError
 from lmtool.groups import ABSENT, sort_into_groups
 from lmtool.kernels import Flags, Ints

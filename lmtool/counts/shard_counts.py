@@ -9,7 +9,7 @@ import numpy as np
 from lmtool.counts.counting import level_from_split
 from lmtool.counts.held_out import HeldOutCounts, look_up_order, stack_orders
 from lmtool.counts.ngram_counts import OrderCounts, with_zero_counts
-from lmtool.counts.splitting import Groups, label_items, split_groups
+from lmtool.counts.refinement import Groups, label_items, split_groups
 from lmtool.groups import group_of_items, sort_into_groups
 from lmtool.kernels import Ints
 from lmtool.text.vocabulary import SENTENCE_START, UNKNOWN

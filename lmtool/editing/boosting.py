@@ -16,7 +16,7 @@ import numpy as np
 from lmtool.editing.links import Links
 from lmtool.editing.phrases import MAX_FACTOR, Phrase, read_phrases
 from lmtool.editing.renormalising import as_distribution, rescale
-from lmtool.editing.uniting import BareLevel, Source, scores_on, unite
+from lmtool.editing.trie_union import BareLevel, Source, scores_on, unite
 from lmtool.errors import OptionError, excerpt
 from lmtool.groups import group_sizes, starts_from_sizes
 from lmtool.kernels import Floats, Ints

@@ -5,16 +5,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lmtool.editing.merging import merge
+from lmtool.editing.dev_text import read_sample
 from lmtool.editing.renormalising import as_distribution
-from lmtool.editing.sample import read_sample
+from lmtool.editing.static_interpolation import merge
 from lmtool.kernels import Flags, Floats, Ints
 from lmtool.model.backoff import BackoffModel
+from lmtool.model.context_sums import to_probs
 from lmtool.model.mixture import Mixture, Part
-from lmtool.model.normalisation import to_probs
 from lmtool.model.perplexity import Perplexity
 from lmtool.model.protocol import MAX_LOG10_ZERO
-from lmtool.model.sums import sum_by_line
+from lmtool.model.sentence_totals import sum_by_line
 from lmtool.progress import note
 from lmtool.text.normalise import Normaliser
 from lmtool.text.sources import Text

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
+from lmtool.editing.context_probs import as_orders, state_probs_in_text, stationary_state_probs
+from lmtool.editing.dev_text import read_sample
 from lmtool.editing.renormalising import as_distribution
-from lmtool.editing.sample import read_sample
 from lmtool.editing.shrinking import ShrinkingModel
-from lmtool.editing.traffic import as_orders, state_probs_in_text, stationary_state_probs
 from lmtool.errors import OptionError
 from lmtool.kernels import Ints
 from lmtool.model.backoff import BackoffModel

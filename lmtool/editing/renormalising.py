@@ -16,7 +16,7 @@ from lmtool.groups import group_blocks, items_of, sum_by_group
 from lmtool.kernels import Doubles, Floats, Ints
 from lmtool.model.arrays import MAX_LOG10_MAGNITUDE, Level, round_log10
 from lmtool.model.backoff import BackoffModel
-from lmtool.model.normalisation import check_sums, to_probs
+from lmtool.model.context_sums import check_sums, to_probs
 from lmtool.model.protocol import LOG10_ZERO, MAX_LOG10_ZERO
 from lmtool.parallel import run_blocks
 from lmtool.progress import note

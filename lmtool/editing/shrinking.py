@@ -10,9 +10,9 @@ from itertools import pairwise
 
 import numpy as np
 
+from lmtool.editing.context_probs import Order, StateProbs, usage
 from lmtool.editing.links import Links
 from lmtool.editing.renormalising import refit_backoffs
-from lmtool.editing.traffic import Order, StateProbs, usage
 from lmtool.groups import starts_from_sizes
 from lmtool.kernels import Doubles, Flags, Floats
 from lmtool.model.arrays import Level

@@ -9,7 +9,7 @@ import numpy as np
 from lmtool.errors import OptionError, excerpt
 from lmtool.kernels import Bytes, Doubles, Floats, Ints
 from lmtool.model.backoff import BackoffModel
-from lmtool.model.normalisation import to_probs
+from lmtool.model.context_sums import to_probs
 from lmtool.model.protocol import (
     LOG10_ZERO,
     MAX_LOG10_ZERO,

@@ -18,8 +18,8 @@ from lmtool.kernels.intrinsics import (
     select,
     tile,
 )
+from lmtool.key_lookup import find_each, order_by_region
 from lmtool.model.arrays import ModelArrays
-from lmtool.searching import find_each, order_by_region
 from lmtool.text.tokenise import tokenise_line
 from lmtool.text.vocabulary import SENTENCE_END, SENTENCE_START, UNKNOWN
 

@@ -8,8 +8,8 @@ from itertools import accumulate, pairwise
 
 from lmtool.kernels import Bytes, Floats, Ints
 from lmtool.model.protocol import SentenceScores, WordScore, concatenate_scores
+from lmtool.model.sentence_totals import sum_by_line
 from lmtool.model.settings import ModelSettings
-from lmtool.model.sums import sum_by_line
 from lmtool.parallel import map_blocks, thread_count
 from lmtool.text.tokenise import TokenisedLines, tokenise, word_ends
 from lmtool.text.vocabulary import SENTENCE_START, UNKNOWN, Vocabulary

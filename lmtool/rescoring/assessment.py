@@ -10,9 +10,9 @@ from lmtool.transcripts.pairing import Missing, pair
 from lmtool.transcripts.transcript_file import TranscriptsLike, as_transcripts
 from lmtool.wer.alignment import word_distances
 from lmtool.wer.counts import rate
-from lmtool.wer.diagnosis import note_spelling_errors
 from lmtool.wer.evaluation import WordErrors, align_pairs
 from lmtool.wer.significance import SystemComparison, compare_systems
+from lmtool.wer.spelling_mismatch import note_spelling_errors
 from lmtool.wer.word_rules import WordRules
 
 

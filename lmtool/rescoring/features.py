@@ -14,7 +14,7 @@ from lmtool.model.protocol import LanguageModel
 from lmtool.nbest.lists import FIRST_PASS_LM, MAX_SCORE, RECOGNISER, NbestLists, Scores
 from lmtool.progress import stage
 from lmtool.rescoring.cache import cache_scores
-from lmtool.rescoring.diagnosis import note_unknown_words
+from lmtool.rescoring.oov_causes import note_unknown_words
 from lmtool.rescoring.scale import POSTERIOR_SPREAD, posteriors, score_spread
 from lmtool.transcripts.speakers import group_names
 from lmtool.wer.word_rules import WordRules

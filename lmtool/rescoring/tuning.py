@@ -12,8 +12,8 @@ from lmtool.rescoring.assessment import Assessment, Judge
 from lmtool.rescoring.choice import Rescoring
 from lmtool.rescoring.defaults import default_weights, rounded
 from lmtool.rescoring.features import CACHE, LOG_RANK, Features, Scorers, compute_features
+from lmtool.rescoring.mert import MAX_WEIGHT, Landscape, Point, is_at_edge, minimise
 from lmtool.rescoring.scale import posteriors, spread
-from lmtool.rescoring.search import MAX_WEIGHT, Landscape, Point, is_at_edge, minimise
 from lmtool.rescoring.weights import Weights
 from lmtool.transcripts.pairing import Missing
 from lmtool.transcripts.speakers import group_names

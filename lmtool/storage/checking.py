@@ -12,8 +12,8 @@ from lmtool.files import FilePath
 from lmtool.files.reading import open_input
 from lmtool.files.signatures import model_kind
 from lmtool.model.backoff import BackoffModel
-from lmtool.model.normalisation import ContextSums, check_sums
-from lmtool.storage.arpa.quirks import Quirk, vocabulary_quirks
+from lmtool.model.context_sums import ContextSums, check_sums
+from lmtool.storage.arpa.deviations import Quirk, vocabulary_quirks
 from lmtool.storage.arpa.writer import write_arpa
 from lmtool.storage.consumers import Verdict, verdicts
 from lmtool.storage.kenlm_model import KenlmModel

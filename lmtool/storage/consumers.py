@@ -4,7 +4,7 @@ from collections import Counter
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from lmtool.storage.arpa.quirks import Quirk
+from lmtool.storage.arpa.deviations import Quirk
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from lmtool.files.signatures import model_kind
 from lmtool.model.backoff import BackoffModel
 from lmtool.model.protocol import LanguageModel
 from lmtool.progress import note
-from lmtool.storage.arpa.quirks import Quirk
+from lmtool.storage.arpa.deviations import Quirk
 from lmtool.storage.arpa.reader import read_arpa
 from lmtool.storage.arpa.writer import write_arpa
 from lmtool.storage.binary import read_binary, write_binary

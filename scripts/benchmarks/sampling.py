@@ -11,7 +11,7 @@ import numpy as np
 import lmtool
 from lmtool.groups import ABSENT, group_of_items
 from lmtool.kernels import Doubles, Ints
-from lmtool.model.normalisation import to_probs
+from lmtool.model.context_sums import to_probs
 from lmtool.text.vocabulary import SENTENCE_END, SENTENCE_START, UNKNOWN
 from lmtool.trie import find_after, suffix_links
 

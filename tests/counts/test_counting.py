@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 import lmtool
 from lmtool.groups import ABSENT, group_blocks, group_of_items, sort_into_groups
-from lmtool.searching import find_in_groups
+from lmtool.key_lookup import find_in_groups
 from lmtool.trie import spell_out
 from tests.corpora import corpora, zipf_sentences
 from tests.textbook import Textbook

@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from pytest import approx
 
 import lmtool
+from lmtool.editing.context_probs import as_orders, state_probs_in_text, stationary_state_probs
 from lmtool.editing.shrinking import ShrinkingModel
-from lmtool.editing.traffic import as_orders, state_probs_in_text, stationary_state_probs
 from lmtool.text.corpus import encode_text
 from lmtool.trie import spell_out
 from tests.conftest import ROOT

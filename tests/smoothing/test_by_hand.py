@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import lmtool
-from lmtool.model.normalisation import check_sums
+from lmtool.model.context_sums import check_sums
 from lmtool.smoothing.good_turing import fit_simple_good_turing, turing_count
 from tests.corpora import WORKED_EXAMPLE, zipf_sentences
 from tests.textbook import Textbook

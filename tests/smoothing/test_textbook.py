@@ -7,7 +7,7 @@ from hypothesis import example, given
 from hypothesis import strategies as st
 
 import lmtool
-from lmtool.model.normalisation import check_sums
+from lmtool.model.context_sums import check_sums
 from lmtool.smoothing.registry import METHODS
 from tests.corpora import corpora
 from tests.textbook import Textbook

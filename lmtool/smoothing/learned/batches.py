@@ -15,10 +15,10 @@ from lmtool.counts.ngram_counts import OrderCounts, is_predicted
 from lmtool.groups import ABSENT, group_of_items, starts_from_sizes
 from lmtool.kernels import Array, Bytes, Doubles, Floats, Ints, Longs
 from lmtool.parallel import map_blocks
-from lmtool.smoothing.learned.features import features_of
+from lmtool.smoothing.learned.importance_samples import sample_groups
 from lmtool.smoothing.learned.network import as_tiles
+from lmtool.smoothing.learned.network_inputs import features_of
 from lmtool.smoothing.learned.profiles import OrderProfiles
-from lmtool.smoothing.learned.sampling import sample_groups
 from lmtool.trie import ngrams_in_text
 
 _MAX_BATCH_TOKENS = 2048

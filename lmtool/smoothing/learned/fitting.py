@@ -17,7 +17,7 @@ from lmtool.progress import note, stage
 from lmtool.smoothing.learned.batches import Batch, Training, make_batches
 from lmtool.smoothing.learned.correction import Correction, Objective
 from lmtool.smoothing.learned.dispersion import SourcedText
-from lmtool.smoothing.learned.held_out import folds, hold_back
+from lmtool.smoothing.learned.folds import folds, hold_back
 from lmtool.smoothing.learned.optimisers import adapt, descend
 from lmtool.text.vocabulary import FIRST_WORD, UNKNOWN
 

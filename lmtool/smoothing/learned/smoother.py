@@ -9,9 +9,9 @@ from lmtool.parallel import slices
 from lmtool.smoothing.kneser_ney import ModifiedKneserNey
 from lmtool.smoothing.learned.batches import Training
 from lmtool.smoothing.learned.dispersion import SourcedText
-from lmtool.smoothing.learned.features import features_of
 from lmtool.smoothing.learned.fitting import fit_correction
 from lmtool.smoothing.learned.network import TILE, as_tiles
+from lmtool.smoothing.learned.network_inputs import features_of
 from lmtool.smoothing.learned.profiles import describe
 from lmtool.smoothing.method import ContextBlock, Evidence, Mass, Parameters, Smoother
 

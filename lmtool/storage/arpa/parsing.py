@@ -9,7 +9,7 @@ import numpy as np
 from lmtool.errors import InputError, excerpt
 from lmtool.kernels import Bytes, Floats, Ints, Longs, inlined, int64, kernel
 from lmtool.kernels.intrinsics import load_eight, low_zero_bytes
-from lmtool.storage.arpa.quirks import Quirk
+from lmtool.storage.arpa.deviations import Quirk
 from lmtool.text.word_table import SPACE, WordTable, padded, word_end
 
 FIELD = re.compile(rb"[^ \t\n]+")

@@ -16,8 +16,8 @@ from lmtool.model.backoff import BackoffModel
 from lmtool.model.protocol import LOG10_ZERO
 from lmtool.parallel import map_blocks
 from lmtool.progress import stage
+from lmtool.storage.arpa.deviations import Quirk
 from lmtool.storage.arpa.parsing import FIELD, ParsedEntries, Piece, error_at, parse_entries
-from lmtool.storage.arpa.quirks import Quirk
 from lmtool.storage.arpa.sections import Sections
 from lmtool.text.vocabulary import SENTENCE_END, SENTENCE_START, Vocabulary
 from lmtool.text.word_table import WordTable

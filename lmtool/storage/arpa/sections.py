@@ -10,8 +10,8 @@ from lmtool.errors import InputError, excerpt
 from lmtool.files.reading import Input
 from lmtool.model.settings import ModelSettings, settings_from_json
 from lmtool.progress import Advance
+from lmtool.storage.arpa.deviations import Quirk
 from lmtool.storage.arpa.parsing import Piece
-from lmtool.storage.arpa.quirks import Quirk
 from lmtool.storage.arpa.writer import SETTINGS_PREFIX
 from lmtool.trie import MAX_ORDER
 

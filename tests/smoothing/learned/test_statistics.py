@@ -9,7 +9,7 @@ import pytest
 import lmtool
 from lmtool.smoothing.learned import profiles
 from lmtool.smoothing.learned.dispersion import BURST_GAPS, SourcedText, dispersions
-from lmtool.smoothing.learned.held_out import folds
+from lmtool.smoothing.learned.folds import folds
 from lmtool.smoothing.learned.scales import log_count
 from lmtool.smoothing.learned.similarity import likeness, word_vectors
 from lmtool.text.vocabulary import SENTENCE_START

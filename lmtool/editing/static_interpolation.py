@@ -7,7 +7,7 @@ off, which only approximates the mixture.
 import numpy as np
 
 from lmtool.editing.renormalising import refit_backoffs
-from lmtool.editing.uniting import Source, scores_on, unite
+from lmtool.editing.trie_union import Source, scores_on, unite
 from lmtool.model.arrays import Level
 from lmtool.model.backoff import BackoffModel
 from lmtool.model.mixture import Mixture, ids_in, log10_weighted_sum

@@ -14,7 +14,7 @@ from lmtool.editing.links import Links, link
 from lmtool.groups import ABSENT, group_sizes
 from lmtool.kernels import Doubles, Floats, Ints, kernel
 from lmtool.model.arrays import Level
-from lmtool.model.normalisation import to_probs
+from lmtool.model.context_sums import to_probs
 from lmtool.model.protocol import LOG10_ZERO
 from lmtool.progress import stage
 from lmtool.text.vocabulary import SENTENCE_END, SENTENCE_START, UNKNOWN

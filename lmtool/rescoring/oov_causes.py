@@ -3,7 +3,7 @@
 from lmtool.model.protocol import LanguageModel
 from lmtool.nbest.lists import NbestLists
 from lmtool.progress import note
-from lmtool.wer.diagnosis import possible_mends
+from lmtool.wer.spelling_mismatch import possible_mends
 from lmtool.wer.word_rules import WordRules
 
 _SAMPLE_UTTERANCES = 300
