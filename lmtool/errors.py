@@ -5,7 +5,7 @@ from types import ModuleType
 
 
 class LmtoolError(Exception):
-    """A problem that the user can mend. The command line prints it without a traceback."""
+    """A problem that the user can fix. The command line prints it without a traceback."""
 
 
 class InputError(LmtoolError):

@@ -29,5 +29,5 @@ def stage(description: str, total: int | None = None) -> AbstractContextManager[
 
 
 def note(message: str) -> None:
-    """Tell the user of something that was assumed, mended or looks like a mistake."""
+    """Tell the user of something that was assumed, fixed or looks like a mistake."""
     logger.warning("%s", message)

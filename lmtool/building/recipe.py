@@ -33,8 +33,8 @@ class BuildSummary:
     """What was built.
 
     Attributes:
-        words: In the training text, sentence marks not counted.
-        vocabulary_size: With the unknown word and the two sentence marks.
+        words: In the training text, sentence boundaries not counted.
+        vocabulary_size: With the unknown word and the two sentence boundaries.
         tuning_curve: For add-k, each k that was tried and its held-out perplexity.
         shards: How many the counts were split into; 0 for a build in memory.
     """

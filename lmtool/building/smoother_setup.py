@@ -12,7 +12,7 @@ from lmtool.counts.held_out import (
 )
 from lmtool.counts.ngram_counts import NgramCounts, is_predicted
 from lmtool.kernels import Ints
-from lmtool.smoothing.method import Evidence, Smoother
+from lmtool.smoothing.method import Smoother, TrainingStatistics
 from lmtool.text.corpus import Corpus, encode_text
 
 _MIN_SLICE_TOKENS = 50
@@ -43,7 +43,7 @@ def fit_smoother(
         return predicted_events(in_the_rest, tokens, source.is_closed)
 
     predicted_words = int(is_predicted(len(source.vocabulary), source.is_closed).sum())
-    evidence = Evidence(
+    statistics = TrainingStatistics(
         recipe.order,
         predicted_words,
         counts_of_counts,
@@ -52,4 +52,4 @@ def fit_smoother(
         dev_tokens,
         recipe.cutoffs,
     )
-    return recipe.smoothing.smoother_class()(evidence, **recipe.smoothing.options())
+    return recipe.smoothing.smoother_class()(statistics, **recipe.smoothing.options())

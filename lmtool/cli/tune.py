@@ -42,8 +42,8 @@ from lmtool.errors import OptionError
 def command(output: str | None, html: str | None, folds: int, seed: int, **flags: Any) -> None:
     """Find the weights that make the fewest word errors on the n-best lists in NBEST.
 
-    The WER on the lists that were tuned on is too good. The cross-validated one is what to expect
-    of similar lists, and the one to report if you have no test set.
+    The WER on the lists that were tuned on is optimistically biased. The cross-validated one is
+    what to expect of similar lists, and the one to report if you have no test set.
 
     \b
     Example:

@@ -42,10 +42,10 @@ class _Normalised(NamedTuple):
 
 
 def renormalise(model: BackoffModel) -> BackoffModel:
-    """Mend the backoffs of a model of probabilities; scale one of other scores."""
-    mend = refit_backoffs if model.settings.is_distribution else rescale
+    """Fix the backoffs of a model of probabilities; scale one of other scores."""
+    fix = refit_backoffs if model.settings.is_distribution else rescale
     settings = replace(model.settings, is_distribution=True)
-    return BackoffModel.from_levels(model.vocabulary, mend(model.levels), settings)
+    return BackoffModel.from_levels(model.vocabulary, fix(model.levels), settings)
 
 
 def as_distribution(model: BackoffModel, name: str = "the model") -> BackoffModel:
@@ -67,7 +67,7 @@ def as_distribution(model: BackoffModel, name: str = "the model") -> BackoffMode
 
 
 def refit_backoffs(levels: Sequence[Level], links: Iterable[Links] | None = None) -> list[Level]:
-    """Keep the listed probabilities, and let each backoff hand down what they leave.
+    """Keep the listed probabilities, and make the backoff mass what they leave.
 
     A context is scaled instead if they leave nothing, or if every word has followed it.
     """

@@ -190,5 +190,5 @@ def _note_different_vocabularies(vocabularies: set[Vocabulary]) -> None:
         sizes = sorted(map(len, distinct))
         note(
             f"The models have different vocabularies ({sizes[0]:,} to {sizes[-1]:,} words), and "
-            "a smaller one flatters perplexity. To compare fairly, build all with one --vocab."
+            "a smaller one lowers perplexity. To compare fairly, build all with one --vocab."
         )

@@ -123,7 +123,7 @@ def _check_comparable(models: Mapping[str, BackoffModel]) -> None:
         note("The models normalise text differently, which favours those that simplify it most.")
     for name, model in models.items():
         if not model.settings.is_distribution:
-            note(f"The scores of {name} are not a distribution, which flatters it.")
+            note(f"The scores of {name} are not a distribution, so they are optimistically biased.")
 
 
 def _log10_shares_of_unknown(models: Mapping[str, BackoffModel]) -> dict[str, float]:

@@ -36,7 +36,7 @@ class WerTrial:
             return
         _check_references(self.dev_lists, self.dev_references, "dev")
         if self.dev_lists.texts == self.test_lists.texts:
-            note("The dev lists are the test lists, so the word error rates are too good.")
+            note("The dev lists are the test lists, so the WERs are optimistically biased.")
 
     def run(self, model: LanguageModel) -> tuple[Weights, Assessment]:
         weights = None

@@ -34,7 +34,7 @@ class JsonRecord:
     def __contains__(self, key: str) -> bool:
         return self.fields.get(key) is not None
 
-    def error(self, finding: str, remedy: str = "Mend the file") -> InputError:
+    def error(self, finding: str, remedy: str = "Fix the file") -> InputError:
         return InputError(finding, remedy, self.source, self.line)
 
     def with_lower_case_keys(self) -> "JsonRecord":
@@ -120,9 +120,9 @@ def _top_level_values(text: str, source: str) -> Iterator[tuple[int, object]]:
             value, end = decoder.raw_decode(text, start)
         except json.JSONDecodeError as error:
             finding = f"the JSON is broken at column {error.colno} ({error.msg})"
-            raise InputError(finding, "Mend the file", source, error.lineno) from None
+            raise InputError(finding, "Fix the file", source, error.lineno) from None
         except ValueError as error:
-            raise InputError(str(error).partition(";")[0], "Mend the file", source, line) from None
+            raise InputError(str(error).partition(";")[0], "Fix the file", source, line) from None
         yield line, value
 
 

@@ -166,7 +166,7 @@ def _split_csv(
 
 
 def _fit_row(cells: list[str], width: int, delimiter: str, ends_in_text: bool) -> list[str]:
-    """Mend stray separators, where that leaves no doubt about which cell is which."""
+    """Fix stray separators, where that leaves no doubt about which cell is which."""
     while len(cells) > width and not cells[-1]:
         cells = cells[:-1]
     if len(cells) > width and delimiter.isspace():

@@ -21,8 +21,8 @@ _LINE_END = b"\n" + PADDING
 class BackoffModel(TokenModel):
     """An immutable n-gram model. Get one from `build_model` or `load_model`.
 
-    Every prefix and suffix of an n-gram is in the model, and sentence marks stand only at the edges
-    of n-grams. Scoring is safe from any number of threads.
+    Every prefix and suffix of an n-gram is in the model, and sentence boundaries stand only at the
+    edges of n-grams. Scoring is safe from any number of threads.
     """
 
     def __init__(self, vocabulary: Vocabulary, arrays: ModelArrays, settings: ModelSettings):
@@ -74,7 +74,7 @@ class BackoffModel(TokenModel):
         return float(scores[len(tokens) :].sum(dtype=np.float64))
 
     def encode_fragment(self, text: str) -> list[int]:
-        """Part of a sentence as ids, with no sentence marks but those that it spells out."""
+        """Part of a sentence as ids, with no sentence boundaries but those that it spells out."""
         return [self.vocabulary.id_of(token) for token in self.settings.text_format.tokens(text)]
 
     def score_tokens(self, tokens: Ints) -> tuple[Floats, Bytes]:

@@ -57,7 +57,7 @@ class LanguageModel(Protocol):
     """Takes raw sentences, and applies its own normalising and unit to them."""
 
     def score_sentences(self, sentences: Sequence[str]) -> SentenceScores:
-        """Score each sentence between sentence marks. An empty one is just its end."""
+        """Score each sentence between sentence boundaries. An empty one is just its end."""
 
     def score_words(self, sentence: str) -> list[WordScore]:
         """Score each token of one sentence, and its end."""

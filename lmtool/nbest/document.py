@@ -60,7 +60,7 @@ class Document:
 
     def wrong_line(self, number: int, layout: str) -> InputError:
         finding = f"{excerpt(self.lines[number - 1])} is not `{layout}`"
-        remedy = "Mend the line, or name another --format"
+        remedy = "Fix the line, or name another --format"
         if number == next(self.filled_lines())[0]:
             remedy += ". If these are references, give them with --ref"
         return InputError(finding, remedy, self.source, number)

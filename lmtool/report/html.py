@@ -15,7 +15,7 @@ from lmtool.files import FilePath
 from lmtool.files.writing import open_output
 from lmtool.rescoring.assessment import Assessment
 from lmtool.rescoring.choice import Rescoring
-from lmtool.rescoring.surface import Surface, error_surface
+from lmtool.rescoring.error_grid import ErrorGrid, error_grid
 from lmtool.wer.alignment import Alignment
 from lmtool.wer.counts import ErrorCounts, percent, rate
 from lmtool.wer.evaluation import WordErrors
@@ -47,7 +47,7 @@ def write_rescoring_report(
     """Write the summary, the WER surface and the alignments before and after as a web page."""
     extra: dict[str, object] = {}
     if rescoring.features.scorers:
-        surface = error_surface(rescoring, assessment.row_errors)
+        surface = error_grid(rescoring, assessment.row_errors)
         chosen_errors = int(assessment.row_errors[rescoring.chosen_rows].sum())
         # References with no list add the same errors everywhere.
         unlisted = assessment.rescored.total.errors - chosen_errors
@@ -60,7 +60,7 @@ def write_rescoring_report(
     _write(path, "Rescoring report", assessment.systems, aligned, findings, seed, **extra)
 
 
-def _cells(surface: Surface, first_pass: ErrorCounts, unlisted_errors: int) -> list[list[_Cell]]:
+def _cells(surface: ErrorGrid, first_pass: ErrorCounts, unlisted_errors: int) -> list[list[_Cell]]:
     errors = [[count + unlisted_errors for count in row] for row in surface.errors]
     changes = [count - first_pass.errors for row in errors for count in row]
     gain = max(-min(changes), 1)

@@ -62,7 +62,7 @@ class Assessment:
         }
 
 
-class Judge:
+class ErrorTable:
     """Pairs lists with references once, and counts the errors of every row."""
 
     def __init__(

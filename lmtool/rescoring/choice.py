@@ -13,7 +13,7 @@ from lmtool.files import FilePath
 from lmtool.files.tables import write_csv
 from lmtool.files.writing import write_lines
 from lmtool.nbest.lists import NbestLists, Rows, Scores, best_rows
-from lmtool.rescoring.assessment import Assessment, Judge
+from lmtool.rescoring.assessment import Assessment, ErrorTable
 from lmtool.rescoring.defaults import check_same_features, default_weights, rounded
 from lmtool.rescoring.features import Features, Scorers, compute_features
 from lmtool.rescoring.minimum_risk import expected_errors
@@ -97,8 +97,8 @@ class Rescoring:
         seed: int = 0,
     ) -> Assessment:
         """Count errors against `references`, or against those that came with the lists."""
-        judge = Judge(self.lists, references, self.features.rules, missing)
-        return judge.assess(self.chosen_rows, seed)
+        error_table = ErrorTable(self.lists, references, self.features.rules, missing)
+        return error_table.assess(self.chosen_rows, seed)
 
     def write_lists(self, path: FilePath) -> None:
         """Write the reranked lists with every feature, as TSV, or for a name.csv as safe CSV."""

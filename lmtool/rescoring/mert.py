@@ -28,7 +28,7 @@ class Point(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Landscape:
+class ErrorSurface:
     """Each list chooses the row with the highest `base + weights @ features`.
 
     Attributes:
@@ -42,13 +42,13 @@ class Landscape:
     starts: Rows
     lowest: Scores
 
-    def only(self, is_kept: NDArray[np.bool_]) -> "Landscape":
-        """The landscape of some of the lists."""
+    def only(self, is_kept: NDArray[np.bool_]) -> "ErrorSurface":
+        """The surface of some of the lists."""
         sizes = np.diff(self.starts)
         rows = np.repeat(is_kept, sizes)
         starts = np.concatenate([[0], sizes[is_kept].cumsum()])
         features = np.ascontiguousarray(self.features[:, rows])
-        return Landscape(self.base[rows], features, self.row_errors[rows], starts, self.lowest)
+        return ErrorSurface(self.base[rows], features, self.row_errors[rows], starts, self.lowest)
 
     def choices(self, weights: Scores) -> Rows:
         return best_rows(self.base + self._weighted(weights), self.starts)
@@ -69,27 +69,27 @@ class Landscape:
         return np.asarray(np.einsum("f,fr->r", weights, self.features))
 
 
-def minimise(landscape: Landscape, starts: list[Scores], seed: int) -> Point:
+def minimise(surface: ErrorSurface, starts: list[Scores], seed: int) -> Point:
     """The best point found. It has no more errors than any of `starts`."""
-    if not len(landscape.features):
-        return landscape.point(starts[0])
+    if not len(surface.features):
+        return surface.point(starts[0])
 
     def descend(job: tuple[Scores, np.random.Generator]) -> Point:
-        return _descend(landscape, *job)
+        return _descend(surface, *job)
 
     random = np.random.default_rng(seed)
     found = list(map_blocks(descend, zip(starts, random.spawn(len(starts)), strict=True)))
     for distance in _RESTART_DISTANCES:
         best = min(found, key=lambda point: point.errors).weights
         jumps = random.normal(0, distance, (_RESTARTS_PER_ROUND, len(best)))
-        restarts = np.clip(best + jumps * (1 + np.abs(best) / 2), landscape.lowest, MAX_WEIGHT)
+        restarts = np.clip(best + jumps * (1 + np.abs(best) / 2), surface.lowest, MAX_WEIGHT)
         found += map_blocks(descend, zip(restarts, random.spawn(len(restarts)), strict=True))
-    return _centred(landscape, _most_central(landscape, found))
+    return _centred(surface, _most_central(surface, found))
 
 
-def _descend(landscape: Landscape, start: Scores, random: np.random.Generator) -> Point:
+def _descend(surface: ErrorSurface, start: Scores, random: np.random.Generator) -> Point:
     """Sweep the axes and as many random directions, which can follow a slanting valley."""
-    point = landscape.point(start)
+    point = surface.point(start)
     idle_sweeps = 0
     while idle_sweeps < _SWEEPS_WITHOUT_GAIN:
         before = point
@@ -98,16 +98,16 @@ def _descend(landscape: Landscape, start: Scores, random: np.random.Generator) -
             *np.eye(len(start)),
             *(slant / np.hypot.reduce(slant) for slant in slants),
         ):
-            point = _line_minimum(landscape, point, direction)
+            point = _line_minimum(surface, point, direction)
         # Counted afresh, so that rounding on a narrow plateau cannot pass for a gain.
-        point = min(landscape.point(point.weights), before, key=lambda found: found.errors)
+        point = min(surface.point(point.weights), before, key=lambda found: found.errors)
         idle_sweeps = 0 if point.errors < before.errors else idle_sweeps + 1
     return point
 
 
-def _line_minimum(landscape: Landscape, point: Point, direction: Scores) -> Point:
+def _line_minimum(surface: ErrorSurface, point: Point, direction: Scores) -> Point:
     """The middle of the widest of the lowest plateaus on a line."""
-    plateaus = landscape.along(point.weights, direction)
+    plateaus = surface.along(point.weights, direction)
     if not len(plateaus.errors) or (errors := int(plateaus.errors.min())) > point.errors:
         return point
     lowest = plateaus.errors == errors
@@ -118,37 +118,37 @@ def _line_minimum(landscape: Landscape, point: Point, direction: Scores) -> Poin
     lows, highs = np.maximum(lows, -reach), np.minimum(highs, reach)
     widest = np.argmax((highs - lows) / reach)
     step = origin + (lows[widest] + highs[widest]) / 2
-    return Point(np.maximum(point.weights + step * direction, landscape.lowest), errors)
+    return Point(np.maximum(point.weights + step * direction, surface.lowest), errors)
 
 
-def _most_central(landscape: Landscape, found: list[Point]) -> Point:
+def _most_central(surface: ErrorSurface, found: list[Point]) -> Point:
     """Of the points with the fewest errors, the one whose surroundings have the fewest too."""
     fewest = min(point.errors for point in found)
-    nudges = 0.1 * np.concatenate([sign * np.eye(len(landscape.lowest)) for sign in (1, -1)])
+    nudges = 0.1 * np.concatenate([sign * np.eye(len(surface.lowest)) for sign in (1, -1)])
     return min(
         (point for point in found if point.errors == fewest),
-        key=lambda point: sum(landscape.point(point.weights + nudge).errors for nudge in nudges),
+        key=lambda point: sum(surface.point(point.weights + nudge).errors for nudge in nudges),
     )
 
 
-def _centred(landscape: Landscape, point: Point) -> Point:
+def _centred(surface: ErrorSurface, point: Point) -> Point:
     """Zero each weight that the data gives no reason for, last first, and centre the others."""
     axes = np.eye(len(point.weights))
-    if (origin := landscape.point(0 * point.weights)).errors <= point.errors:
+    if (origin := surface.point(0 * point.weights)).errors <= point.errors:
         return origin
     for axis in axes[::-1]:
-        without = landscape.point(point.weights * (1 - axis))
+        without = surface.point(point.weights * (1 - axis))
         point = min(without, point, key=lambda found: found.errors)
     for axis in axes[point.weights != 0]:
-        centred = landscape.point(_line_minimum(landscape, point, axis).weights)
+        centred = surface.point(_line_minimum(surface, point, axis).weights)
         point = min(centred, point, key=lambda found: found.errors)
     return point
 
 
-def is_at_edge(landscape: Landscape, point: Point, axis: int) -> bool:
+def is_at_edge(surface: ErrorSurface, point: Point, axis: int) -> bool:
     """Whether a weight could grow to the edge of the search and lose nothing."""
     outwards = np.sign(point.weights[axis]) * np.eye(len(point.weights))[axis]
     if not outwards.any():
         return False
-    errors = landscape.along(point.weights, outwards).errors
+    errors = surface.along(point.weights, outwards).errors
     return not len(errors) or bool(errors[-1] <= point.errors)

@@ -8,11 +8,11 @@ import numpy as np
 from lmtool.errors import OptionError
 from lmtool.nbest.lists import NbestLists, Rows, Scores, best_rows
 from lmtool.progress import Advance, note, stage
-from lmtool.rescoring.assessment import Assessment, Judge
+from lmtool.rescoring.assessment import Assessment, ErrorTable
 from lmtool.rescoring.choice import Rescoring
 from lmtool.rescoring.defaults import default_weights, rounded
 from lmtool.rescoring.features import CACHE, LOG_RANK, Features, Scorers, compute_features
-from lmtool.rescoring.mert import MAX_WEIGHT, Landscape, Point, is_at_edge, minimise
+from lmtool.rescoring.mert import MAX_WEIGHT, ErrorSurface, Point, is_at_edge, minimise
 from lmtool.rescoring.scale import posteriors, spread
 from lmtool.rescoring.weights import Weights
 from lmtool.transcripts.pairing import Missing
@@ -28,7 +28,7 @@ class Tuning:
 
     Attributes:
         rescoring: The tuning set under those weights.
-        assessment: Its errors, which flatter the weights.
+        assessment: Its errors, which are optimistically biased.
         cross_validated: Its errors with each fold rescored by weights tuned on the others.
     """
 
@@ -65,22 +65,22 @@ def tune(
     if folds == 1 or folds < 0:
         raise OptionError(f"There cannot be {folds} folds. Give 2 or more, or 0 for none.")
     rules = rules or WordRules()
-    judge = Judge(lists, references, rules, missing)
+    error_table = ErrorTable(lists, references, rules, missing)
     features = compute_features(lists, models, rules, group_by)
-    space = WeightSpace(features, judge.row_errors)
+    space = WeightSpace(features, error_table.row_errors)
     folds = min(folds, len(lists))
     with stage("Tuning", 1 + folds) as advance:
-        point = minimise(space.landscape, space.starts, seed)
+        point = minimise(space.surface, space.starts, seed)
         advance(1)
         held_out = _cross_validate(space, folds, seed, advance) if folds > 1 else None
     values = space.weights_at(point)
     _note_doubtful_weights(space, point, values)
-    scale = _fit_posterior_scale(features, values, judge.row_errors)
+    scale = _fit_posterior_scale(features, values, error_table.row_errors)
     rescoring = Rescoring(
         features, Weights(values, rules=rules, group_by=group_by, posterior_scale=scale)
     )
-    cross_validated = None if held_out is None else judge.errors_of(held_out)
-    return Tuning(rescoring, judge.assess(rescoring.chosen_rows, seed), cross_validated)
+    cross_validated = None if held_out is None else error_table.errors_of(held_out)
+    return Tuning(rescoring, error_table.assess(rescoring.chosen_rows, seed), cross_validated)
 
 
 class WeightSpace:
@@ -106,7 +106,7 @@ class WeightSpace:
         # rightly cancel what another, or the recogniser, counts twice.
         floored = {CACHE, *(features.scorers if len(features.scorers) == 1 else ())}
         lowest = np.array([0 if name in floored else -MAX_WEIGHT for name in self.names], float)
-        self.landscape = Landscape(
+        self.surface = ErrorSurface(
             base, np.ascontiguousarray(scaled), row_errors, lists.starts, lowest
         )
         self.starts = [
@@ -126,8 +126,8 @@ class WeightSpace:
             exact[name] += float(change)
         for digits in range(4, 16):
             weights = {name: rounded(weight, digits) for name, weight in exact.items()}
-            rows = best_rows(self.features.totals(weights), self.landscape.starts)
-            if self.landscape.row_errors[rows].sum() <= point.errors:
+            rows = best_rows(self.features.totals(weights), self.surface.starts)
+            if self.surface.row_errors[rows].sum() <= point.errors:
                 return weights
         return exact
 
@@ -150,8 +150,8 @@ def _cross_validate(space: WeightSpace, folds: int, seed: int, advance: Advance)
     rows = np.empty(len(lists), np.int64)
     for fold in range(folds):
         is_held_out = fold_of_list == fold
-        point = minimise(space.landscape.only(~is_held_out), space.starts, seed)
-        rows[is_held_out] = space.landscape.choices(point.weights)[is_held_out]
+        point = minimise(space.surface.only(~is_held_out), space.starts, seed)
+        rows[is_held_out] = space.surface.choices(point.weights)[is_held_out]
         advance(1)
     return rows
 
@@ -174,7 +174,7 @@ def _note_doubtful_weights(space: WeightSpace, point: Point, weights: dict[str, 
     for name in [*features.scorers, *([CACHE] if features.group_by else [])]:
         if weights[name] == 0:
             note(f"The best weight of {name} is zero: it does not help on these lists.")
-    at_edge = [n for axis, n in enumerate(space.names) if is_at_edge(space.landscape, point, axis)]
+    at_edge = [n for axis, n in enumerate(space.names) if is_at_edge(space.surface, point, axis)]
     if at_edge:
         note(
             f"The best weight is at the edge of the search for {', '.join(at_edge)}: any larger "

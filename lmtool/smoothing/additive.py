@@ -1,6 +1,6 @@
 """Additive smoothing: P(w | h) = (c(hw) + k) / (c(h) + kV).
 
-That is the counts interpolated with the uniform distribution, to which a context hands down kV.
+That is the counts interpolated with the uniform distribution, with a backoff mass of kV.
 """
 
 import numpy as np
@@ -9,10 +9,10 @@ from lmtool.counts.held_out import HeldOutCounts
 from lmtool.progress import note
 from lmtool.smoothing.method import (
     ContextBlock,
-    Evidence,
     Mass,
     Parameters,
     Smoother,
+    TrainingStatistics,
     longest_contexts_only,
 )
 
@@ -33,11 +33,11 @@ class Laplace(Smoother):
 class AddK(Laplace):
     uses_dev_text = True
 
-    def __init__(self, evidence: Evidence, *, k: float | None = None) -> None:
-        super().__init__(evidence)
+    def __init__(self, statistics: TrainingStatistics, *, k: float | None = None) -> None:
+        super().__init__(statistics)
         if k is not None:
             self.k = k
-        elif held_out := evidence.held_out():
+        elif held_out := statistics.held_out():
             self._tune(held_out)
         else:
             note("There is too little text to tune k, so it is 1. Give --k or --dev.")

@@ -32,7 +32,7 @@ def uniform_prob(vocabulary_size: int, is_closed: bool) -> Doubles:
 def estimate_order(
     counts: OrderCounts, order: int, lower_prob: Doubles, smoother: Smoother, cutoff: int
 ) -> OrderEstimate:
-    """N-grams seen `cutoff` times or fewer are dropped, and their context hands down their mass."""
+    """N-grams seen `cutoff` times or fewer are dropped, and their counts join the backoff mass."""
     prob = np.empty(len(counts.word) if order < smoother.order else 0)
     log10_prob = np.empty(len(counts.word), np.float32)
     log10_backoff = np.empty(len(counts.starts_sentence), np.float32)

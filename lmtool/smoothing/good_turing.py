@@ -8,10 +8,10 @@ import numpy as np
 from lmtool.kernels import Array, Doubles, Longs
 from lmtool.smoothing.method import (
     ContextBlock,
-    Evidence,
     Mass,
     Parameters,
     Smoother,
+    TrainingStatistics,
     back_off,
     longest_contexts_only,
 )
@@ -73,12 +73,12 @@ class _OrderFit(NamedTuple):
 class GoodTuring(Smoother):
     """The unseen n-grams of an order share N(1) counts evenly; each context is then normalised."""
 
-    def __init__(self, evidence: Evidence) -> None:
-        super().__init__(evidence)
+    def __init__(self, statistics: TrainingStatistics) -> None:
+        super().__init__(statistics)
         self._fits: dict[int, _OrderFit] = {}
         contexts = 1
         for order in range(1, self.order + 1):
-            n = evidence.counts_of_counts(order)
+            n = statistics.counts_of_counts(order)
             self._fits[order] = _fit_order(n, contexts * self.predicted_words)
             contexts = n.total()
 

@@ -9,10 +9,10 @@ from lmtool.progress import note
 from lmtool.smoothing.good_turing import fit_simple_good_turing, turing_count
 from lmtool.smoothing.method import (
     ContextBlock,
-    Evidence,
     Mass,
     Parameters,
     Smoother,
+    TrainingStatistics,
     back_off,
     discounted,
 )
@@ -23,10 +23,10 @@ _FALLBACK_DISCOUNT = 0.5
 
 
 class Katz(Smoother):
-    def __init__(self, evidence: Evidence, *, simple_good_turing: bool = False) -> None:
-        super().__init__(evidence)
+    def __init__(self, statistics: TrainingStatistics, *, simple_good_turing: bool = False) -> None:
+        super().__init__(statistics)
         self._ratios = {
-            order: _discount_ratios(evidence.counts_of_counts(order), order, simple_good_turing)
+            order: _discount_ratios(statistics.counts_of_counts(order), order, simple_good_turing)
             for order in range(1, self.order + 1)
         }
 

@@ -3,7 +3,7 @@
 from collections import Counter
 
 from lmtool.smoothing.absolute import AbsoluteDiscounting
-from lmtool.smoothing.method import Evidence
+from lmtool.smoothing.method import TrainingStatistics
 
 
 class KneserNey(AbsoluteDiscounting):
@@ -17,8 +17,8 @@ class ModifiedKneserNey(KneserNey):
 
     fallback_discounts = (0.5, 1.0, 1.5)
 
-    def __init__(self, evidence: Evidence) -> None:
-        super().__init__(evidence)
+    def __init__(self, statistics: TrainingStatistics) -> None:
+        super().__init__(statistics)
 
     def estimate_discounts(self, n: Counter[int]) -> list[float] | None:
         if not (n[1] and n[2] and n[3]):

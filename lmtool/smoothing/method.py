@@ -24,7 +24,7 @@ _MIN_UNSEEN_PROB = 1e-10
 
 
 @dataclass(frozen=True)
-class Evidence:
+class TrainingStatistics:
     """What a method may fit its parameters to. It must not keep this: it holds the counts.
 
     Attributes:
@@ -74,24 +74,29 @@ class ContextBlock:
 
 
 class Mass(NamedTuple):
-    """On any scale: each context is normalised afterwards."""
+    """On any scale: each context is normalised afterwards.
+
+    Attributes:
+        kept: The discounted count of each n-gram.
+        handed_down: The backoff mass of each context, which goes to the order below.
+    """
 
     kept: Array
     handed_down: Doubles
 
 
 class Smoother(ABC):
-    """Subclasses take the evidence, and as keywords the fields of `Smoothing` that they use."""
+    """Subclasses take the statistics, and as keywords the fields of `Smoothing` that they use."""
 
     uses_continuation_counts: ClassVar[bool] = False
     uses_dev_text: ClassVar[bool] = False
     needs_all_counts: ClassVar[bool] = False
-    """True if it reads `Evidence.counts`, and so cannot run in shards."""
+    """True if it reads `TrainingStatistics.counts`, and so cannot run in shards."""
     is_distribution: ClassVar[bool] = True
 
-    def __init__(self, evidence: Evidence) -> None:
-        self.order = evidence.order
-        self.predicted_words = evidence.predicted_words
+    def __init__(self, statistics: TrainingStatistics) -> None:
+        self.order = statistics.order
+        self.predicted_words = statistics.predicted_words
         self.tuning_curve: list[tuple[float, float]] = []
         """For a method that tunes one value: each value tried, and its held-out perplexity."""
 

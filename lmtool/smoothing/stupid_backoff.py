@@ -6,15 +6,15 @@ ARPA holds a backoff only for contexts that it lists, so an unseen context costs
 import numpy as np
 
 from lmtool.kernels import Doubles
-from lmtool.smoothing.method import ContextBlock, Evidence, Mass, Parameters, normalised
+from lmtool.smoothing.method import ContextBlock, Mass, Parameters, TrainingStatistics, normalised
 from lmtool.smoothing.mle import MaximumLikelihood
 
 
 class StupidBackoff(MaximumLikelihood):
     is_distribution = False
 
-    def __init__(self, evidence: Evidence, *, backoff_factor: float = 0.4) -> None:
-        super().__init__(evidence)
+    def __init__(self, statistics: TrainingStatistics, *, backoff_factor: float = 0.4) -> None:
+        super().__init__(statistics)
         self._factor = backoff_factor
 
     def combine(self, block: ContextBlock, mass: Mass) -> tuple[Doubles, Doubles]:

@@ -1,6 +1,6 @@
 """Witten-Bell, interpolated (Witten and Bell 1991, method C).
 
-A context hands down one count for each distinct word that has followed it.
+A context's backoff mass is one count for each distinct word that has followed it.
 """
 
 from lmtool.smoothing.method import ContextBlock, Mass, Smoother

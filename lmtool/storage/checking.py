@@ -13,7 +13,7 @@ from lmtool.files.reading import open_input
 from lmtool.files.signatures import model_kind
 from lmtool.model.backoff import BackoffModel
 from lmtool.model.context_sums import ContextSums, check_sums
-from lmtool.storage.arpa.deviations import Quirk, vocabulary_quirks
+from lmtool.storage.arpa.deviations import Deviation, vocabulary_deviations
 from lmtool.storage.arpa.writer import write_arpa
 from lmtool.storage.consumers import Verdict, verdicts
 from lmtool.storage.kenlm_model import KenlmModel
@@ -24,7 +24,12 @@ from lmtool.text.sources import Text, no_words_error, sentence_batches
 DEFAULT_TOLERANCE = 5e-4
 _MAX_WORD_DIFFERENCE_LOG10 = 1e-4
 _MAX_PERPLEXITY_RATIO = 1e-5
-_LEGAL_QUIRKS = {Quirk.NO_UNKNOWN, Quirk.MISSING_SUFFIX, Quirk.MARK_INSIDE, Quirk.GUESSED_UNKNOWN}
+_LEGAL_DEVIATIONS = {
+    Deviation.NO_UNKNOWN,
+    Deviation.MISSING_SUFFIX,
+    Deviation.MARK_INSIDE,
+    Deviation.GUESSED_UNKNOWN,
+}
 
 
 @dataclass(frozen=True)
@@ -82,21 +87,25 @@ def check_model(
     if kenlm_text is not None:
         import_extra("kenlm", "kenlm", "Comparing with KenLM")
     with open_input(path) as source:
-        model, quirks = read_model(source, encoding)
+        model, deviations = read_model(source, encoding)
         is_plain_arpa = source.size_bytes is not None and model_kind(source.head) != "lmtool binary"
-    quirks |= vocabulary_quirks(model.vocabulary)
+    deviations |= vocabulary_deviations(model.vocabulary)
     agreement = None
     if kenlm_text is not None:
         with _arpa_file(model, path if is_plain_arpa else None) as arpa:
             agreement = _compare(model, KenlmModel(arpa, model.settings.text_format), kenlm_text)
-    mended = {quirk: quirk.finding(n) for quirk, n in quirks.items() if quirk.mend}
+    fixed = {
+        deviation: deviation.finding(n) for deviation, n in deviations.items() if deviation.fix
+    }
     return ModelCheck(
         ngram_counts=model.ngram_counts,
-        faults=tuple(text for quirk, text in mended.items() if quirk not in _LEGAL_QUIRKS),
-        remarks=tuple(text for quirk, text in mended.items() if quirk in _LEGAL_QUIRKS),
+        faults=tuple(
+            text for deviation, text in fixed.items() if deviation not in _LEGAL_DEVIATIONS
+        ),
+        remarks=tuple(text for deviation, text in fixed.items() if deviation in _LEGAL_DEVIATIONS),
         is_distribution=model.settings.is_distribution,
         sums=check_sums(model, tolerance),
-        loaders=verdicts(model.order, quirks),
+        loaders=verdicts(model.order, deviations),
         kenlm=agreement,
     )
 

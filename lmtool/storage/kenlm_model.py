@@ -52,7 +52,7 @@ class KenlmModel:
 
 
 def _split_at_marks(tokens: list[str]) -> list[list[str]]:
-    """As in our own models, sentence marks in a text are boundaries."""
+    """As in our own models, sentence boundaries in a text are boundaries."""
     sentences: list[list[str]] = [[]]
     for token in tokens:
         if token in (START_SPELLING, END_SPELLING):

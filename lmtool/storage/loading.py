@@ -11,7 +11,7 @@ from lmtool.files.signatures import model_kind
 from lmtool.model.backoff import BackoffModel
 from lmtool.model.protocol import LanguageModel
 from lmtool.progress import note
-from lmtool.storage.arpa.deviations import Quirk
+from lmtool.storage.arpa.deviations import Deviation
 from lmtool.storage.arpa.reader import read_arpa
 from lmtool.storage.arpa.writer import write_arpa
 from lmtool.storage.binary import read_binary, write_binary
@@ -23,7 +23,7 @@ ModelFormat = Literal["arpa", "binary"]
 def load_model(path: FilePath, *, encoding: str | None = None) -> BackoffModel:
     """Load an ARPA file of any dialect, or map a binary one. The content tells which it is."""
     with open_input(path) as source:
-        return _load_and_note_mends(source, encoding)
+        return _load_and_note_fixes(source, encoding)
 
 
 def load_scorer(path: FilePath, *, encoding: str | None = None) -> LanguageModel:
@@ -31,7 +31,7 @@ def load_scorer(path: FilePath, *, encoding: str | None = None) -> LanguageModel
     with open_input(path) as source:
         if model_kind(source.head) == "KenLM binary":
             return KenlmModel(path)
-        return _load_and_note_mends(source, encoding)
+        return _load_and_note_fixes(source, encoding)
 
 
 def save_model(model: BackoffModel, path: FilePath, *, format: ModelFormat | None = None) -> None:
@@ -46,7 +46,7 @@ def format_from_name(path: FilePath) -> ModelFormat:
     return "binary" if name.endswith((".lmb", ".lmb.gz", ".lmb.bz2", ".lmb.xz")) else "arpa"
 
 
-def read_model(source: Input, encoding: str | None) -> tuple[BackoffModel, Counter[Quirk]]:
+def read_model(source: Input, encoding: str | None) -> tuple[BackoffModel, Counter[Deviation]]:
     kind = model_kind(source.head)
     if kind == "KenLM binary":
         raise InputError(
@@ -59,9 +59,9 @@ def read_model(source: Input, encoding: str | None) -> tuple[BackoffModel, Count
     return read_arpa(source, encoding)
 
 
-def _load_and_note_mends(source: Input, encoding: str | None) -> BackoffModel:
-    model, quirks = read_model(source, encoding)
-    for quirk, occurrences in quirks.items():
-        if quirk.mend:
-            note(f"{source.name}: {quirk.finding(occurrences)}; {quirk.mend}.")
+def _load_and_note_fixes(source: Input, encoding: str | None) -> BackoffModel:
+    model, deviations = read_model(source, encoding)
+    for deviation, occurrences in deviations.items():
+        if deviation.fix:
+            note(f"{source.name}: {deviation.finding(occurrences)}; {deviation.fix}.")
     return model

@@ -24,9 +24,9 @@ from lmtool.text.word_table import WordTable
 
 MAX_WORD_BYTES = 1 << 16
 _BLOCKS_PER_ROUND = 4
-# Not beside a sentence mark, where a sentence really ends.
+# Not beside a sentence boundary, where a sentence really ends.
 _GAP_BETWEEN_WORDS = re.compile(rb"(?<=[^\x00- >])[ \t]+(?=[^\x00- <])")
-_FLATTERING_UNKNOWN_SHARE = 0.1
+_NOTABLE_UNKNOWN_SHARE = 0.1
 
 
 @dataclass(frozen=True)
@@ -145,8 +145,10 @@ def check_coverage(word_count: Longs, options: VocabularyOptions) -> None:
             f"No word of the text ({word_count[SENTENCE_END]:,} sentences) is in the vocabulary. "
             "Lower --min-count, or check --vocab and its case."
         )
-    if unknown_share > _FLATTERING_UNKNOWN_SHARE:
-        effect = "are left out" if options.closed else "are easy to predict, so perplexity flatters"
+    if unknown_share > _NOTABLE_UNKNOWN_SHARE:
+        effect = (
+            "are left out" if options.closed else "are easy to predict, so perplexity is optimistic"
+        )
         note(
             f"{unknown_share:.1%} of the training words are unknown words, which {effect}. "
             f"The vocabulary keeps {len(word_count) - FIRST_WORD:,} words."

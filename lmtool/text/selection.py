@@ -43,7 +43,7 @@ class VocabularyOptions:
         if is_mark or not (WORD.fullmatch(self.unknown_word) and self.unknown_word.isprintable()):
             raise OptionError(
                 f"The unknown word cannot be spelled {excerpt(self.unknown_word)}. "
-                "Give one word that is not a sentence mark."
+                "Give one word that is not a sentence boundary."
             )
 
 

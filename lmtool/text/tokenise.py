@@ -1,7 +1,7 @@
 """Lines of text to one array of word ids, each sentence between `<s>` and `</s>`.
 
-Sentence marks in the text are boundaries, not words, so they are never doubled. A word that is not
-in the table becomes ~(its offset in the text): negative, and still able to be spelled.
+`<s>` and `</s>` in the text are boundaries, not words, so they are never doubled. A word that is
+not in the table becomes ~(its offset in the text): negative, and still able to be spelled.
 """
 
 from typing import NamedTuple

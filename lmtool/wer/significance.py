@@ -154,11 +154,11 @@ def _bootstrap_p(changes: NDArray[np.float64], changed_utterances: int) -> float
     contrary = int(min(np.sum(changes <= 0), np.sum(changes >= 0)))
     p = 2 * (contrary + 1) / (len(changes) + 1)
     # A few utterances that all agree resample to certainty. Chance could still explain them.
-    return min(1.0, max(p, _p_of_unanimity(changed_utterances)))
+    return min(1.0, max(p, _sign_test_p(changed_utterances)))
 
 
-def _p_of_unanimity(count: int) -> float:
-    """The chance that so many fair coins fall the same way."""
+def _sign_test_p(count: int) -> float:
+    """The p-value of the sign test when all differences have the same sign."""
     return min(1.0, 2 * 0.5**count)
 
 
@@ -166,7 +166,7 @@ def _matched_pairs(differences: list[int]) -> tuple[float, float]:
     """Z and p of the matched-pairs sentence-segment test (Gillick and Cox, 1989)."""
     if len(set(differences)) < 2:
         # With no variance sc_stats gives Z = 0, even when one system wins every segment.
-        return 0.0, _p_of_unanimity(sum(map(bool, differences)))
+        return 0.0, _sign_test_p(sum(map(bool, differences)))
     z = float(np.mean(differences) / np.std(differences, ddof=1) * math.sqrt(len(differences)))
     return z, math.erfc(abs(z) / math.sqrt(2))
 

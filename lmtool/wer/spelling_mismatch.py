@@ -11,10 +11,10 @@ from lmtool.wer.word_rules import SUBWORD_MARK, WordRules
 
 _SAMPLE_CHARACTERS = 30_000
 _NOTABLE_SHARE = 0.1
-_SENTENCE_MARKS = ("<s>", "</s>")
+_SENTENCE_BOUNDARIES = ("<s>", "</s>")
 
 
-def possible_mends(rules: WordRules, sample: str) -> Iterator[tuple[str, str, WordRules]]:
+def possible_fixes(rules: WordRules, sample: str) -> Iterator[tuple[str, str, WordRules]]:
     """Each cause of mismatch that `sample` could have, its flag, and the rules with that flag."""
 
     def with_normaliser(normaliser: Normaliser) -> WordRules:
@@ -23,15 +23,19 @@ def possible_mends(rules: WordRules, sample: str) -> Iterator[tuple[str, str, Wo
     current = rules.normaliser
     if not sample.isascii():
         for form in ("NFC", "NFD"):
-            mended = with_normaliser(replace(current, unicode_form=form))
-            yield "composed against decomposed Unicode", f"--unicode-form {form}", mended
+            fixed = with_normaliser(replace(current, unicode_form=form))
+            yield "composed against decomposed Unicode", f"--unicode-form {form}", fixed
     for case in ("lower", "upper"):
         yield "letter case", f"--case {case}", with_normaliser(replace(current, case=case))
     if SUBWORD_MARK.search(sample):
         yield "subword pieces", "--join-subwords", replace(rules, join_subwords=True)
-    if any(mark in sample for mark in _SENTENCE_MARKS):
-        flags = " ".join(f"--ignore '{mark}'" for mark in _SENTENCE_MARKS)
-        yield "sentence marks", flags, replace(rules, ignore=rules.ignore + _SENTENCE_MARKS)
+    if any(mark in sample for mark in _SENTENCE_BOUNDARIES):
+        flags = " ".join(f"--ignore '{mark}'" for mark in _SENTENCE_BOUNDARIES)
+        yield (
+            "sentence boundaries",
+            flags,
+            replace(rules, ignore=rules.ignore + _SENTENCE_BOUNDARIES),
+        )
     if "_" in sample:
         yield "multiwords", "--split-multiwords", replace(rules, split_multiwords=True)
     stripped = with_normaliser(replace(current, strip_punctuation=True))
@@ -58,15 +62,15 @@ def note_spelling_errors(errors: WordErrors) -> None:
     is_case_folded = errors.sclite and not errors.sclite.case_sensitive
     rules = WordRules(normaliser=Normaliser(case="lower" if is_case_folded else None))
     total = remaining = count(rules)
-    for cause, flag, mended in _cumulative_mends(rules, " ".join(references + hypotheses)):
-        after = count(mended)
+    for cause, flag, fixed in _cumulative_fixes(rules, " ".join(references + hypotheses)):
+        after = count(fixed)
         if remaining - after >= max(1, _NOTABLE_SHARE * total):
             note(f"About {(remaining - after) / total:.0%} of the errors are {cause}. Try {flag}.")
         remaining = min(remaining, after)
 
 
-def _cumulative_mends(rules: WordRules, sample: str) -> Iterator[tuple[str, str, WordRules]]:
-    """Causes hide each other: `Yes,` differs from `yes` until both are mended."""
-    for cause in dict.fromkeys(cause for cause, _, _ in possible_mends(rules, sample)):
-        _, flag, rules = next(mend for mend in possible_mends(rules, sample) if mend[0] == cause)
+def _cumulative_fixes(rules: WordRules, sample: str) -> Iterator[tuple[str, str, WordRules]]:
+    """Causes hide each other: `Yes,` differs from `yes` until both are fixed."""
+    for cause in dict.fromkeys(cause for cause, _, _ in possible_fixes(rules, sample)):
+        _, flag, rules = next(fix for fix in possible_fixes(rules, sample) if fix[0] == cause)
         yield cause, flag, rules

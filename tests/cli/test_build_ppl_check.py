@@ -128,10 +128,10 @@ def test_infinity_is_null_in_json(run, tmp_path):
     assert (result["perplexity"], result["log10_prob"], result["zero_probs"]) == (None, None, 3)
 
 
-def test_ppl_names_the_flag_that_mends_a_case_mismatch(run, model):
+def test_ppl_names_the_flag_that_fixes_a_case_mismatch(run, model):
     assert "--case" in run("ppl", model, stdin="SET A TIMER").stderr
-    mended = run("ppl", model, "--case", "lower", stdin="SET A TIMER").stdout
-    assert mended == run("ppl", model, stdin="set a timer").stdout
+    fixed = run("ppl", model, "--case", "lower", stdin="SET A TIMER").stdout
+    assert fixed == run("ppl", model, stdin="set a timer").stdout
 
 
 @pytest.mark.parametrize(("text", "flag"), [("set a\u00a0timer", "NFKC"), ("cafe\u0301", "NFC")])

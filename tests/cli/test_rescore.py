@@ -83,7 +83,7 @@ def test_output_formats(shell, format, first):
         (lambda text: text.replace(" ", "_"), "multiwords", "--split-multiwords"),
     ],
 )
-def test_a_mismatch_is_named_with_the_flag_that_mends_it(shell, write, written, cause, flags):
+def test_a_mismatch_is_named_with_the_flag_that_fixes_it(shell, write, written, cause, flags):
     write("nbest", f"u1 -1 {written('turn it on')}\nu1 -1.1 {written('stop')}\n")
     notes = shell("rescore nbest --lm lm.arpa").stderr
     assert all(part in notes for part in ("100.0% of the first-pass words", cause, flags))

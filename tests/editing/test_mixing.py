@@ -92,7 +92,7 @@ def test_domain_adaptation(shared_data):
     assert mixed.merged.perplexity_of_shared_words < best_part * 0.95
 
 
-def test_an_unnormalised_part_is_mended_with_a_note(caplog):
+def test_an_unnormalised_part_is_fixed_with_a_note(caplog):
     sound = from_entries({"<s>": 0, "</s>": 0.5, "a": 0.5})
     double = from_entries({"<s>": 0, "</s>": 1, "a": 1})
     assert lmtool.mix_models([sound, double], dev=["a"]).parts[1].perplexity == approx(2)

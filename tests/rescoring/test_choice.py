@@ -8,8 +8,8 @@ from pytest import approx
 
 import lmtool
 from lmtool import InputError, NbestLists, Normaliser, OptionError, Weights, WordRules, rescore
+from lmtool.rescoring.error_grid import error_grid
 from lmtool.rescoring.explanation import explain
-from lmtool.rescoring.surface import error_surface
 from tests.rescoring.synthetic import noisy_lists
 
 VERSION_1 = Path(__file__).parent / "weights-v1.json"
@@ -102,7 +102,7 @@ def test_the_surface_is_what_rescoring_with_those_weights_gives():
     lists, model, references = noisy_lists(60)
     result = rescore(lists, model, weights={"words": -1})
     assessment = result.assess(references)
-    surface = error_surface(result, assessment.row_errors)
+    surface = error_grid(result, assessment.row_errors)
     for i, j in [surface.current, (0, 0), (2, 11)]:
         weights = {"lm": surface.lm_weights[j], "words": surface.word_bonuses[i]}
         errors = rescore(lists, model, weights=weights).assess(references).rescored.total.errors

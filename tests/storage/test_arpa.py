@@ -130,7 +130,7 @@ def test_line_numbers_hold_across_blocks(tmp_path):
         lmtool.load_model(path)
 
 
-def test_mends_are_noted(write, caplog):
+def test_fixes_are_noted(write, caplog):
     content = MODEL.replace("-0.375\tgo on\t-1\n", "0.5\ton go\n-0.25\t<s> go\n-1\t</s> <s>\n")
     model = lmtool.load_model(write("model.arpa", content))
     for finding in ("above zero", "repeated", "suffixes", "reach across", "more n-grams than"):

@@ -80,7 +80,7 @@ def test_the_unknown_words_spelling():
 
 def test_a_gutted_vocabulary_is_noticed(caplog):
     words_of(zipf_sentences(300), min_count=100)
-    assert "perplexity flatters" in caplog.text
+    assert "perplexity is optimistic" in caplog.text
     with pytest.raises(lmtool.OptionError, match="No word of the text"):
         words_of(WORKED_EXAMPLE, min_count=1111)
 

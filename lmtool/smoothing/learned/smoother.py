@@ -13,7 +13,7 @@ from lmtool.smoothing.learned.fitting import fit_correction
 from lmtool.smoothing.learned.network import TILE, as_tiles
 from lmtool.smoothing.learned.network_inputs import features_of
 from lmtool.smoothing.learned.profiles import describe
-from lmtool.smoothing.method import ContextBlock, Evidence, Mass, Parameters, Smoother
+from lmtool.smoothing.method import ContextBlock, Mass, Parameters, Smoother, TrainingStatistics
 
 _NGRAMS_IN_CACHE = 64 * TILE
 
@@ -25,19 +25,19 @@ class Learned(Smoother):
     uses_dev_text = True
     needs_all_counts = True
 
-    def __init__(self, evidence: Evidence, *, seed: int = 0) -> None:
-        super().__init__(evidence)
-        counts = evidence.counts
+    def __init__(self, statistics: TrainingStatistics, *, seed: int = 0) -> None:
+        super().__init__(statistics)
+        counts = statistics.counts
         assert counts is not None
-        self._base = base = ModifiedKneserNey(evidence)
+        self._base = base = ModifiedKneserNey(statistics)
         orders = range(1, self.order + 1)
         discounts = [np.append(0, base.parameters(order)["discounts"]) for order in orders]
 
         def prepare(levels: Sequence[OrderCounts], text: SourcedText | None) -> Training:
             profiles = describe(levels, text, counts.is_closed, base)
-            return Training(profiles, discounts, evidence.cutoffs, counts.is_closed)
+            return Training(profiles, discounts, statistics.cutoffs, counts.is_closed)
 
-        self._fit = fit_correction(counts, evidence.dev_tokens, prepare, seed)
+        self._fit = fit_correction(counts, statistics.dev_tokens, prepare, seed)
 
     def split(self, block: ContextBlock) -> Mass:
         if self._fit is None:

@@ -6,10 +6,10 @@ from enum import Enum
 from lmtool.text.vocabulary import UNKNOWN_SPELLINGS, Vocabulary
 
 
-class Quirk(Enum):
+class Deviation(Enum):
     """Each is a finding, with {n} for how often it occurs, and what the reader did about it.
 
-    Those with nothing to mend are differences of layout, which only some other loader minds.
+    Those with nothing to fix are differences of layout, which only some other loader minds.
     """
 
     COMPRESSED = "the file is compressed", ""
@@ -37,25 +37,25 @@ class Quirk(Enum):
     REPEATED = "n-grams are repeated ({n})", "the first of each was kept"
     MISSING_PREFIX = "prefixes of n-grams are missing ({n})", "they were added, changing no score"
     MISSING_SUFFIX = "suffixes of n-grams are missing ({n})", "they were added, changing no score"
-    MARK_INSIDE = "n-grams reach across a sentence mark ({n})", "they were left out, as unused"
-    RESPELLED_MARK = "the sentence marks are not spelled <s> and </s>", "they are now"
+    MARK_INSIDE = "n-grams reach across a sentence boundary ({n})", "they were left out, as unused"
+    RESPELLED_MARK = "the sentence boundaries are not spelled <s> and </s>", "they are now"
     GUESSED_UNKNOWN = "the unknown word has an unusual spelling", "it was taken for <unk>"
     NO_START = "there is no <s>", "it was added"
     NO_END = "there is no </s>", "it was added with probability zero"
     NO_UNKNOWN = "there is no <unk>", "unknown words have probability zero (-100, as in KenLM)"
 
-    def __init__(self, finding: str, mend: str) -> None:
+    def __init__(self, finding: str, fix: str) -> None:
         self._finding = finding
-        self.mend = mend
+        self.fix = fix
 
     def finding(self, occurrences: int) -> str:
         return self._finding.replace("{n}", f"{occurrences:,}")
 
 
-def vocabulary_quirks(vocabulary: Vocabulary) -> Counter[Quirk]:
+def vocabulary_deviations(vocabulary: Vocabulary) -> Counter[Deviation]:
     return +Counter(
         {
-            Quirk.OTHER_UNKNOWN: vocabulary.unknown_word not in UNKNOWN_SPELLINGS,
-            Quirk.KALDI_SYMBOL: any(s in vocabulary.spellings for s in (b" <eps> ", b" #0 ")),
+            Deviation.OTHER_UNKNOWN: vocabulary.unknown_word not in UNKNOWN_SPELLINGS,
+            Deviation.KALDI_SYMBOL: any(s in vocabulary.spellings for s in (b" <eps> ", b" #0 ")),
         }
     )

@@ -9,7 +9,7 @@ import numpy as np
 from lmtool.errors import InputError, excerpt
 from lmtool.kernels import Bytes, Floats, Ints, Longs, inlined, int64, kernel
 from lmtool.kernels.intrinsics import load_eight, low_zero_bytes
-from lmtool.storage.arpa.deviations import Quirk
+from lmtool.storage.arpa.deviations import Deviation
 from lmtool.text.word_table import SPACE, WordTable, padded, word_end
 
 FIELD = re.compile(rb"[^ \t\n]+")
@@ -19,7 +19,11 @@ _LOWER_CASE_BIT, _E = 0x20, ord("e")
 _INF, _INFINITY = (np.uint64(int.from_bytes(word, "little")) for word in (b"inf", b"infinity"))
 _EVERY_BYTE = 0x0101010101010101
 _POWERS_OF_TEN = 10.0 ** np.arange(9)
-_LAYOUT_QUIRKS = (Quirk.SPACE_SEPARATED, Quirk.TRAILING_SPACE, Quirk.TOP_BACKOFF_ZERO)
+_LAYOUT_DEVIATIONS = (
+    Deviation.SPACE_SEPARATED,
+    Deviation.TRAILING_SPACE,
+    Deviation.TOP_BACKOFF_ZERO,
+)
 _SPACE_SEPARATED, _TRAILING_SPACE, _BACKOFFS = range(3)
 
 
@@ -35,7 +39,7 @@ class ParsedEntries(NamedTuple):
     """Shape (order, n-grams). A word that is not in the table is ~(its offset in the piece)."""
     log10_prob: Floats
     log10_backoff: Floats
-    quirks: Counter[Quirk]
+    deviations: Counter[Deviation]
 
 
 def parse_entries(
@@ -44,7 +48,7 @@ def parse_entries(
     text = padded(piece.data)
     lines = int(np.count_nonzero(text == _NEWLINE))
     starts, ends = np.empty((2, lines, order), np.int32)
-    values, layout = np.empty((2, lines), np.float32), np.zeros(len(_LAYOUT_QUIRKS), np.int64)
+    values, layout = np.empty((2, lines), np.float32), np.zeros(len(_LAYOUT_DEVIATIONS), np.int64)
     entries, stop = _parse(text, starts, ends, values, layout)
     if stop < len(piece.data):
         line = bytes(piece.data[stop:]).partition(b"\n")[0].decode()
@@ -53,20 +57,20 @@ def parse_entries(
             stop,
             f"{excerpt(line)} is not a log probability, {order} word{'s' * (order > 1)} "
             "and an optional backoff",
-            "Mend the line, or copy the file again if it was cut short",
+            "Fix the line, or copy the file again if it was cut short",
             source,
         )
     log10_prob, log10_backoff = values[:, :entries]
     layout[_BACKOFFS] *= is_highest
-    quirks = Counter(dict(zip(_LAYOUT_QUIRKS, layout.tolist(), strict=True)))
-    quirks[Quirk.POSITIVE_PROB] = int(np.count_nonzero(log10_prob > 0))
-    quirks[Quirk.INFINITE_PROB] = int(log10_prob.min(initial=0) == -np.inf)
-    quirks[Quirk.INFINITE_BACKOFF] = int(log10_backoff.min(initial=0) == -np.inf)
+    deviations = Counter(dict(zip(_LAYOUT_DEVIATIONS, layout.tolist(), strict=True)))
+    deviations[Deviation.POSITIVE_PROB] = int(np.count_nonzero(log10_prob > 0))
+    deviations[Deviation.INFINITE_PROB] = int(log10_prob.min(initial=0) == -np.inf)
+    deviations[Deviation.INFINITE_BACKOFF] = int(log10_backoff.min(initial=0) == -np.inf)
     if is_highest:
-        quirks[Quirk.TOP_BACKOFF] = int(np.count_nonzero(log10_backoff))
+        deviations[Deviation.TOP_BACKOFF] = int(np.count_nonzero(log10_backoff))
         log10_backoff = log10_backoff[:0]
     words = table.find(text, starts[:entries].ravel(), ends[:entries].ravel())
-    return ParsedEntries(words.reshape(-1, order).T.copy(), log10_prob, log10_backoff, quirks)
+    return ParsedEntries(words.reshape(-1, order).T.copy(), log10_prob, log10_backoff, deviations)
 
 
 def error_at(piece: Piece, offset: int, finding: str, remedy: str, source: str) -> InputError:

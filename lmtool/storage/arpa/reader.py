@@ -16,7 +16,7 @@ from lmtool.model.backoff import BackoffModel
 from lmtool.model.protocol import LOG10_ZERO
 from lmtool.parallel import map_blocks
 from lmtool.progress import stage
-from lmtool.storage.arpa.deviations import Quirk
+from lmtool.storage.arpa.deviations import Deviation
 from lmtool.storage.arpa.parsing import FIELD, ParsedEntries, Piece, error_at, parse_entries
 from lmtool.storage.arpa.sections import Sections
 from lmtool.text.vocabulary import SENTENCE_END, SENTENCE_START, Vocabulary
@@ -28,13 +28,13 @@ _SYMBOL_SPELLINGS = (
     (b"<s>", b"<S>", b"<bos>", b"<BOS>", b"!ENTER", b"!SENT_START"),
     (b"</s>", b"</S>", b"<eos>", b"<EOS>", b"!EXIT", b"!SENT_END"),
 )
-_MISSING_SYMBOL = (Quirk.NO_UNKNOWN, Quirk.NO_START, Quirk.NO_END)
+_MISSING_SYMBOL = (Deviation.NO_UNKNOWN, Deviation.NO_START, Deviation.NO_END)
 _MISSING_SYMBOL_LOG10_PROB = (-100.0, LOG10_ZERO, LOG10_ZERO)
 
 
 class ArpaFile(NamedTuple):
     model: BackoffModel
-    quirks: Counter[Quirk]
+    deviations: Counter[Deviation]
 
 
 def read_arpa(source: Input, encoding: str | None) -> ArpaFile:
@@ -46,7 +46,7 @@ class _Reader:
     def __init__(self, sections: Sections, name: str) -> None:
         self._sections = sections
         self._name = name
-        self._quirks = sections.quirks
+        self._deviations = sections.deviations
         self._header = sections.header()
         self._order = len(self._header.ngram_counts)
 
@@ -59,16 +59,16 @@ class _Reader:
             assembler.add_order(self._read_batches(order, table, assembler))
         self._sections.end()
         levels = assembler.finish()
-        self._quirks[Quirk.REPEATED] += assembler.repeats
-        self._quirks[Quirk.MISSING_PREFIX] += assembler.added_prefixes
+        self._deviations[Deviation.REPEATED] += assembler.repeats
+        self._deviations[Deviation.MISSING_PREFIX] += assembler.added_prefixes
         for order, added in assembler.added_suffixes.items():
-            self._quirks[Quirk.MISSING_SUFFIX] += added
+            self._deviations[Deviation.MISSING_SUFFIX] += added
             # KenLM puts them in the spare third of a table that it sized from the header.
             spare_slots = max(self._header.ngram_counts[order - 1] // 2, 1)
-            self._quirks[Quirk.MANY_MISSING_SUFFIXES] += added >= spare_slots
+            self._deviations[Deviation.MANY_MISSING_SUFFIXES] += added >= spare_slots
         vocabulary = Vocabulary(b" ".join([spellings[0], b"<s>", b"</s>", *spellings[3:], b""]))
         model = BackoffModel.from_levels(vocabulary, levels, self._header.settings)
-        return ArpaFile(model, +self._quirks)
+        return ArpaFile(model, +self._deviations)
 
     def _read_unigrams(self) -> tuple[list[bytes], Floats, Floats]:
         """The words in order of id, spelled as in the file, and their values."""
@@ -76,7 +76,7 @@ class _Reader:
         values = [np.zeros((2, 0), np.float32)]
         for piece in self._sections.section(1):
             entries = self._parse(piece, 1, WordTable())
-            self._quirks.update(entries.quirks)
+            self._deviations.update(entries.deviations)
             words += [_word_at(piece, start) for start in (~entries.words[0]).tolist()]
             values.append(np.zeros((2, len(entries.log10_prob)), np.float32))
             values[-1][0] = entries.log10_prob
@@ -88,7 +88,7 @@ class _Reader:
         place_of: dict[bytes, int] = {}
         for place, word in enumerate(words):
             place_of.setdefault(word, place)
-        self._quirks[Quirk.REPEATED] += len(words) - len(place_of)
+        self._deviations[Deviation.REPEATED] += len(words) - len(place_of)
         symbols = self._find_symbols(place_of)
         # A missing symbol takes its values from three columns that are added at the end.
         values.append(np.array([_MISSING_SYMBOL_LOG10_PROB, (0, 0, 0)], np.float32))
@@ -97,44 +97,44 @@ class _Reader:
         return [*symbols, *place_of], log10_prob, log10_backoff
 
     def _find_symbols(self, words: dict[bytes, int]) -> list[bytes]:
-        """The file's spellings of the unknown word and the two sentence marks."""
+        """The file's spellings of the unknown word and the two sentence boundaries."""
         remembered = (self._header.unknown_word or "<unk>").encode(errors="replace")
         symbols = []
         for spellings, missing in zip(_SYMBOL_SPELLINGS, _MISSING_SYMBOL, strict=True):
-            is_unknown = missing is Quirk.NO_UNKNOWN
+            is_unknown = missing is Deviation.NO_UNKNOWN
             is_remembered = is_unknown and remembered not in (b"<s>", b"</s>")
             candidates = (remembered, *spellings) if is_remembered else spellings
             found = next((word for word in candidates if word in words), None)
-            self._quirks[missing] += found is None
+            self._deviations[missing] += found is None
             if is_unknown:
-                self._quirks[Quirk.GUESSED_UNKNOWN] += found not in (None, *candidates[:3])
+                self._deviations[Deviation.GUESSED_UNKNOWN] += found not in (None, *candidates[:3])
             else:
-                self._quirks[Quirk.RESPELLED_MARK] += found not in (None, spellings[0])
+                self._deviations[Deviation.RESPELLED_MARK] += found not in (None, spellings[0])
             symbols.append(found or spellings[0])
         return symbols
 
     def _read_batches(
         self, order: int, table: WordTable, assembler: LevelAssembler
     ) -> Iterator[Batch]:
-        def read_piece(piece: Piece) -> tuple[Batch, int, Counter[Quirk]]:
-            words, log10_prob, log10_backoff, quirks = self._parse(piece, order, table)
+        def read_piece(piece: Piece) -> tuple[Batch, int, Counter[Deviation]]:
+            words, log10_prob, log10_backoff, deviations = self._parse(piece, order, table)
             listed = len(log10_prob)
             self._refuse_unlisted_words(piece, words)
             is_unreachable = (words[1:] == SENTENCE_START).any(axis=0)
             is_unreachable |= (words[:-1] == SENTENCE_END).any(axis=0)
             if is_unreachable.any():
-                quirks[Quirk.MARK_INSIDE] = int(is_unreachable.sum())
+                deviations[Deviation.MARK_INSIDE] = int(is_unreachable.sum())
                 words, log10_prob = words[:, ~is_unreachable], log10_prob[~is_unreachable]
                 log10_backoff = log10_backoff[~is_unreachable[: len(log10_backoff)]]
-            return assembler.batch(words, log10_prob, log10_backoff), listed, quirks
+            return assembler.batch(words, log10_prob, log10_backoff), listed, deviations
 
         total = 0
-        for batch, listed, quirks in map_blocks(read_piece, self._sections.section(order)):
+        for batch, listed, deviations in map_blocks(read_piece, self._sections.section(order)):
             total += listed
             if total > MAX_ITEMS:
                 finding = f"order {order} has more than {MAX_ITEMS:,} n-grams"
                 raise InputError(finding, "Build it with --cutoffs", self._name)
-            self._quirks.update(quirks)
+            self._deviations.update(deviations)
             yield batch
         self._check_count(order, total)
 
@@ -151,8 +151,8 @@ class _Reader:
 
     def _check_count(self, order: int, listed: int) -> None:
         promised = self._header.ngram_counts[order - 1]
-        self._quirks[Quirk.COUNT_TOO_HIGH] += max(promised - listed, 0)
-        self._quirks[Quirk.COUNT_TOO_LOW] += max(listed - promised, 0)
+        self._deviations[Deviation.COUNT_TOO_HIGH] += max(promised - listed, 0)
+        self._deviations[Deviation.COUNT_TOO_LOW] += max(listed - promised, 0)
 
 
 def _word_at(piece: Piece, start: int) -> bytes:

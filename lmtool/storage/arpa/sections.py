@@ -10,7 +10,7 @@ from lmtool.errors import InputError, excerpt
 from lmtool.files.reading import Input
 from lmtool.model.settings import ModelSettings, settings_from_json
 from lmtool.progress import Advance
-from lmtool.storage.arpa.deviations import Quirk
+from lmtool.storage.arpa.deviations import Deviation
 from lmtool.storage.arpa.parsing import Piece
 from lmtool.storage.arpa.writer import SETTINGS_PREFIX
 from lmtool.trie import MAX_ORDER
@@ -30,7 +30,7 @@ class Sections:
     """Reads a file from start to end: `header`, then `section` for each order, then `end`."""
 
     def __init__(self, source: Input, encoding: str | None, advance: Advance) -> None:
-        self.quirks = _byte_quirks(source)
+        self.deviations = _byte_deviations(source)
         self._name = source.name
         self._blocks = source.blocks(encoding)
         self._advance = advance
@@ -45,7 +45,7 @@ class Sections:
             match = _COUNT.fullmatch(line)
             if match and int(match[1]) == len(counts) + 1 and len(counts) < MAX_ORDER:
                 counts.append(int(match[3]))
-                self.quirks[Quirk.SPACE_BEFORE_EQUALS] += bool(match[2])
+                self.deviations[Deviation.SPACE_BEFORE_EQUALS] += bool(match[2])
             elif line:
                 raise self._error(
                     f"expected `ngram {len(counts) + 1}=COUNT`, found {excerpt(line)}",
@@ -55,7 +55,7 @@ class Sections:
             self._take_line()
         if not counts:
             raise self._error("no `ngram 1=COUNT` line follows \\data\\", _CUT_SHORT)
-        self.quirks[Quirk.NO_BLANK_AFTER_COUNTS] += not follows_blank
+        self.deviations[Deviation.NO_BLANK_AFTER_COUNTS] += not follows_blank
         return Header(counts, settings, unknown_word)
 
     def section(self, order: int) -> Iterator[Piece]:
@@ -77,7 +77,7 @@ class Sections:
                 raise self._error(
                     "a second model follows \\end\\", "Combine them with `lmtool mix`"
                 )
-            self.quirks[Quirk.TEXT_AFTER_END] += bool(rest.strip(b" \t\n\x1a"))
+            self.deviations[Deviation.TEXT_AFTER_END] += bool(rest.strip(b" \t\n\x1a"))
 
     def _preamble(self) -> tuple[ModelSettings, str | None]:
         """Only a line that is exactly \\data\\ ends it: CMU-SLM's preamble quotes the format."""
@@ -97,7 +97,7 @@ class Sections:
                 remembered = settings_from_json(
                     line[len(SETTINGS_PREFIX) :], self._name, self._line
                 )
-            self.quirks[Quirk.PREAMBLE] += bool(line) and not line.startswith("#")
+            self.deviations[Deviation.PREAMBLE] += bool(line) and not line.startswith("#")
             length += len(self._take_line()) + 1
         raise InputError(
             "there is no \\data\\ line, so this is not an ARPA model"
@@ -117,7 +117,7 @@ class Sections:
                 f"expected {expected}, found {excerpt(line)}",
                 "There must be one section for each `ngram` count, in order",
             )
-        self.quirks[Quirk.PADDED_HEADING] += line != expected
+        self.deviations[Deviation.PADDED_HEADING] += line != expected
         self._take_line()
 
     def _next_heading(self) -> int:
@@ -151,15 +151,15 @@ class Sections:
         return InputError(finding, remedy, self._name, self._line)
 
 
-def _byte_quirks(source: Input) -> Counter[Quirk]:
+def _byte_deviations(source: Input) -> Counter[Deviation]:
     """What the opener hides from the parser, and other loaders see."""
     head = source.head
     return Counter(
         {
-            Quirk.COMPRESSED: source.is_compressed,
-            Quirk.BYTE_ORDER_MARK: head.startswith(codecs.BOM_UTF8),
-            Quirk.UTF_16: b"\0" in head,
-            Quirk.CRLF: b"\r\n" in head,
-            Quirk.CR: b"\r" in head and b"\n" not in head,
+            Deviation.COMPRESSED: source.is_compressed,
+            Deviation.BYTE_ORDER_MARK: head.startswith(codecs.BOM_UTF8),
+            Deviation.UTF_16: b"\0" in head,
+            Deviation.CRLF: b"\r\n" in head,
+            Deviation.CR: b"\r" in head and b"\n" not in head,
         }
     )

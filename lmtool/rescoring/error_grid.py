@@ -13,7 +13,7 @@ _STEPS_TO_CURRENT = 6
 _LM_WEIGHTS = 17
 
 
-class Surface(NamedTuple):
+class ErrorGrid(NamedTuple):
     """`errors[i][j]` is for `word_bonuses[i]` and `lm_weights[j]`. `current` is such an (i, j)."""
 
     lm_weights: list[float]
@@ -22,7 +22,7 @@ class Surface(NamedTuple):
     current: tuple[int, int]
 
 
-def error_surface(rescoring: Rescoring, row_errors: Rows) -> Surface:
+def error_grid(rescoring: Rescoring, row_errors: Rows) -> ErrorGrid:
     """The other weights stay as they are, and several models keep their proportions."""
     features, weights = rescoring.features, dict(rescoring.weights.values)
     lm_weights = {name: weights.pop(name) for name in features.scorers}
@@ -44,4 +44,4 @@ def error_surface(rescoring: Rescoring, row_errors: Rows) -> Surface:
     errors = [[errors_at(factor, word_bonus) for factor in factors] for word_bonus in bonuses]
     signed = lm_weight if sum(lm_weights.values()) >= 0 else -lm_weight
     current = _STEPS_TO_CURRENT, _STEPS_TO_CURRENT if is_lm_used else 0
-    return Surface((factors * signed).tolist(), bonuses.tolist(), errors, current)
+    return ErrorGrid((factors * signed).tolist(), bonuses.tolist(), errors, current)
