@@ -1,0 +1,1 @@
+"""Pretrained networks: language models and recognisers. Only this package imports torch."""
