@@ -15,6 +15,7 @@ from lmtool.counts.ngram_counts import NgramCounts
 from lmtool.errors import OptionError
 from lmtool.files import FilePath
 from lmtool.files.workspace import temporary_workspace
+from lmtool.files.writing import check_outputs
 from lmtool.model.backoff import BackoffModel
 from lmtool.progress import note
 from lmtool.smoothing.registry import DEFAULT_METHOD, Smoothing
@@ -24,7 +25,7 @@ from lmtool.storage.consumers import loaders_that_refuse_order
 from lmtool.text.corpus import read_corpus
 from lmtool.text.format import TextFormat
 from lmtool.text.selection import VocabularyOptions
-from lmtool.text.sources import Text
+from lmtool.text.sources import Text, files_of, files_or_sentences
 from lmtool.text.token_store import TokenStore
 
 
@@ -80,6 +81,10 @@ def build_file(
     """
     if arpa is None and binary is None:
         raise OptionError("There is nowhere to write the model. Give --arpa or --binary.")
+    text = text if isinstance(text, NgramCounts) else files_or_sentences(text)
+    dev = None if dev is None else files_or_sentences(dev)
+    inputs = text.files if isinstance(text, NgramCounts) else files_of(text)
+    check_outputs([arpa, binary], inputs + files_of(dev, vocabulary and vocabulary.words))
     recipe = make_recipe(_order_for(text, order), smoothing, dev, cutoffs)
     if arpa is not None and (refusers := loaders_that_refuse_order(recipe.order)):
         note(f"{' and '.join(refusers)} will not load a model of order {recipe.order}.")

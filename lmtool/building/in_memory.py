@@ -32,7 +32,7 @@ def build_in_memory(counts: NgramCounts, recipe: Recipe) -> Built:
         lambda tokens: look_up_text(levels, tokens),
     )
     vocabulary, is_closed = counts.vocabulary, counts.is_closed
-    settings = recipe.settings(counts.text_format)
+    settings = recipe.settings(counts)
     unigrams, seen = levels[0], [len(level.word) for level in levels]
     del counts
     estimated = estimate_levels(levels, is_closed, smoother, recipe.cutoffs)

@@ -4,14 +4,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from lmtool.counts.counting import check_order
-from lmtool.counts.ngram_counts import OrderCounts
+from lmtool.counts.ngram_counts import NgramCounts, OrderCounts
 from lmtool.errors import OptionError
 from lmtool.model.settings import ModelSettings
 from lmtool.progress import note
 from lmtool.smoothing.method import Parameters, Smoother
 from lmtool.smoothing.registry import Smoothing
-from lmtool.text.format import TextFormat
-from lmtool.text.sources import Text
+from lmtool.text.corpus import Corpus
+from lmtool.text.sources import Text, files_of
 from lmtool.text.vocabulary import SENTENCE_END
 
 DEFAULT_ORDER = 3
@@ -56,9 +56,12 @@ class Recipe:
     cutoffs: tuple[int, ...]
     """One per order."""
 
-    def settings(self, text_format: TextFormat) -> ModelSettings:
-        is_distribution = self.smoothing.smoother_class().is_distribution
-        return ModelSettings(text_format=text_format, is_distribution=is_distribution)
+    def settings(self, source: Corpus | NgramCounts) -> ModelSettings:
+        return ModelSettings(
+            text_format=source.text_format,
+            is_distribution=self.smoothing.smoother_class().is_distribution,
+            text_files=source.files + files_of(self.dev),
+        )
 
     def summarise(
         self,

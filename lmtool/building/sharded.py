@@ -88,7 +88,7 @@ class ShardedBuild:
             for kind in ("counts", "estimate", "backoff"):
                 self._workspace.remove(f"{kind}-{order}-*")
 
-        settings = self._recipe.settings(self._corpus.text_format)
+        settings = self._recipe.settings(self._corpus)
         write_sections(path, settings, vocabulary.unknown_word, kept, entries)
         return self._recipe.summarise(smoother, unigrams, seen, kept, len(self._shards))
 

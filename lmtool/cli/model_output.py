@@ -9,9 +9,10 @@ from typing import Any, NamedTuple
 import click
 
 import lmtool
-from lmtool.cli.options import OUTPUT, STANDARD_OUTPUT, Callback, stacked
+from lmtool.cli.options import OUTPUT, Callback, stacked
 from lmtool.cli.terminal import print_table
 from lmtool.errors import OptionError
+from lmtool.files import STANDARD_OUTPUT
 
 Table = list[list[object]]
 """A header, then rows."""
@@ -49,8 +50,6 @@ def output_options(callback: Callback) -> Callback:
 
     @functools.wraps(callback)
     def with_output(arpa: str | None, binary: str | None, **arguments: Any) -> Any:
-        if arpa in STANDARD_OUTPUT and binary in STANDARD_OUTPUT:
-            raise OptionError("--arpa and --binary both want standard output. Name a file.")
         return callback(output=ModelOutput(arpa, binary), **arguments)
 
     return _output_flags(with_output)

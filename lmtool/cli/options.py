@@ -2,20 +2,18 @@
 
 import functools
 import math
-import os
 from collections.abc import Callable, Iterator
-from pathlib import Path
 from typing import Any
 
 import click
 
 import lmtool
-from lmtool.errors import OptionError, OutputError
+from lmtool.errors import OptionError
+from lmtool.files import STANDARD_OUTPUT
+from lmtool.files.writing import check_outputs
 
 Callback = Callable[..., Any]
 Decorator = Callable[[Callback], Callback]
-
-STANDARD_OUTPUT = ("-", "/dev/stdout", "/dev/fd/1")
 
 # The library reports missing files. These two types let `Command` tell inputs from outputs.
 INPUT = click.Path(allow_dash=True, readable=False)
@@ -27,12 +25,9 @@ class Command(click.Command):
 
     def invoke(self, ctx: click.Context) -> Any:
         inputs, outputs = list(self._paths(ctx, INPUT)), list(self._paths(ctx, OUTPUT))
-        if inputs.count("-") > 1:
-            raise OptionError("Two inputs are standard input. Name a file for one of them.")
         if set(outputs) & set(STANDARD_OUTPUT) and ctx.params.get("as_json"):
             raise OptionError("--json and an output both want standard output. Name a file.")
-        for number, output in enumerate(outputs):
-            check_output(output, inputs + outputs[:number])
+        check_outputs(outputs, inputs)
         return super().invoke(ctx)
 
     def _paths(self, ctx: click.Context, kind: click.Path) -> Iterator[str]:
@@ -43,24 +38,7 @@ class Command(click.Command):
 
 
 def check_output(output: str, other_paths: list[str]) -> None:
-    """Raise if `output` cannot be written, or is one of the command's other files."""
-    path = Path(output)
-    if path.is_dir():
-        raise OutputError(f"{output}: this is a folder. Name a file to write.")
-    if output == "-" or (path.exists() and not path.is_file()):
-        return
-    folder = path.resolve().parent
-    if not folder.is_dir():
-        raise OutputError(f"{output}: the folder {folder} does not exist. Create it first.")
-    if not os.access(folder, os.W_OK):
-        raise OutputError(f"{output}: the folder {folder} is not writable. Choose another path.")
-    for other in map(Path, other_paths):
-        is_linked = path.exists() and other.exists() and path.samefile(other)
-        if is_linked or path.resolve() == other.resolve():
-            raise OutputError(
-                f"{output}: the command also uses this file as an input or another output, "
-                "and would overwrite it. Choose another path."
-            )
+    check_outputs([output], other_paths)
 
 
 class NumberList(click.types.StringParamType):
@@ -103,6 +81,11 @@ threads_option = click.option(
 )
 seed_option = click.option(
     "--seed", type=click.IntRange(0), default=0, show_default=True, help="Seed of random choices."
+)
+lm_unit_option = click.option(
+    "--lm-unit",
+    type=click.Choice(["word", "char"]),
+    help="Say that another toolkit's model is of characters.",
 )
 drop_ids_option = click.option(
     "--drop-ids", is_flag=True, help="Drop the first word of each line: a Kaldi utterance id."

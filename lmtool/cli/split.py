@@ -6,15 +6,7 @@ from pathlib import Path
 import click
 
 import lmtool
-from lmtool.cli.options import (
-    INPUT,
-    OUTPUT,
-    Command,
-    NumberList,
-    check_output,
-    encoding_option,
-    json_option,
-)
+from lmtool.cli.options import INPUT, OUTPUT, Command, NumberList, encoding_option, json_option
 from lmtool.cli.terminal import print_json, print_table
 from lmtool.errors import OptionError
 
@@ -66,8 +58,6 @@ def command(
     if parts is None or (named["dev"] and "dev" not in parts):
         raise OptionError("Give three --ratios, such as 80/10/10, or two for no dev part.")
     outputs = [named[part] or _default_path(texts[0], prefix, part) for part in parts]
-    for number, output in enumerate(outputs):
-        check_output(output, [*texts, *outputs[:number]])
     sizes = lmtool.split_corpus(
         lmtool.TextFiles(*texts, encoding=encoding),
         outputs,

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from lmtool.files import FilePath
 from lmtool.groups import group_of_items, group_sizes
 from lmtool.kernels import Array, Flags, Ints
 from lmtool.parallel import map_blocks, slices
@@ -49,10 +50,20 @@ class NgramCounts:
     """A trie, as `lmtool.trie` describes it, with every prefix and suffix."""
     corpus: Corpus | None = None
     """The text itself, which counts read from a file do not have."""
+    count_files: tuple[FilePath, ...] = ()
 
     @property
     def order(self) -> int:
         return len(self.levels)
+
+    @property
+    def text_files(self) -> tuple[FilePath, ...]:
+        return self.corpus.files if self.corpus else ()
+
+    @property
+    def files(self) -> tuple[FilePath, ...]:
+        """All that the counts were read from."""
+        return self.text_files + self.count_files
 
     def __repr__(self) -> str:
         return f"<NgramCounts of {[len(level.word) for level in self.levels]} n-grams>"

@@ -4,7 +4,7 @@ from typing import Any
 
 from lmtool.counts.ngram_counts import NgramCounts
 from lmtool.files import FilePath
-from lmtool.files.writing import write_lines
+from lmtool.files.writing import check_outputs, write_lines
 from lmtool.model.backoff import BackoffModel
 from lmtool.text.vocabulary import SENTENCE_END
 
@@ -35,4 +35,5 @@ def describe(source: BackoffModel | NgramCounts) -> dict[str, Any]:
 
 def write_vocabulary(source: BackoffModel | NgramCounts, path: FilePath) -> None:
     """One word per line, the three symbols first, as `--vocab` reads them."""
+    check_outputs([path], (source.settings if isinstance(source, BackoffModel) else source).files)
     write_lines(path, source.vocabulary)

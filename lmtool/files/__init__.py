@@ -4,3 +4,5 @@ import os
 
 FilePath = str | os.PathLike[str]
 """A path, or "-" for stdin or stdout."""
+
+STANDARD_OUTPUT = ("-", "/dev/stdout", "/dev/fd/1")

@@ -1,19 +1,75 @@
-"""Atomic output: a failed or interrupted run leaves the old file whole and no partial one."""
+"""Safe output: no input is overwritten, and a failed or interrupted run leaves the old file whole
+and no partial one."""
 
 import bz2
 import errno
 import lzma
 import os
 import shutil
+import stat
 import sys
 from collections.abc import Iterable, Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import IO, Any
 
-from lmtool.errors import OutputError
-from lmtool.files import FilePath
+from lmtool.errors import OptionError, OutputError
+from lmtool.files import STANDARD_OUTPUT, FilePath
 from lmtool.files.deflate import gzip
+
+_IS_WINDOWS = os.name == "nt"
+
+
+def check_outputs(outputs: Iterable[FilePath | None], inputs: Iterable[FilePath | None]) -> None:
+    """Refuse, before any work is done, paths that would lose an input or a result.
+
+    An output must be writable, and be neither an input nor another output under any name or link.
+    Only one input may be standard input. None, in either, is a file that was not asked for.
+    """
+    taken = [os.fspath(path) for path in inputs if path is not None]
+    if taken.count("-") > 1:
+        raise OptionError("Two inputs are standard input. Name a file for one of them.")
+    wanted = [os.fspath(path) for path in outputs if path is not None]
+    if sum(path in STANDARD_OUTPUT for path in wanted) > 1:
+        raise OptionError("Two outputs both want standard output. Name a file for one of them.")
+    for output in wanted:
+        if Path(output).is_dir():
+            raise OutputError(f"{output}: this is a folder. Name a file to write.")
+        if output == "-" or _is_stream(Path(output)):
+            continue
+        if any(_is_same_file(Path(output), other) for other in taken):
+            raise OutputError(
+                f"{output}: this file is also an input or another output, and writing would "
+                "overwrite it. Choose another path."
+            )
+        _check_writable(output)
+        taken.append(output)
+
+
+def _is_same_file(output: Path, other: str) -> bool:
+    try:
+        return os.path.samestat(output.stat(), os.fstat(0) if other == "-" else Path(other).stat())
+    except OSError:
+        return other != "-" and os.path.realpath(output) == os.path.realpath(other)
+
+
+def _check_writable(output: str) -> None:
+    target = Path(os.path.realpath(output))
+    folder = target.parent
+    if not folder.is_dir():
+        raise OutputError(f"{output}: the folder {folder} does not exist. Create it first.")
+    if not os.access(folder, os.W_OK):
+        raise OutputError(f"{output}: the folder {folder} is not writable. Choose another path.")
+    if _IS_WINDOWS and target.exists():
+        if not target.stat().st_mode & stat.S_IWRITE:
+            raise OutputError(f"{output}: this file is read-only. Choose another path.")
+        try:
+            target.rename(target)  # Windows refuses this exactly when it would refuse a new file.
+        except PermissionError:
+            raise OutputError(
+                f"{output}: this file is open, or loaded as a model, so Windows cannot replace "
+                "it. Close it, or choose another path."
+            ) from None
 
 
 @contextmanager
@@ -67,6 +123,8 @@ def _open_destination(path: FilePath) -> Iterator[IO[bytes]]:
                 shutil.copymode(target, partial)
             partial.replace(target)
         finally:
+            with suppress(OSError):
+                partial.chmod(stat.S_IWRITE)  # Windows does not remove a read-only file.
             partial.unlink(missing_ok=True)
 
 

@@ -1,13 +1,19 @@
 """What a model remembers besides its numbers, and how its files spell that."""
 
 import json
-from dataclasses import asdict, dataclass, field
+from collections.abc import Container
+from dataclasses import asdict, dataclass, field, replace
+from typing import Literal
 
 from lmtool.errors import InputError, OptionError
-from lmtool.text.format import TextFormat
+from lmtool.files import FilePath
+from lmtool.text.format import SPACE_TOKEN, TextFormat
 from lmtool.text.normalise import Normaliser
 
-_FORMAT_VERSION = 1
+_FORMAT_VERSION = 2
+_VERSION_1_NORMALISING = {"unicode_form", "case", "strip_punctuation", "zero_digits", "alphabet"}
+# What ESPnet and Kaldi, SentencePiece and wav2letter put between words, the most explicit first.
+_SPACE_SPELLINGS = (SPACE_TOKEN, "<SPACE>", "<sp>", "\u2581", "|")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -16,21 +22,48 @@ class ModelSettings:
     Attributes:
         text_format: How text becomes tokens, for scoring as for training.
         is_distribution: False for scores that are not meant to sum to one: stupid backoff.
+        text_files: What it was built from in this process, which saving must not overwrite.
+        model_files: What it was loaded from. Saving may replace these, as an edit in place.
     """
 
     text_format: TextFormat = field(default_factory=TextFormat)
     is_distribution: bool = True
+    text_files: tuple[FilePath, ...] = field(default=(), compare=False, repr=False)
+    model_files: tuple[FilePath, ...] = field(default=(), compare=False, repr=False)
+
+    @property
+    def files(self) -> tuple[FilePath, ...]:
+        return self.text_files + self.model_files
+
+    def with_unit(
+        self, unit: Literal["word", "char"] | None, vocabulary: Container[str]
+    ) -> "ModelSettings":
+        """For another toolkit's model, whose file cannot say that it is of characters.
+
+        Spaces become the model's own token for them, or are dropped if it has none.
+        """
+        if unit is None or unit == self.text_format.unit:
+            return self
+        if unit == "word":
+            raise OptionError("The model's file says that it is of characters. Drop --lm-unit.")
+        space_token = next((token for token in _SPACE_SPELLINGS if token in vocabulary), None)
+        text_format = replace(self.text_format, unit=unit, space_token=space_token)
+        return replace(self, text_format=text_format)
 
 
 def settings_to_json(settings: ModelSettings, unknown_word: str) -> str:
-    """One line of ASCII."""
+    """One line of ASCII. It is of version 1 wherever it can be, so that older releases read it."""
+    text_format = settings.text_format
+    normaliser = {name: value for name, value in asdict(text_format.normaliser).items() if value}
     stored = {
-        "version": _FORMAT_VERSION,
-        "unit": settings.text_format.unit,
-        "normaliser": {k: v for k, v in asdict(settings.text_format.normaliser).items() if v},
+        "version": 1 if normaliser.keys() <= _VERSION_1_NORMALISING else 2,
+        "unit": text_format.unit,
+        "normaliser": normaliser,
         "is_distribution": settings.is_distribution,
         "unknown_word": unknown_word,
     }
+    if text_format.space_token != SPACE_TOKEN:
+        stored |= {"version": 2, "space_token": text_format.space_token}
     return json.dumps(stored)
 
 
@@ -40,7 +73,11 @@ def settings_from_json(text: str, source: str, line: int | None) -> tuple[ModelS
         stored = json.loads(text)
         if stored["version"] > _FORMAT_VERSION:
             raise InputError("a later lmtool wrote this model", "Upgrade lmtool", source, line)
-        text_format = TextFormat(unit=stored["unit"], normaliser=Normaliser(**stored["normaliser"]))
+        text_format = TextFormat(
+            unit=stored["unit"],
+            normaliser=Normaliser(**stored["normaliser"]),
+            space_token=stored.get("space_token", SPACE_TOKEN),
+        )
         is_distribution = bool(stored["is_distribution"])
         unknown_word = str(stored["unknown_word"])
     except (ValueError, TypeError, KeyError, RecursionError, OptionError):

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lmtool.errors import InputError, OptionError
+from lmtool.files import FilePath
 from lmtool.files.reading import BLOCK_BYTES
 from lmtool.groups import group_sizes
 from lmtool.kernels import Ints, Longs
@@ -16,7 +17,15 @@ from lmtool.parallel import map_blocks
 from lmtool.progress import note
 from lmtool.text.format import TextFormat, look_alike_warning
 from lmtool.text.selection import VocabularyOptions, read_word_list, select_vocabulary
-from lmtool.text.sources import LineBlock, Text, line_blocks, no_words_error, text_name
+from lmtool.text.sources import (
+    LineBlock,
+    Text,
+    files_of,
+    files_or_sentences,
+    line_blocks,
+    no_words_error,
+    text_name,
+)
 from lmtool.text.token_store import TokenStore
 from lmtool.text.tokenise import TokenisedLines, tokenise, word_ends
 from lmtool.text.vocabulary import FIRST_WORD, SENTENCE_END, UNKNOWN, Vocabulary
@@ -36,6 +45,7 @@ class Corpus:
     Attributes:
         word_count: How often each word of the vocabulary occurs.
         source_tokens: How many of the tokens came from each file, in order.
+        files: Those of the text and of its word list.
     """
 
     vocabulary: Vocabulary
@@ -44,12 +54,14 @@ class Corpus:
     tokens: TokenStore
     word_count: Longs
     source_tokens: tuple[int, ...]
+    files: tuple[FilePath, ...] = ()
 
 
 def read_corpus(
     text: Text, text_format: TextFormat, options: VocabularyOptions, store: TokenStore | None = None
 ) -> Corpus:
     """Read training text, and choose its vocabulary."""
+    text = files_or_sentences(text)
     listed = None if options.words is None else read_word_list(options.words, text_format)
     tokens = TokenStore() if store is None else store
     table = Vocabulary.from_words([], options.unknown_word).new_table()
@@ -73,7 +85,10 @@ def read_corpus(
     is_raw = text_format.normaliser.unicode_form is None
     if is_raw and (warning := look_alike_warning(vocabulary.spellings.decode())):
         note(f"In {text_name(text)}, {warning}")
-    return Corpus(vocabulary, text_format, options.closed, tokens, word_count, tuple(source_tokens))
+    files = files_of(text, options.words)
+    return Corpus(
+        vocabulary, text_format, options.closed, tokens, word_count, (*source_tokens,), files
+    )
 
 
 def encode_text(text: Text, vocabulary: Vocabulary, text_format: TextFormat) -> Ints:

@@ -20,16 +20,23 @@ class TextFormat:
     """How raw text becomes tokens.
 
     Attributes:
-        unit: With "char", each code point is a token and `<space>` stands between words.
+        unit: With "char", each code point is a token and words are spelled out.
         normaliser: Applied first.
+        space_token: With "char", the token between words. None drops the spaces, as Chinese and
+            Japanese text has none.
     """
 
     unit: Literal["word", "char"] = "word"
     normaliser: Normaliser = field(default_factory=Normaliser)
+    space_token: str | None = SPACE_TOKEN
 
     def __post_init__(self) -> None:
         if self.unit not in ("word", "char"):
             raise OptionError(f"There is no unit {self.unit!r}. Choose word or char.")
+        if self.unit == "word" and self.space_token != SPACE_TOKEN:
+            raise OptionError("Only a model of characters can drop spaces. Add --unit char.")
+        if self.space_token is not None and not WORD.fullmatch(self.space_token):
+            raise OptionError(f"The space token is {self.space_token!r}. Give one word, or None.")
 
     @property
     def is_plain(self) -> bool:
@@ -38,7 +45,7 @@ class TextFormat:
     def apply(self, text: str) -> str:
         """Rewrite lines of text as lines of tokens with spaces between them."""
         text = self.normaliser(text)
-        return "\n".join(map(_spell, text.split("\n"))) if self.unit == "char" else text
+        return "\n".join(map(self._spell, text.split("\n"))) if self.unit == "char" else text
 
     def tokens(self, sentence: str) -> list[str]:
         return WORD.findall(self.apply(sentence))
@@ -47,7 +54,15 @@ class TextFormat:
         """Tokens as readable text."""
         if self.unit == "word":
             return " ".join(tokens)
-        return "".join(" " if token == SPACE_TOKEN else token for token in tokens)
+        return "".join(" " if token == self.space_token else token for token in tokens)
+
+    def _spell(self, line: str) -> str:
+        words = WORD.findall(line)
+        gap = f" {self.space_token} " if self.space_token else " "
+        if "<" not in line:
+            return gap.join(map(" ".join, words))
+        spelled = gap.join(word if SYMBOL.match(word) else " ".join(word) for word in words)
+        return re.sub(f"(?:{re.escape(gap)})?(</?s>)(?:{re.escape(gap)})?", r" \1 ", spelled)
 
 
 def look_alike_warning(text: str) -> str | None:
@@ -62,11 +77,3 @@ def look_alike_warning(text: str) -> str | None:
     if not unicodedata.is_normalized("NFC", text):
         return "some letters are not in composed form. --unicode-form NFC makes them all alike."
     return None
-
-
-def _spell(line: str) -> str:
-    words = WORD.findall(line)
-    if "<" not in line:
-        return f" {SPACE_TOKEN} ".join(map(" ".join, words))
-    spelled = f" {SPACE_TOKEN} ".join(w if SYMBOL.match(w) else " ".join(w) for w in words)
-    return re.sub(f"(?:{SPACE_TOKEN} )?(</?s>)(?: {SPACE_TOKEN})?", r"\1", spelled)

@@ -2,12 +2,13 @@
 
 import os
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from itertools import chain, islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from lmtool.errors import InputError
+from lmtool.errors import InputError, excerpt
 from lmtool.files import FilePath
 from lmtool.files.reading import open_input, source_name
 from lmtool.files.signatures import model_kind
@@ -17,6 +18,8 @@ from lmtool.text.normalise import Normaliser
 
 _LEADING_ID = re.compile(rb"(?m)^[^\n!-\xff]*[!-\xff]+")
 _SENTENCES_PER_BLOCK = 1 << 13
+_GIVEN_TEXT = "the given text"
+_TEXT_FILE_NAME = re.compile(r"\S+\.(?:txt|text|gz|bz2|xz)", re.IGNORECASE)
 
 
 class TextFiles:
@@ -34,8 +37,10 @@ class TextFiles:
         self.drop_ids = drop_ids
 
 
-Text = FilePath | TextFiles | Iterable[str] | Iterable[Sequence[str]] | Iterable[os.PathLike[str]]
-"""A path, several, or sentences: strings or lists of words. One string is always a path."""
+Sentences = Iterable[str] | Iterable[Sequence[str]]
+Text = FilePath | TextFiles | Iterable[os.PathLike[str]] | Sentences | Mapping[str, str]
+"""A path, several, or sentences: strings, lists of words, or transcripts by id.
+One string is always a path."""
 
 
 class LineBlock(NamedTuple):
@@ -69,7 +74,41 @@ def sentence_batches(
 def text_name(text: Text) -> str:
     if isinstance(text, TextFiles):
         return ", ".join(map(source_name, text.paths))
-    return source_name(text) if isinstance(text, str | os.PathLike) else "the given text"
+    return source_name(text) if isinstance(text, str | os.PathLike) else _GIVEN_TEXT
+
+
+def files_or_sentences(text: Text) -> TextFiles | Sentences:
+    """Tell the two apart. Use the result in place of `text`, which may be an iterator."""
+    if isinstance(text, TextFiles):
+        return text
+    if isinstance(text, str) and len(text.split()) > 1 and not os.path.exists(text):  # noqa: PTH110
+        remedy = "One string is taken for a path; put a sentence in a list"
+        raise InputError(f"there is no file {excerpt(text)}", remedy)
+    if isinstance(text, str | os.PathLike):
+        return TextFiles(text)
+    if isinstance(text, Mapping):
+        return list(text.values())
+    if hasattr(text, "columns") or isinstance(text, bytes) or not isinstance(text, Iterable):
+        remedy = "Give a path, or sentences; of a table, give the column that holds them"
+        raise InputError(f"a {type(text).__name__} is not a text", remedy)
+    remaining: Iterator[Any] = iter(text)
+    first = list(islice(remaining, 1))
+    if first and isinstance(first[0], os.PathLike):
+        return TextFiles(*first, *remaining)
+    return chain(first, remaining)
+
+
+def files_of(*texts: object) -> tuple[FilePath, ...]:
+    """The files behind those texts that name any, by paths that outlive a change of folder."""
+    paths: list[FilePath] = []
+    for text in texts:
+        if isinstance(text, TextFiles):
+            paths += text.paths
+        elif isinstance(text, str | os.PathLike):
+            paths.append(text)
+        elif isinstance(text, list | tuple) and text and isinstance(text[0], os.PathLike):
+            paths += text
+    return tuple(Path(path).absolute() for path in paths if path != "-")
 
 
 def no_words_error(text: Text) -> InputError:
@@ -77,15 +116,8 @@ def no_words_error(text: Text) -> InputError:
 
 
 def _raw_blocks(text: Text) -> Iterator[LineBlock]:
-    if isinstance(text, str | os.PathLike):
-        return _file_blocks(TextFiles(text))
-    if isinstance(text, TextFiles):
-        return _file_blocks(text)
-    remaining: Iterator[Any] = iter(text)
-    first = list(islice(remaining, 1))
-    if first and isinstance(first[0], os.PathLike):
-        return _file_blocks(TextFiles(*first, *remaining))
-    return _sentence_blocks(chain(first, remaining))
+    text = files_or_sentences(text)
+    return _file_blocks(text) if isinstance(text, TextFiles) else _sentence_blocks(iter(text))
 
 
 def _file_blocks(files: TextFiles) -> Iterator[LineBlock]:
@@ -108,9 +140,18 @@ def _file_blocks(files: TextFiles) -> Iterator[LineBlock]:
 
 
 def _sentence_blocks(sentences: Iterator[str | Sequence[str]]) -> Iterator[LineBlock]:
-    name, first_line = "the given text", 1
+    name, first_line = _GIVEN_TEXT, 1
     while batch := list(islice(sentences, _SENTENCES_PER_BLOCK)):
-        lines = [item if isinstance(item, str) else " ".join(item) for item in batch]
+        if first_line == 1 and all(map(_is_file_name, batch)):
+            raise InputError(
+                f"{excerpt(str(batch[0]))} names a file, but strings in a list are sentences",
+                "To read the files, give `lmtool.TextFiles(*paths)`; to keep the names as text, "
+                "give each sentence as a list of words",
+            )
+        lines = [
+            item if isinstance(item, str) else _joined(item, line)
+            for line, item in enumerate(batch, first_line)
+        ]
         joined = "\n".join([*(line.replace("\n", " ") for line in lines), ""])
         try:
             yield LineBlock(joined.encode(), first_line, 0, name)
@@ -119,3 +160,19 @@ def _sentence_blocks(sentences: Iterator[str | Sequence[str]]) -> Iterator[LineB
             finding = "there is a lone surrogate, which is not text"
             raise InputError(finding, "Decode it with its real encoding", name, line) from None
         first_line += len(batch)
+
+
+def _is_file_name(item: object) -> bool:
+    if not isinstance(item, str):
+        return False
+    is_path_like = "." in item or os.sep in item
+    return bool(_TEXT_FILE_NAME.fullmatch(item)) or (is_path_like and os.path.isfile(item))  # noqa: PTH113
+
+
+def _joined(words: Any, line: int) -> str:
+    """A record, such as a row of a data set, would be joined by its keys."""
+    if not isinstance(words, Mapping):
+        with suppress(TypeError):
+            return " ".join(words)
+    finding = f"{excerpt(str(words))} is a {type(words).__name__}, not a sentence"
+    raise InputError(finding, "Give a string or a list of words", _GIVEN_TEXT, line)

@@ -11,8 +11,8 @@ import numpy as np
 
 from lmtool.errors import InputError, OptionError
 from lmtool.files import FilePath
-from lmtool.files.writing import open_output, reporting_write_errors
-from lmtool.text.sources import Text, line_blocks, text_name
+from lmtool.files.writing import check_outputs, open_output, reporting_write_errors
+from lmtool.text.sources import Text, files_of, files_or_sentences, line_blocks, text_name
 
 _MAX_BYTES_IN_MEMORY = 1 << 27
 
@@ -31,6 +31,8 @@ def split_corpus(
         ratios: The size of each part, on any scale.
         shuffle: Deal the lines at random, not in runs. Each part keeps the order of the text.
     """
+    text, outputs, ratios = files_or_sentences(text), list(outputs), list(ratios)
+    check_outputs(outputs, files_of(text))
     if len(ratios) != len(outputs) or not all(0 <= r < math.inf for r in ratios) or not any(ratios):
         raise OptionError(
             f"The ratios are {'/'.join(f'{ratio:g}' for ratio in ratios)}. Give one for each of "

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -67,7 +68,8 @@ class _Reader:
             spare_slots = max(self._header.ngram_counts[order - 1] // 2, 1)
             self._deviations[Deviation.MANY_MISSING_SUFFIXES] += added >= spare_slots
         vocabulary = Vocabulary(b" ".join([spellings[0], b"<s>", b"</s>", *spellings[3:], b""]))
-        model = BackoffModel.from_levels(vocabulary, levels, self._header.settings)
+        settings = replace(self._header.settings, model_files=(Path(self._name).absolute(),))
+        model = BackoffModel.from_levels(vocabulary, levels, settings)
         return ArpaFile(model, +self._deviations)
 
     def _read_unigrams(self) -> tuple[list[bytes], Floats, Floats]:

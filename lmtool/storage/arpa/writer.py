@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Sequence
 
 from lmtool.files import FilePath
-from lmtool.files.writing import open_output
+from lmtool.files.writing import check_outputs, open_output
 from lmtool.model.arrays import Level
 from lmtool.model.backoff import BackoffModel
 from lmtool.model.settings import ModelSettings, settings_to_json
@@ -21,6 +21,7 @@ Entries = Iterable[tuple[int, bytes | memoryview]]
 
 
 def write_arpa(model: BackoffModel, path: FilePath) -> None:
+    check_outputs([path], model.settings.text_files)
     write_levels(model.vocabulary, model.levels, model.settings, path)
 
 

@@ -22,7 +22,7 @@ from lmtool.storage.count_files.parsing import Entries, parse_entries
 from lmtool.text.corpus import check_coverage
 from lmtool.text.format import SPACE_TOKEN, TextFormat
 from lmtool.text.selection import VocabularyOptions, read_word_list, select_vocabulary
-from lmtool.text.sources import TextFiles, line_blocks, text_name
+from lmtool.text.sources import TextFiles, files_of, line_blocks, text_name
 from lmtool.text.vocabulary import FIRST_WORD, SENTENCE_END, SENTENCE_START, UNKNOWN, Vocabulary
 from lmtool.text.word_table import WordTable
 from lmtool.trie import find_after, find_ngrams, spell_out
@@ -70,7 +70,9 @@ def read_counts(
             trie.add_order(new_id[words], count)
             advance(1)
     levels = without_unknown_words(trie.levels) if options.closed else trie.levels
-    return NgramCounts(chosen, text_format, options.closed, tuple(levels))
+    return NgramCounts(
+        chosen, text_format, options.closed, tuple(levels), count_files=files_of(files)
+    )
 
 
 def _joined(parts: list[Entries], order: int) -> Entries:

@@ -6,7 +6,7 @@ import numpy as np
 
 from lmtool.counts.ngram_counts import NgramCounts
 from lmtool.files import FilePath
-from lmtool.files.writing import open_output
+from lmtool.files.writing import check_outputs, open_output
 from lmtool.kernels import Bytes, Ints, Longs, kernel
 from lmtool.parallel import map_blocks, slices
 from lmtool.progress import stage
@@ -20,8 +20,10 @@ _MAX_COUNT_BYTES = len(f"{2**63}\n")
 def write_counts(counts: NgramCounts, path: FilePath) -> None:
     """Write each n-gram, a tab and its count, lowest order first.
 
-    Zero counts are written too, so that words which were listed but not seen stay known.
+    Zero counts are written too, so that words which were listed but not seen stay known. The
+    path may be a count file that was read, but not the text that was counted.
     """
+    check_outputs([path], counts.text_files)
     sizes = [len(level.word) for level in counts.levels]
     with open_output(path) as file, stage("Writing counts", sum(sizes)) as advance:
         for order, size in enumerate(sizes, 1):
