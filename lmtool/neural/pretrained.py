@@ -6,7 +6,7 @@ been downloaded needs no network, and does not change when its repository does.
 
 import os
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from importlib.util import find_spec
@@ -72,10 +72,13 @@ class Pretrained:
         )
 
 
-def find_pretrained(name_or_folder: str | os.PathLike[str], purpose: str) -> Pretrained:
+def find_pretrained(
+    name_or_folder: str | os.PathLike[str], purpose: str, extra_files: Sequence[str] = ()
+) -> Pretrained:
     """A folder as it is, or a Hugging Face model, which is downloaded once. Imports no torch.
 
     `purpose` starts the message about a missing extra: "A neural language model".
+    `extra_files` are downloaded too, if the model has them.
     """
     for library in _LIBRARIES:
         if find_spec(library) is None:
@@ -85,7 +88,7 @@ def find_pretrained(name_or_folder: str | os.PathLike[str], purpose: str) -> Pre
     if folder.is_file():
         raise InputError("this is a file", "Give the folder that holds config.json", name)
     if not name or not folder.is_dir():
-        folder = _downloaded(name)
+        folder = _downloaded(name, extra_files)
     if not (folder / "config.json").is_file():
         raise InputError("it has no config.json", "Give a model saved by transformers", name)
     if not any(folder.glob("model*.safetensors")):
@@ -132,19 +135,22 @@ def quiet_transformers() -> Iterator[Any]:
                 log.enable_progress_bar()
 
 
-def _downloaded(name: str) -> Path:
+def _downloaded(name: str, extra_files: Sequence[str]) -> Path:
     from huggingface_hub import errors, snapshot_download
+
+    wanted = [*MODEL_FILES, *extra_files]
 
     def snapshot(*, offline: bool) -> Path:
         folder = snapshot_download(
-            name, allow_patterns=list(MODEL_FILES), ignore_patterns="*/*", local_files_only=offline
+            name, allow_patterns=wanted, ignore_patterns="*/*", local_files_only=offline
         )
         return Path(folder)
 
     try:
         with suppress(FileNotFoundError):
             folder = snapshot(offline=True)
-            if (folder / "config.json").is_file() and any(folder.glob("model*.safetensors")):
+            needed = ("config.json", "model*.safetensors", *extra_files)
+            if all(any(folder.glob(pattern)) for pattern in needed):
                 return folder
         with stage(f"Downloading {name}"), _quiet_hub():
             return snapshot(offline=False)
