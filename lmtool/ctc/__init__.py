@@ -1,0 +1,1 @@
+"""From the emissions of a CTC recogniser to words."""
