@@ -14,9 +14,10 @@ from lmtool.kernels import Flags
 from lmtool.model.arrays import Level, drop_ngrams
 from lmtool.model.backoff import BackoffModel
 from lmtool.progress import note
-from lmtool.text.selection import VocabularyOptions, read_word_list
+from lmtool.text.selection import VocabularyOptions
 from lmtool.text.sources import TextFiles
 from lmtool.text.vocabulary import FIRST_WORD, UNKNOWN, UNKNOWN_SPELLINGS, Vocabulary
+from lmtool.text.word_lists import read_word_list
 
 
 def convert_model(
@@ -32,9 +33,9 @@ def convert_model(
     Args:
         order: Cut off the longer n-grams. `prune_model` can also refit those that remain.
             A unigram model can be raised to 2, with no 2-grams, so that KenLM loads it.
-        words: Keep only these: the words, or a file with one at the start of each line. Each
+        words: Keep only these: the words, or a word list or lexicon file. Each
             context is scaled back to one, so the ratios between the remaining words stay.
-        renormalise: Make every context sum to one.
+        renormalise: Make every context sum to one, and let a sentence end if none could.
         unknown_word: Its new spelling.
     """
     if order is not None:
@@ -54,6 +55,8 @@ def _with_order(model: BackoffModel, order: int) -> BackoffModel:
         raise OptionError(
             f"The order is {order}, and the model's is {model.order}. Give 1 to {highest}."
         )
+    if order < model.order:
+        note_unfit_lower_orders(model)
     levels = list(model.levels[:order])
     if order > model.order:
         words, no_values = len(model.vocabulary), np.empty(0, np.float32)
@@ -62,6 +65,22 @@ def _with_order(model: BackoffModel, order: int) -> BackoffModel:
             Level(np.empty(0, np.int32), np.zeros(words + 1, np.int32), no_values, no_values),
         ]
     return BackoffModel.from_levels(model.vocabulary, levels, model.settings)
+
+
+def note_unfit_lower_orders(model: BackoffModel) -> None:
+    """For an edit that cuts off the highest orders and leaves the others as they are."""
+    remedy = "`lmtool prune --order` refits them; building at that order is better still."
+    words = model.levels[0].log10_prob[FIRST_WORD:]
+    if len(words) > 1 and words.min() == words.max():
+        note(
+            "The result is nearly uniform: add-k, Laplace and Good-Turing models hold all that "
+            f"they know in the highest order, and nothing in the lower ones. {remedy}"
+        )
+    elif model.settings.is_distribution:
+        note(
+            "If this is a Kneser-Ney model, as by default, its lower orders were estimated only to "
+            f"be backed off to, and predict poorly alone. {remedy}"
+        )
 
 
 def _restrict(model: BackoffModel, listed: list[str]) -> BackoffModel:

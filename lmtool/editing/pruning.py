@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from lmtool.editing.context_probs import as_orders, state_probs_in_text, stationary_state_probs
+from lmtool.editing.converting import note_unfit_lower_orders
 from lmtool.editing.dev_text import read_sample
 from lmtool.editing.renormalising import as_distribution
 from lmtool.editing.shrinking import ShrinkingModel
@@ -62,6 +63,8 @@ def prune_model(
         )
         return model
 
+    if order < model.order and not refit:
+        note_unfit_lower_orders(model)
     shrinking = _weigh(model, tokens, refit)
     with stage("Pruning"):
         if order < model.order:

@@ -14,13 +14,13 @@ from lmtool.editing.links import Links, link
 from lmtool.errors import OptionError, excerpt
 from lmtool.groups import group_blocks, items_of, sum_by_group
 from lmtool.kernels import Doubles, Floats, Ints
-from lmtool.model.arrays import MAX_LOG10_MAGNITUDE, Level, round_log10
+from lmtool.model.arrays import MAX_LOG10_MAGNITUDE, Level, drop_ngrams, round_log10
 from lmtool.model.backoff import BackoffModel
-from lmtool.model.context_sums import check_sums, to_probs
+from lmtool.model.context_sums import can_end_sentences, check_sums, to_probs
 from lmtool.model.protocol import LOG10_ZERO, MAX_LOG10_ZERO
 from lmtool.parallel import run_blocks
 from lmtool.progress import note
-from lmtool.text.vocabulary import SENTENCE_START
+from lmtool.text.vocabulary import SENTENCE_END, SENTENCE_START
 
 _SUM_TOLERANCE = 1e-3
 """Files with four decimals are this close."""
@@ -30,6 +30,8 @@ _ROUNDING_ERROR = 5e-6
 
 _MIN_UNLISTED = 1e-8
 """If the other words have less under the shorter context, there is nowhere to back off to."""
+
+_ASSUMED_SENTENCE_WORDS = 20
 
 
 class _Normalised(NamedTuple):
@@ -45,7 +47,21 @@ def renormalise(model: BackoffModel) -> BackoffModel:
     """Fix the backoffs of a model of probabilities; scale one of other scores."""
     fix = refit_backoffs if model.settings.is_distribution else rescale
     settings = replace(model.settings, is_distribution=True)
-    return BackoffModel.from_levels(model.vocabulary, fix(model.levels), settings)
+    levels = model.levels if can_end_sentences(model) else _with_sentence_end(model.levels)
+    return BackoffModel.from_levels(model.vocabulary, fix(levels), settings)
+
+
+def _with_sentence_end(levels: Sequence[Level]) -> list[Level]:
+    """The n-grams that end in `</s>` with probability zero go, so that it is reached by backoff."""
+    note(
+        "The model could not end a sentence. </s> now has the unigram probability of sentences "
+        f"of {_ASSUMED_SENTENCE_WORDS} words."
+    )
+    log10_prob = levels[0].log10_prob.copy()
+    words_prob = np.delete(_exact_probs(log10_prob), SENTENCE_START).sum(keepdims=True)
+    log10_prob[SENTENCE_END] = _stored_log10(words_prob / _ASSUMED_SENTENCE_WORDS, 0)[0]
+    kept = [None, *(level.word != SENTENCE_END for level in levels[1:])]
+    return list(drop_ngrams([levels[0]._replace(log10_prob=log10_prob), *levels[1:]], kept))
 
 
 def as_distribution(model: BackoffModel, name: str = "the model") -> BackoffModel:

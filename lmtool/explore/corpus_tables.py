@@ -13,7 +13,6 @@ from lmtool.kernels import Doubles, Longs
 from lmtool.model.prediction import continuations_of, next_log10_probs, note_unknown_words
 from lmtool.smoothing.good_turing import fit_simple_good_turing, turing_count
 from lmtool.smoothing.registry import Smoothing
-from lmtool.text.format import SPACE_TOKEN
 
 
 class CountOfCounts(NamedTuple):
@@ -75,8 +74,8 @@ def bigram_matrices(
     """The bigrams among some words, which are normalised as the text was."""
     if counts.order < 2:
         raise OptionError("The matrices are of bigrams. Count to an --order of 2 or more.")
-    spelled = ([word] if word == SPACE_TOKEN else counts.text_format.tokens(word) for word in words)
-    tokens = tuple(token for word in spelled for token in word)
+    listed = words.split() if isinstance(words, str) else words
+    tokens = tuple(token for word in listed for token in counts.text_format.entry_tokens(word))
     if not tokens:
         raise OptionError("There are no words for the matrices. Give some with --words.")
     note_unknown_words(counts.vocabulary, tokens)

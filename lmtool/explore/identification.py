@@ -15,7 +15,6 @@ from lmtool.model.backoff import BackoffModel
 from lmtool.model.perplexity import Perplexity
 from lmtool.model.protocol import SentenceScores
 from lmtool.progress import note
-from lmtool.text.format import TextFormat
 from lmtool.text.normalise import Normaliser
 from lmtool.text.sources import Text, no_words_error, sentence_batches
 from lmtool.text.vocabulary import FIRST_WORD
@@ -107,7 +106,7 @@ def _with_one_alphabet(models: Mapping[str, BackoffModel]) -> Mapping[str, Backo
 
 def _with_alphabet(model: BackoffModel, alphabet: str | None) -> BackoffModel:
     own = model.settings.text_format
-    text_format = TextFormat(unit=own.unit, normaliser=replace(own.normaliser, alphabet=alphabet))
+    text_format = replace(own, normaliser=replace(own.normaliser, alphabet=alphabet))
     settings = replace(model.settings, text_format=text_format)
     return BackoffModel(model.vocabulary, model.arrays, settings)
 

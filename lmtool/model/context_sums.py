@@ -10,6 +10,7 @@ from lmtool.groups import group_of_items, sum_by_group
 from lmtool.kernels import Array, Doubles
 from lmtool.model.arrays import Level
 from lmtool.model.backoff import BackoffModel
+from lmtool.model.protocol import MAX_LOG10_ZERO
 from lmtool.text.vocabulary import SENTENCE_END, SENTENCE_START
 from lmtool.trie import spell_out, suffix_links
 
@@ -63,6 +64,14 @@ def check_sums(model: BackoffModel, tolerance: float) -> ContextSums:
             place = int(error.argmax())
             worst_error, worst = error[place], (_spell(model, length, place), float(sums[place]))
     return ContextSums(contexts, wrong, *worst)
+
+
+def can_end_sentences(model: BackoffModel) -> bool:
+    """A model may sum to one and still give every sentence probability zero."""
+    return any(
+        (level.log10_prob[level.word == SENTENCE_END] > MAX_LOG10_ZERO).any()
+        for level in model.levels
+    )
 
 
 def _spell(model: BackoffModel, length: int, place: int) -> str:

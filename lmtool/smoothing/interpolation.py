@@ -13,6 +13,7 @@ from lmtool.errors import OptionError
 from lmtool.kernels import Array, Doubles
 from lmtool.progress import note
 from lmtool.smoothing.method import ContextBlock, Mass, Parameters, Smoother, TrainingStatistics
+from lmtool.smoothing.registry import FORMER_BUCKET_KEY
 
 _BUCKETS = 16
 _MAX_ROUNDS = 200
@@ -53,7 +54,7 @@ class Interpolation(Smoother):
         total = block.sum_by_context(block.count)
         bucket = _bucket(total, self._order_weight.shape[1])
         passed_on = 1 - self._order_weight[block.order - 1 :]
-        # Padded with start marks, a context that starts with <s> also serves the orders above.
+        # Padded with <s>, a context that starts with <s> also serves the orders above.
         share = np.where(
             block.starts_sentence, passed_on.prod(axis=0)[bucket], passed_on[0][bucket]
         )
@@ -65,7 +66,8 @@ class Interpolation(Smoother):
 
     def parameters(self, order: int) -> Parameters:
         if self._order_weight.shape[1] > 1:
-            return {"trust_by_bucket": self._order_weight[order - 1].tolist()}
+            weights = self._order_weight[order - 1].tolist()
+            return {"interpolation_weight_by_bucket": weights, FORMER_BUCKET_KEY: weights}
         left = float((1 - self._order_weight[order:]).prod())
         weight = left * float(self._order_weight[order - 1, 0])
         if order == 1:

@@ -13,6 +13,8 @@ if TYPE_CHECKING:
     from lmtool.smoothing.method import Smoother
 
 DEFAULT_METHOD = "modified-kneser-ney"
+FORMER_BUCKET_KEY = "trust_by_bucket"
+"""A released name of `interpolation_weight_by_bucket`: kept in results, but not shown."""
 
 # Named, not imported, so that listing them costs nothing.
 METHODS = {

@@ -12,7 +12,7 @@ from lmtool.files import FilePath
 from lmtool.files.reading import open_input
 from lmtool.files.signatures import model_kind
 from lmtool.model.backoff import BackoffModel
-from lmtool.model.context_sums import ContextSums, check_sums
+from lmtool.model.context_sums import ContextSums, can_end_sentences, check_sums
 from lmtool.storage.arpa.deviations import Deviation, vocabulary_deviations
 from lmtool.storage.arpa.writer import write_arpa
 from lmtool.storage.consumers import Verdict, verdicts
@@ -90,6 +90,8 @@ def check_model(
         model, deviations = read_model(source, encoding)
         is_plain_arpa = source.size_bytes is not None and model_kind(source.head) != "lmtool binary"
     deviations |= vocabulary_deviations(model.vocabulary)
+    if not (deviations[Deviation.NO_END] or can_end_sentences(model)):
+        deviations[Deviation.ZERO_END] = 1
     agreement = None
     if kenlm_text is not None:
         with _arpa_file(model, path if is_plain_arpa else None) as arpa:

@@ -49,6 +49,7 @@ _CONSUMERS = {
             Deviation.RESPELLED_MARK,
             Deviation.NO_START,
             Deviation.NO_END,
+            Deviation.DECIMAL_COMMA,
         },
         {
             Deviation.COMPRESSED: "only some builds decompress it",
@@ -72,6 +73,7 @@ _CONSUMERS = {
         },
         {
             Deviation.CRLF: "it is misread, as the CR joins the last word",
+            Deviation.DECIMAL_COMMA: "their fractions are lost",
             Deviation.REPEATED: "each gets two arcs",
             Deviation.MISSING_PREFIX: "their n-grams are dropped",
             Deviation.MARK_INSIDE: "they are dropped",
@@ -83,6 +85,7 @@ _CONSUMERS = {
         _UNREADABLE | {Deviation.SPACE_BEFORE_EQUALS},
         {
             Deviation.COMPRESSED: "it logs errors",
+            Deviation.DECIMAL_COMMA: "their fractions are lost",
             Deviation.COUNT_TOO_HIGH: "it logs an error",
             Deviation.COUNT_TOO_LOW: "the surplus is ignored",
             Deviation.MISSING_PREFIX: "their n-grams go unused",

@@ -15,8 +15,8 @@ from lmtool.groups import group_sizes
 from lmtool.kernels import Ints, Longs
 from lmtool.parallel import map_blocks
 from lmtool.progress import note
-from lmtool.text.format import TextFormat, look_alike_warning
-from lmtool.text.selection import VocabularyOptions, read_word_list, select_vocabulary
+from lmtool.text.format import TextFormat, character_model_advice, look_alike_warning
+from lmtool.text.selection import VocabularyOptions, select_vocabulary
 from lmtool.text.sources import (
     LineBlock,
     Text,
@@ -29,6 +29,7 @@ from lmtool.text.sources import (
 from lmtool.text.token_store import TokenStore
 from lmtool.text.tokenise import TokenisedLines, tokenise, word_ends
 from lmtool.text.vocabulary import FIRST_WORD, SENTENCE_END, UNKNOWN, Vocabulary
+from lmtool.text.word_lists import read_word_list
 from lmtool.text.word_table import WordTable
 
 MAX_WORD_BYTES = 1 << 16
@@ -85,6 +86,8 @@ def read_corpus(
     is_raw = text_format.normaliser.unicode_form is None
     if is_raw and (warning := look_alike_warning(vocabulary.spellings.decode())):
         note(f"In {text_name(text)}, {warning}")
+    if text_format.unit == "char" and (advice := character_model_advice(vocabulary, text_format)):
+        note(advice)
     files = files_of(text, options.words)
     return Corpus(
         vocabulary, text_format, options.closed, tokens, word_count, (*source_tokens,), files

@@ -2,7 +2,9 @@
 
 import re
 import unicodedata
+from collections.abc import Collection
 from dataclasses import dataclass, field
+from itertools import islice
 from typing import Literal
 
 from lmtool.errors import OptionError
@@ -13,6 +15,11 @@ WORD = re.compile(r"[^\x00- ]+")
 
 SPACE_TOKEN = "<space>"
 _UNICODE_SPACE = re.compile(r"[^\S\x00- ]")
+# Thai, Lao, Myanmar, Khmer, kana and Han.
+_UNSPACED_SCRIPT = re.compile(
+    "[\u0e00-\u0eff\u1000-\u109f\u1780-\u17ff\u3040-\u30ff\u3400-\u9fff\U00020000-\U0003ffff]"
+)
+_SAMPLED_TOKENS = 2000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,6 +57,10 @@ class TextFormat:
     def tokens(self, sentence: str) -> list[str]:
         return WORD.findall(self.apply(sentence))
 
+    def entry_tokens(self, word: str) -> list[str]:
+        """Of a word in a list or a count file, where the space token stands for itself."""
+        return [word] if word == self.space_token else self.tokens(word)
+
     def join(self, tokens: list[str]) -> str:
         """Tokens as readable text."""
         if self.unit == "word":
@@ -74,6 +85,24 @@ def look_alike_warning(text: str) -> str | None:
             f"U+{ord(match[0]):04X} looks like a space but is part of a word. "
             "--unicode-form NFKC turns most such characters into spaces."
         )
+    if "\ufeff" in text:
+        return "a byte-order mark (U+FEFF) is part of a word, unseen. Remove it."
     if not unicodedata.is_normalized("NFC", text):
         return "some letters are not in composed form. --unicode-form NFC makes them all alike."
+    return None
+
+
+def character_model_advice(vocabulary: Collection[str], text_format: TextFormat) -> str | None:
+    """The flag that a model of characters with this vocabulary seems to have been denied."""
+    tokens = [token for token in islice(vocabulary, _SAMPLED_TOKENS) if not token.startswith("<")]
+    if text_format.unit == "word":
+        if sum(len(token) == 1 for token in tokens) > 0.9 * len(tokens):
+            return "The model's words are single characters: --lm-unit char spells the text out."
+    elif text_format.space_token in vocabulary and (
+        sum(bool(_UNSPACED_SCRIPT.match(token)) for token in tokens) > len(tokens) / 2
+    ):
+        return (
+            "The model learns the spaces between words, which text in this script usually lacks. "
+            "To score such text, build it with --drop-spaces."
+        )
     return None

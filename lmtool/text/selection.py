@@ -1,20 +1,18 @@
 """Choosing a model's vocabulary from the words of its corpus."""
 
-import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from lmtool.errors import InputError, OptionError, excerpt
+from lmtool.errors import OptionError, excerpt
 from lmtool.files import FilePath
 from lmtool.kernels import Ints, Longs
-from lmtool.text.format import SPACE_TOKEN, WORD, TextFormat
-from lmtool.text.sources import TextFiles, sentence_batches, text_name
+from lmtool.text.format import WORD
+from lmtool.text.sources import TextFiles
 from lmtool.text.vocabulary import END_SPELLING, FIRST_WORD, START_SPELLING, UNKNOWN, Vocabulary
+from lmtool.text.word_lists import read_word_list as read_word_list
 from lmtool.text.word_table import WordTable
-
-_KALDI_SYMBOLS = ("<eps>", "#0")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,7 +23,7 @@ class VocabularyOptions:
         min_count: Keep words seen at least this often.
         max_size: Keep this many of the most frequent words, the three symbols not counted.
             Ties go to the word that sorts first in UTF-8.
-        words: Keep only these, seen or not: the words, or a file with one at the start of a line.
+        words: Keep only these, seen or not: the words, or a word list or lexicon file.
         closed: Give the unknown word probability zero, and leave out n-grams that hold it.
         unknown_word: Its spelling in the model. `<unk>` and `<UNK>` always mean it in text.
     """
@@ -37,6 +35,8 @@ class VocabularyOptions:
     unknown_word: str = "<unk>"
 
     def __post_init__(self) -> None:
+        if isinstance(self.words, Iterator):  # The options may serve more than one build.
+            object.__setattr__(self, "words", tuple(self.words))
         if self.min_count < 1 or (self.max_size is not None and self.max_size < 1):
             raise OptionError("--min-count and --max-vocab must be at least 1.")
         is_mark = self.unknown_word in (START_SPELLING, END_SPELLING)
@@ -45,23 +45,6 @@ class VocabularyOptions:
                 f"The unknown word cannot be spelled {excerpt(self.unknown_word)}. "
                 "Give one word that is not a sentence boundary."
             )
-
-
-def read_word_list(
-    words: FilePath | TextFiles | Iterable[str], text_format: TextFormat
-) -> list[str]:
-    """The first word of each line, normalised. A count, an id or a pronunciation may follow it."""
-    is_file = isinstance(words, str | os.PathLike | TextFiles)
-    listed: dict[str, None] = {}
-    for _, lines in sentence_batches(words):
-        for line in lines:
-            word = "".join(WORD.findall(line)[:1])
-            if not (is_file and word in _KALDI_SYMBOLS):
-                is_symbol = word == SPACE_TOKEN
-                listed.update(dict.fromkeys([word] if is_symbol else text_format.tokens(word)))
-    if not listed:
-        raise InputError("the word list is empty", "Put one word on each line", text_name(words))
-    return [*listed, SPACE_TOKEN] if text_format.unit == "char" else list(listed)
 
 
 def select_vocabulary(

@@ -53,7 +53,7 @@ class LineBlock(NamedTuple):
 
 
 def line_blocks(text: Text, text_format: TextFormat | None = None) -> Iterator[LineBlock]:
-    for block in _raw_blocks(text):
+    for block in unparsed_blocks(text):
         if text_format is None or text_format.is_plain:
             yield block
         else:
@@ -115,7 +115,8 @@ def no_words_error(text: Text) -> InputError:
     return InputError("there are no words", "Give one sentence per line", text_name(text))
 
 
-def _raw_blocks(text: Text) -> Iterator[LineBlock]:
+def unparsed_blocks(text: Text) -> Iterator[LineBlock]:
+    """The lines as they stand, for what is not sentences or must be copied whole."""
     text = files_or_sentences(text)
     return _file_blocks(text) if isinstance(text, TextFiles) else _sentence_blocks(iter(text))
 

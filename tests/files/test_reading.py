@@ -7,6 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import lmtool
+from lmtool import InputError, OptionError
 from lmtool.files.reading import open_input, read_lines
 
 TEXT = "café au lait\n\n猫\u2028 \x85\v\nend\n"
@@ -69,3 +70,31 @@ def test_what_is_not_a_text_file(write, tmp_path):
             list(read_lines(path))
     with pytest.raises(lmtool.OptionError, match="no encoding named"):
         list(read_lines(write("text", "a"), "rot13"))
+
+
+@pytest.mark.parametrize("block_bytes", [1, 2, 5, 100])
+def test_a_byte_order_mark_is_one_only_where_a_file_could_start(block_bytes, write):
+    with open_input(write("joined", "\ufeffa\r\n\ufeffb \ufeffc\n")) as source:
+        blocks = source.blocks(block_bytes=block_bytes)
+        assert b"".join(block.data for block in blocks).decode() == "a\nb \ufeffc\n"
+
+
+def test_a_bad_byte_in_utf8_is_not_taken_for_another_encoding(write, caplog):
+    path = write("text", "el año\n".encode() + b"el ni\xc3 come\n" + "otro año\n".encode())
+    with pytest.raises(InputError, match=r"line 2: .*the rest is UTF-8.*utf-8:replace.*:skip"):
+        list(read_lines(path))
+    assert list(read_lines(path, "utf-8:replace")) == ["el año", "el ni\ufffd come", "otro año"]
+    assert list(read_lines(path, "utf-8:skip")) == ["el año", "el ni come", "otro año"]
+    assert "not UTF-8 (1) were skipped" in caplog.text
+    list(read_lines(path, "cp1252"))
+    assert "mostly UTF-8" in caplog.text
+    with pytest.raises(OptionError, match="utf-8:replace"):
+        list(read_lines(path, "cp1252:skip"))
+    with pytest.raises(InputError, match="cp1252"):
+        list(read_lines(write("legacy", "el año".encode("cp1252"))))
+
+
+def test_a_bad_byte_far_from_the_valid_ones_is_still_seen_as_one(write):
+    path = write("text", "año\n".encode() + b"a\n" * 20 + b"\xff\n")
+    with open_input(path) as source, pytest.raises(InputError, match=r"line 22: .*rest is UTF-8"):
+        list(source.blocks(block_bytes=8))

@@ -60,6 +60,7 @@ def test_the_clean_form_is_written_back_unchanged(write, tmp_path):
         MODEL.replace("\n", "\r"),
         MODEL.replace("\n", " \t\n\n "),
         MODEL.replace("\t", "  "),
+        MODEL.replace(".", ","),
         MODEL.replace("\n\n", "\n").rstrip(),
         MODEL.replace("\t0\n", "\n").replace("ngram 1=", "ngram  1 =\t"),
         MODEL.replace("-0.25\t<s>", "-2.5E-01\t<s>").replace("-0.125", "-.12500000000000000000"),
@@ -68,7 +69,7 @@ def test_the_clean_form_is_written_back_unchanged(write, tmp_path):
         MODEL.replace("ngram 2=3", "ngram 2=999999999999999"),
         "The \\data\\ mark and then\nngram 1=nr\n\\1-grams:\n\\end\\ too\n" + MODEL + "notes\n",
     ],
-    ids=range(13),
+    ids=range(14),
 )
 def test_dialects_mean_the_same(content, write):
     model = lmtool.load_model(write("model.arpa", content))
@@ -102,14 +103,14 @@ def test_entries_split_on_space_and_tab_only(word, write):
         (MODEL[: MODEL.index("on </s>") + 2], "line 16: .* is not a log probability, 2 words"),
         (MODEL.replace("-0.375", "nan"), "line 15: 'nan"),
         (MODEL.replace("-0.375", "inf"), "line 15: 'inf"),
-        (MODEL.replace("-0.375", "-0,375"), "line 15: '-0,375"),
+        (MODEL.replace("-0.375", "-0,3,75"), "line 15: '-0,3,75"),
         (MODEL.replace("-0.375", "-1e999"), "line 15"),
         (MODEL.replace("go on\t-1", "go on on\t-1"), "line 15"),
         (MODEL.replace("go on\t-1", "go off\t-1"), "line 15: the word 'off' is not among"),
         (MODEL.replace("ngram 3=1\n", ""), "line 17: expected .end"),
         (MODEL.replace("ngram 2", "ngram 7"), "line 3: expected `ngram 2=COUNT`"),
         (MODEL + MODEL, "a second model follows"),
-        ('# lmtool {"version": 2}\n' + MODEL, "Upgrade"),
+        ('# lmtool {"version": 3}\n' + MODEL, "Upgrade"),
         ('# lmtool {"version": 1, "unit\n' + MODEL, "settings are damaged"),
     ],
     ids=range(17),

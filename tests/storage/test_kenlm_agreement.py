@@ -108,6 +108,7 @@ def test_verdicts_match_the_real_loaders(shared_data, write):
         write("epsilon.arpa", base.replace("\tb", "\t<eps>").replace(" b", " <eps>")),
         write("unknown.arpa", base.replace("<unk>", "[unk]")),
         write("utf16.arpa", base.encode("utf-16")),
+        write("comma.arpa", base.replace(".", ",")),
         write("cr.arpa", base.replace("\n", "\r")),
     ]
     predicted = {}

@@ -40,8 +40,11 @@ class Deviation(Enum):
     MARK_INSIDE = "n-grams reach across a sentence boundary ({n})", "they were left out, as unused"
     RESPELLED_MARK = "the sentence boundaries are not spelled <s> and </s>", "they are now"
     GUESSED_UNKNOWN = "the unknown word has an unusual spelling", "it was taken for <unk>"
+    BOTH_UNKNOWNS = "both <unk> and <UNK> are listed", "they were read as one word, as in KenLM"
+    DECIMAL_COMMA = "numbers have decimal commas", "they were read as points"
     NO_START = "there is no <s>", "it was added"
-    NO_END = "there is no </s>", "it was added with probability zero"
+    NO_END = "there is no </s>", "it has probability zero until `lmtool convert --renormalise`"
+    ZERO_END = "</s> has probability zero, so no sentence can end", "it was left so"
     NO_UNKNOWN = "there is no <unk>", "unknown words have probability zero (-100, as in KenLM)"
 
     def __init__(self, finding: str, fix: str) -> None:

@@ -14,7 +14,9 @@ from lmtool.text.word_table import SPACE, WordTable, padded, word_end
 
 FIELD = re.compile(rb"[^ \t\n]+")
 
-_TAB, _NEWLINE, _PLUS, _MINUS, _POINT, _ZERO = b"\t\n+-.0"
+_DECIMAL_COMMA = re.compile(rb"(?m)^[ \t]*-?\d*,\d")
+_SAMPLED_BYTES = 1 << 10
+_TAB, _NEWLINE, _PLUS, _MINUS, _POINT, _COMMA, _ZERO = b"\t\n+-.,0"
 _LOWER_CASE_BIT, _E = 0x20, ord("e")
 _INF, _INFINITY = (np.uint64(int.from_bytes(word, "little")) for word in (b"inf", b"infinity"))
 _EVERY_BYTE = 0x0101010101010101
@@ -66,6 +68,8 @@ def parse_entries(
     deviations[Deviation.POSITIVE_PROB] = int(np.count_nonzero(log10_prob > 0))
     deviations[Deviation.INFINITE_PROB] = int(log10_prob.min(initial=0) == -np.inf)
     deviations[Deviation.INFINITE_BACKOFF] = int(log10_backoff.min(initial=0) == -np.inf)
+    # A locale writes every number alike, so the first few tell.
+    deviations[Deviation.DECIMAL_COMMA] = bool(_DECIMAL_COMMA.search(piece.data, 0, _SAMPLED_BYTES))
     if is_highest:
         deviations[Deviation.TOP_BACKOFF] = int(np.count_nonzero(log10_backoff))
         log10_backoff = log10_backoff[:0]
@@ -151,7 +155,7 @@ def _parse_number(text: Bytes, position: int) -> tuple[float, int]:
         value = 10 * value + (text[np.uint64(position)] - _ZERO)
         position += 1
     has_digits = position > start
-    if text[np.uint64(position)] == _POINT:
+    if text[np.uint64(position)] == _POINT or text[np.uint64(position)] == _COMMA:
         position += 1
         while np.uint8(text[np.uint64(position)] - _ZERO) <= 9:
             number, digits = _parse_up_to_eight_digits(text, position)

@@ -20,7 +20,7 @@ from lmtool.progress import stage
 from lmtool.storage.arpa.deviations import Deviation
 from lmtool.storage.arpa.parsing import FIELD, ParsedEntries, Piece, error_at, parse_entries
 from lmtool.storage.arpa.sections import Sections
-from lmtool.text.vocabulary import SENTENCE_END, SENTENCE_START, Vocabulary
+from lmtool.text.vocabulary import SENTENCE_END, SENTENCE_START, UNKNOWN, Vocabulary
 from lmtool.text.word_table import WordTable
 
 # For each of the three symbols, in order of id: its spellings, the likeliest first.
@@ -29,6 +29,7 @@ _SYMBOL_SPELLINGS = (
     (b"<s>", b"<S>", b"<bos>", b"<BOS>", b"!ENTER", b"!SENT_START"),
     (b"</s>", b"</S>", b"<eos>", b"<EOS>", b"!EXIT", b"!SENT_END"),
 )
+_KENLM_UNKNOWNS = _SYMBOL_SPELLINGS[UNKNOWN][:2]
 _MISSING_SYMBOL = (Deviation.NO_UNKNOWN, Deviation.NO_START, Deviation.NO_END)
 _MISSING_SYMBOL_LOG10_PROB = (-100.0, LOG10_ZERO, LOG10_ZERO)
 
@@ -55,6 +56,9 @@ class _Reader:
         spellings, log10_prob, log10_backoff = self._read_unigrams()
         table = WordTable()
         table.add_spellings(b" ".join([*spellings, b""]))
+        if self._deviations[Deviation.BOTH_UNKNOWNS]:
+            for spelling in _KENLM_UNKNOWNS:
+                table.add_alias(spelling, UNKNOWN)
         assembler = LevelAssembler(log10_prob, log10_backoff)
         for order in range(2, self._order + 1):
             assembler.add_order(self._read_batches(order, table, assembler))
@@ -92,6 +96,10 @@ class _Reader:
             place_of.setdefault(word, place)
         self._deviations[Deviation.REPEATED] += len(words) - len(place_of)
         symbols = self._find_symbols(place_of)
+        if symbols[UNKNOWN] in _KENLM_UNKNOWNS and place_of.keys() >= set(_KENLM_UNKNOWNS):
+            # lmplz writes both if the text has <UNK>. KenLM lets the later replace the earlier.
+            self._deviations[Deviation.BOTH_UNKNOWNS] += 1
+            place_of[symbols[UNKNOWN]] = max(map(place_of.pop, _KENLM_UNKNOWNS))
         # A missing symbol takes its values from three columns that are added at the end.
         values.append(np.array([_MISSING_SYMBOL_LOG10_PROB, (0, 0, 0)], np.float32))
         places = [place_of.pop(word, len(words) + index) for index, word in enumerate(symbols)]

@@ -20,10 +20,11 @@ from lmtool.kernels import Flags, Ints, Longs
 from lmtool.progress import note, stage
 from lmtool.storage.count_files.parsing import Entries, parse_entries
 from lmtool.text.corpus import check_coverage
-from lmtool.text.format import SPACE_TOKEN, TextFormat
-from lmtool.text.selection import VocabularyOptions, read_word_list, select_vocabulary
+from lmtool.text.format import TextFormat
+from lmtool.text.selection import VocabularyOptions, select_vocabulary
 from lmtool.text.sources import TextFiles, files_of, line_blocks, text_name
 from lmtool.text.vocabulary import FIRST_WORD, SENTENCE_END, SENTENCE_START, UNKNOWN, Vocabulary
+from lmtool.text.word_lists import read_word_list
 from lmtool.text.word_table import WordTable
 from lmtool.trie import find_after, find_ngrams, spell_out
 
@@ -118,7 +119,7 @@ def _choose_vocabulary(
 
 
 def _single_token(word: str, text_format: TextFormat, source: str) -> str:
-    tokens = [word] if word == SPACE_TOKEN else text_format.tokens(word)
+    tokens = text_format.entry_tokens(word)
     if len(tokens) != 1:
         raise InputError(
             f"the unit and normalising would turn {excerpt(word)} into {len(tokens)} tokens",
