@@ -110,6 +110,21 @@ def find_each(start: Ints, keys: Ints, group: Ints, key: Ints, found: Ints) -> N
 
 
 @inlined
+def find_one(keys: Ints, offset: int, first: int, stop: int, wanted: int) -> int:
+    """The item from `first` to `stop` whose key, `keys[offset + item]`, is `wanted`. Or ABSENT."""
+    low, width = offset + first, min(stop - first, wanted + 1)
+    if not width:
+        return ABSENT
+    while width > KEYS_AT_ONCE:
+        # Both of the keys that may be read next, since nothing else can hide this search's waits.
+        prefetch(keys, low + (width >> 2))
+        prefetch(keys, low + width - (width >> 2))
+        low, width = _halve(keys, low, width, wanted)
+    place = place_among(keys, low, width, wanted)
+    return low - offset + place if place < width else ABSENT
+
+
+@inlined
 def _candidates(start: Ints, group: int, key: int) -> tuple[int, int]:
     """Keys are distinct and not negative, so key k is among the first k + 1. Frequent words have
     low ids, which makes most searches short."""

@@ -3,13 +3,14 @@
 import os
 import subprocess
 import sys
+from typing import NamedTuple
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from lmtool.kernels import bind, kernel
+from lmtool.kernels import bind, dispatched, kernel
 from lmtool.kernels.intrinsics import (
     KEYS_AT_ONCE,
     high_zero_bytes,
@@ -45,6 +46,54 @@ def move_eight(text, source, target) -> tuple[int, int]:
 @kernel
 def find(keys, first, count, wanted) -> int:
     return place_among(keys, first, count, wanted)
+
+
+class Leaf(NamedTuple):
+    values: np.ndarray
+    factor: float
+
+
+class Branch(NamedTuple):
+    first: tuple
+    others: tuple
+
+
+@dispatched
+def total_at(tree, place) -> float:
+    pass
+
+
+@total_at.register(Leaf)
+def leaf_total(leaf, place) -> float:
+    return leaf.values[place] * leaf.factor
+
+
+@total_at.register(Branch)
+def branch_total(branch, place) -> float:
+    total = total_at(branch.first, place)
+    for other in branch.others:
+        total += total_at(other, place)
+    return total
+
+
+@kernel
+def total_and_next(tree, places, shift) -> tuple[float, int]:
+    return total_at(tree, places[0] + shift), shift + 1
+
+
+@pytest.fixture(params=["linked", "numba"])
+def both_ways(request, monkeypatch):
+    monkeypatch.setenv("LMTOOL_KERNELS", request.param)
+    monkeypatch.setattr(total_and_next, "_variants", {})
+
+
+@pytest.mark.usefixtures("both_ways")
+def test_nested_tuples_arrive_and_their_class_picks_the_implementation():
+    leaves = Leaf(np.arange(4.0), 10.0), Leaf(np.arange(4.0) + 1, np.float32(100))
+    inner = Branch(Leaf(np.arange(4, dtype=np.int16), 0.5), leaves)
+    tree, places = Branch(inner, leaves[:1]), np.array([1])
+    assert total_and_next(tree, places, 1) == (1 + 20 + 300 + 20, 2)
+    assert bind(total_and_next, tree, like=(places, 0))(places, -1) == (100, 0)
 
 
 @pytest.mark.parametrize("factor", [-3, 0.5, np.int32(2), np.float32(0.25), 2**40])
@@ -102,7 +151,7 @@ def test_code_is_kept_until_it_is_outdated_or_damaged_and_bounds_are_checked_on_
         return (result.stdout or result.stderr).splitlines()[-1]
 
     assert [run(0), run(0)] == ["10 compiled", "10 kept"]
-    [kept] = (tmp_path / "lmtool").iterdir()
+    [kept] = (tmp_path / "lmtool").glob("outer*")
     kept.write_bytes(kept.read_bytes()[:-1] + b"?")
     assert [run(0), run(0), run(1)] == ["10 compiled", "10 kept", "20 compiled"]
     assert run(2, NUMBA_BOUNDSCHECK="1").startswith("IndexError: an index is out of bounds")

@@ -1,21 +1,20 @@
 """How a hot loop becomes native code.
 
 A kernel allocates nothing and checks no bounds: its caller validates the input and passes arrays
-for the results. It releases the GIL, and returns nothing, a number or a tuple of integers.
+for the results. It takes arrays, numbers, and tuples or NamedTuples of those, to any depth. It
+releases the GIL, and returns nothing, a number or a tuple of numbers.
 
 Numba compiles it once for each combination of argument types. The code is kept on disk and needs
 nothing of Numba to run, which matters: importing Numba takes longer than building a small model.
 """
 
 from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
-from lmtool.kernels.calling import Kernel
-
-Function = TypeVar("Function", bound=Callable[..., Any])
+from lmtool.kernels.calling import Dispatched, Function, Kernel, Parameters, Result
 
 Bytes = NDArray[np.uint8]
 Ints = NDArray[np.int32]
@@ -40,9 +39,23 @@ def inlined(function: Function) -> Function:
     return cast(Function, Kernel(function, is_inlined=True))
 
 
-def bind(compiled: Callable[..., float], *arrays: Array) -> Callable[[bytes], float]:
-    """Fix all but the last argument, `bytes`. Packing them anew can outlast a short kernel."""
-    return cast(Kernel, compiled).bind(arrays)
+def dispatched(declaration: Callable[Parameters, Result]) -> Dispatched[Parameters, Result]:
+    """A name for inlined kernels, each marked `@name.register(SomeNamedTuple)`.
+
+    The class of the first argument picks one when the caller is compiled, so a call costs nothing.
+    """
+    return Dispatched()
+
+
+def bind(
+    compiled: Callable[..., Result], *fixed: Any, like: tuple[Any, ...] = (b"",)
+) -> Callable[..., Result]:
+    """Fix the first arguments of a kernel so short that an ordinary call would outlast it.
+
+    The others are integers, arrays, or `bytes`, which arrive as arrays. They must be of the same
+    types as those in `like`: nothing checks that. The kernel returns something, and keeps the GIL.
+    """
+    return cast(Kernel, compiled).bind(fixed, like)
 
 
 def frozen(array: Array) -> Array:

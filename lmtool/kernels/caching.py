@@ -4,20 +4,26 @@ import os
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache
-from importlib.util import source_hash
+from importlib.util import find_spec, source_hash
 from pathlib import Path
 
 import llvmlite
 import numpy as np
 
-from lmtool.kernels.definition import Definition
+from lmtool.kernels.definition import Definition, Dispatch, Kind, TupleKind, nested_kinds
 
 _PACKAGE = Path(__file__).parent
 _HASH_BYTES = 8
 
 
-def fingerprint(kernel: Definition, *circumstances: object) -> str:
-    return source_hash(repr([_toolchain(), *circumstances, *_describe(kernel)]).encode()).hex()
+def fingerprint(kernel: Definition, kinds: tuple[Kind, ...], *circumstances: object) -> str:
+    classes = [kind.python_class for kind in nested_kinds(kinds) if isinstance(kind, TupleKind)]
+    fields = [getattr(python_class, "_fields", None) for python_class in classes]
+    return toolchain_fingerprint(kinds, fields, *circumstances, *_describe(kernel, classes, set()))
+
+
+def toolchain_fingerprint(*circumstances: object) -> str:
+    return source_hash(repr([_toolchain(), *circumstances]).encode()).hex()
 
 
 def kept_code(symbol: str) -> bytes | None:
@@ -55,31 +61,47 @@ def _folders() -> Iterator[Path]:
         yield Path(users or Path.home() / ".cache", "lmtool")
 
 
-def _describe(kernel: Definition) -> Iterator[object]:
-    """The kernels that it calls and the constants that it reads are compiled into it."""
+def _describe(kernel: Definition, classes: list[type], seen: set[Definition]) -> Iterator[object]:
+    """The kernels that it calls and the constants that it reads are compiled into it.
+
+    Of a dispatched name, only the implementations for `classes` count: others may not be imported.
+    """
     code = kernel.function.__code__
     yield code.co_code, code.co_consts, code.co_names, kernel.is_inlined, kernel.results
+    if kernel in seen:
+        return
+    seen.add(kernel)
     for value in kernel.used_globals().values():
         if isinstance(value, Definition):
-            yield from _describe(value)
+            yield from _describe(value, classes, seen)
+        elif isinstance(value, Dispatch):
+            for implementation in filter(None, map(value.implementations.get, classes)):
+                yield from _describe(implementation, classes, seen)
         elif isinstance(value, np.ndarray | np.generic):
             yield value.dtype.str, value.shape, value.tobytes()
         elif isinstance(value, int | float | tuple):
             yield value
         else:
-            yield value.__name__
+            yield value.__name__, getattr(value, "_fields", None)
 
 
 @cache
 def _toolchain() -> list[object]:
-    """Each Numba has its own llvmlite, and `source_hash` differs between Python versions."""
+    """`source_hash` itself differs between Python versions."""
     sources = b"".join(path.read_bytes() for path in sorted(_PACKAGE.glob("*.py")))
     settings = {name: value for name, value in os.environ.items() if name.startswith("NUMBA_")}
     settings.pop("NUMBA_CACHE_DIR", None)
     python_header_bytes = object.__basicsize__
-    return [
-        source_hash(sources),
-        llvmlite.__version__,
-        python_header_bytes,
-        sorted(settings.items()),
-    ]
+    versions = _numba_version(), llvmlite.__version__, np.__version__
+    return [source_hash(sources), versions, python_header_bytes, sorted(settings.items())]
+
+
+def _numba_version() -> object:
+    """By the file that states it, since importing Numba or `importlib.metadata` is slow."""
+    spec = find_spec("numba")
+    if spec and spec.origin:
+        with suppress(OSError):
+            return source_hash(Path(spec.origin).with_name("_version.py").read_bytes())
+    from importlib.metadata import version
+
+    return version("numba")

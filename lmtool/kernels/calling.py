@@ -1,69 +1,82 @@
-"""Calling a kernel from Python.
+"""Calling a kernel from Python: as linked machine code if that works, or else through Numba."""
 
-Its native form is `int entry(frame, result)`. The frame has eight bytes per argument: a number, or
-the address of an array object. A last argument of `bytes` is its length, and then its content.
-"""
-
-import ctypes
-import struct
+import os
 import threading
 from collections.abc import Callable, Sequence
-from typing import Any
+from functools import cache
+from typing import Any, Generic, ParamSpec, TypeVar
 
-import numpy as np
+from lmtool.errors import LmtoolError, OptionError
+from lmtool.kernels.definition import Definition, Dispatch, Kind, kind_of
+from lmtool.progress import logger, note
 
-from lmtool.kernels.definition import ArrayKind, Definition, Kind
-from lmtool.kernels.linking import Entry, load_entry
+Parameters = ParamSpec("Parameters")
+Result = TypeVar("Result")
+Function = TypeVar("Function", bound=Callable[..., Any])
 
-_LENGTH = struct.Struct("q")
-_loading = threading.Lock()
+_SWITCH = "LMTOOL_KERNELS"
+_loading = threading.RLock()
 
 
 class Kernel(Definition):
     def __init__(self, function: Callable[..., Any], is_inlined: bool) -> None:
         super().__init__(function, is_inlined)
-        self._variants: dict[tuple[Kind, ...], tuple[Entry, struct.Struct]] = {}
+        self._variants: dict[tuple[Kind, ...], Callable[..., Any]] = {}
 
     def __call__(self, *arguments: Any) -> Any:
-        entry, frame = self._variant(tuple(map(_kind, arguments)))
-        number = ctypes.c_double if self.results == (float,) else ctypes.c_int64
-        result = (number * len(self.results))()
-        if entry(frame.pack(*map(_in_frame, arguments)), result):
-            raise self._out_of_bounds()
-        return tuple(result) if len(result) > 1 else next(iter(result), None)
-
-    def bind(self, arrays: Sequence[Any]) -> Callable[[bytes], float]:
-        entry, frame = self._variant((*map(_kind, arrays), bytes))
-        fixed, new_result = frame.pack(*map(id, arrays)), ctypes.c_double * 1
-
-        def call(text: bytes, _kept_alive: object = arrays) -> Any:
-            result = new_result()
-            if entry(fixed + _LENGTH.pack(len(text)) + text, result):
-                raise self._out_of_bounds()
-            return result[0]
-
-        return call
-
-    def _variant(self, kinds: tuple[Kind, ...]) -> tuple[Entry, struct.Struct]:
+        kinds = tuple(map(kind_of, arguments))
         if kinds not in self._variants:
-            layout = "".join("d" if kind is float else "q" for kind in kinds if kind is not bytes)
             with _loading:
                 if kinds not in self._variants:
-                    self._variants[kinds] = load_entry(self, kinds), struct.Struct(layout)
-        return self._variants[kinds]
+                    self._variants[kinds] = _load(lambda runner: runner.load(self, kinds))
+        return self._variants[kinds](*arguments)
 
-    def _out_of_bounds(self) -> IndexError:
-        """The one way for a kernel to fail, and only under NUMBA_BOUNDSCHECK."""
-        return IndexError(f"an index is out of bounds in the kernel {self.function.__name__}")
-
-
-def _kind(argument: Any) -> Kind:
-    if isinstance(argument, np.ndarray):
-        return ArrayKind(argument.dtype, argument.ndim, argument.flags.c_contiguous)
-    return type(_in_frame(argument))
+    def bind(self, fixed: Sequence[Any], like: Sequence[Any]) -> Callable[..., Any]:
+        kinds = tuple(map(kind_of, (*fixed, *like)))
+        with _loading:
+            return _load(lambda runner: runner.load_bound(self, kinds, fixed))
 
 
-def _in_frame(argument: Any) -> Any:
-    if isinstance(argument, np.ndarray):
-        return id(argument)
-    return argument.item() if isinstance(argument, np.generic) else argument
+class Dispatched(Dispatch, Generic[Parameters, Result]):
+    def register(self, python_class: type) -> Callable[[Function], Function]:
+        """Mark the inlined kernel for first arguments of this NamedTuple class."""
+
+        def add(function: Any) -> Any:
+            self.implementations[python_class] = Kernel(function, is_inlined=True)
+            return self.implementations[python_class]
+
+        return add
+
+    def __call__(self, *arguments: Parameters.args, **_: Parameters.kwargs) -> Result:
+        implementation: Any = self.implementations[type(arguments[0])]
+        result: Result = implementation(*arguments)
+        return result
+
+
+def _load(load_with: Callable[[Any], Callable[..., Any]]) -> Callable[..., Any]:
+    """`load_with` takes either module that can run a kernel: `linked` or `plain`."""
+    chosen = os.environ.get(_SWITCH, "")
+    if chosen not in ("", "linked", "numba"):
+        raise OptionError(f"{_SWITCH} is {chosen!r}. Set it to linked or numba, or unset it.")
+    if chosen != "numba":
+        try:
+            from lmtool.kernels import linked
+
+            return load_with(linked)
+        except Exception as error:
+            if chosen == "linked" or isinstance(error, LmtoolError):
+                raise
+            logger.debug("A kernel could not be linked.", exc_info=True)
+            _note_fallback()
+    from lmtool.kernels import plain
+
+    return load_with(plain)
+
+
+@cache
+def _note_fallback() -> None:
+    note(
+        "lmtool's own linking of compiled code does not work with this Numba or platform, so "
+        f"plain Numba runs it: the same results, more slowly. {_SWITCH}=numba skips the attempt, "
+        f"and {_SWITCH}=linked shows the error."
+    )

@@ -59,6 +59,38 @@ def high_zero_bytes(typing_context: Any, value: Any) -> Any:
 
 
 @_intrinsic
+def trailing_zeros(typing_context: Any, value: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.cttz(args[0], cgutils.false_bit)
+
+    return types.int64(types.uint64), generate
+
+
+@_intrinsic
+def popcount(typing_context: Any, value: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.ctpop(args[0])
+
+    return types.int64(types.uint64), generate
+
+
+@_intrinsic
+def float_from_bits(typing_context: Any, bits: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.bitcast(builder.trunc(args[0], _I32), ir.FloatType())
+
+    return types.float32(types.int64), generate
+
+
+@_intrinsic
+def bits_of_float(typing_context: Any, value: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.bitcast(args[0], _I32)
+
+    return types.int32(types.float32), generate
+
+
+@_intrinsic
 def place_among(typing_context: Any, keys: Any, first: Any, count: Any, wanted: Any) -> Any:
     """Compares the whole cache lines of the first and the last key, and then masks the rest off.
     No line crosses a page, so reading one is safe even at the edge of the array."""

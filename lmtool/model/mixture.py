@@ -1,20 +1,18 @@
 """The exact linear mixture of models, whatever their orders and vocabularies."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from lmtool.errors import OptionError, excerpt
-from lmtool.kernels import Bytes, Doubles, Floats, Ints
+from lmtool.kernels import Bytes, Doubles, Floats, Ints, frozen
 from lmtool.model.backoff import BackoffModel
 from lmtool.model.context_sums import to_probs
-from lmtool.model.protocol import (
-    LOG10_ZERO,
-    MAX_LOG10_ZERO,
-)
-from lmtool.model.token_model import TokenModel
+from lmtool.model.mixture_step import MixtureStorage, PartStorage
+from lmtool.model.protocol import LOG10_ZERO, MAX_LOG10_ZERO
+from lmtool.model.token_model import TokenModel, checked_ids
 from lmtool.text.format import TextFormat
 from lmtool.text.vocabulary import FIRST_WORD, SENTENCE_END, SENTENCE_START, UNKNOWN, Vocabulary
 
@@ -43,10 +41,10 @@ class Part(NamedTuple):
             share = _share_of_lacking_word(model, lacking)
             log10_share[own_id == UNKNOWN] = math.log10(share)
             log10_share[UNKNOWN] = math.log10(1 - lacking * share)
-        return cls(model, own_id, log10_share)
+        return cls(model, frozen(own_id), frozen(log10_share))
 
     def score_tokens(self, tokens: Ints) -> tuple[Floats, Bytes]:
-        ids = np.maximum(tokens, UNKNOWN)
+        ids = np.maximum(checked_ids(tokens, len(self.own_id)), UNKNOWN)
         log10_prob, ngram_length = self.model.score_tokens(self.own_id[ids])
         return log10_prob + self.log10_share[ids], ngram_length
 
@@ -81,8 +79,31 @@ class Mixture(TokenModel):
         weighted = zip(self.models, self.weights, strict=True)
         return all(model.is_closed for model, weight in weighted if weight)
 
-    def score_tokens(self, tokens: Ints) -> tuple[Floats, Bytes]:
-        """Each id's log10 probability after those before it, and the longest n-gram used."""
+    @property
+    def order(self) -> int:
+        """The highest of the models' orders."""
+        return max(model.order for model in self.models)
+
+    @property
+    def storage(self) -> MixtureStorage:
+        return MixtureStorage(
+            tuple(
+                PartStorage(model.storage, model.state_width, own_id, log10_share, weight)
+                for (model, own_id, log10_share), weight in zip(
+                    self.parts, self.weights, strict=True
+                )
+            )
+        )
+
+    @property
+    def state_width(self) -> int:
+        return sum(model.state_width for model in self.models)
+
+    def _fingerprinted(self) -> Iterator[bytes]:
+        for model, weight in zip(self.models, self.weights, strict=True):
+            yield f"{model.fingerprint} {weight:.6f}".encode()
+
+    def _score_ids(self, tokens: Ints) -> tuple[Floats, Bytes]:
         log10_probs, lengths = zip(*(part.score_tokens(tokens) for part in self.parts), strict=True)
         log10_prob = log10_weighted_sum(log10_probs, self.weights)
         log10_prob[tokens == SENTENCE_START] = 0

@@ -1,4 +1,4 @@
-"""The scoring kernel, which serves every model.
+"""Scoring tokens in batches, which is several times faster than step by step.
 
 An event is a token with its context. Events are scored one order at a time: the n-gram that ends
 in one extends the n-gram that ended in the event before, so all searches of an order are
@@ -8,7 +8,7 @@ independent, and may run in whatever order suits the memory.
 import numpy as np
 
 from lmtool.groups import ABSENT
-from lmtool.kernels import Array, Bytes, Floats, Ints, Longs, inlined, kernel
+from lmtool.kernels import Array, Bytes, Floats, Ints, dispatched, inlined, kernel
 from lmtool.kernels.intrinsics import (
     GOLDEN_RATIO,
     PREFETCH_DISTANCE,
@@ -20,35 +20,46 @@ from lmtool.kernels.intrinsics import (
 )
 from lmtool.key_lookup import find_each, order_by_region
 from lmtool.model.arrays import ModelArrays
-from lmtool.text.tokenise import tokenise_line
-from lmtool.text.vocabulary import SENTENCE_END, SENTENCE_START, UNKNOWN
+from lmtool.model.short_lines import tokenise_short_line
+from lmtool.model.stepping import Storage
+from lmtool.text.vocabulary import SENTENCE_START, UNKNOWN
 
 TOKENS_AT_ONCE = 1 << 16
 """The more searches there are, the closer together they lie in the model."""
 
-MAX_SHORT_LINE_BYTES = 2 * (TILE - 4)
-_NO_EVENT = 0
+SCRATCH_ROWS = 8
+NO_EVENT = 0
 """Stands before the first token, and before each `<s>`."""
 
 
-def score_tokens(arrays: ModelArrays, tokens: Ints) -> tuple[Floats, Bytes]:
+def score_tokens(storage: Storage, order: int, tokens: Ints) -> tuple[Floats, Bytes]:
     """Each token's log10 probability, and the length of the n-gram that gave it.
 
     `<s>` scores 0 and cuts off the history. Negative tokens are unknown words.
     """
-    tokens = np.ascontiguousarray(tokens, np.int32)
     log10_prob, ngram_length = np.empty(len(tokens), np.float32), np.empty(len(tokens), np.uint8)
-    order = len(arrays.order_start) - 1
     for done in range(0, len(tokens), TOKENS_AT_ONCE):
         # The context of the first token is looked up again, but not scored.
         first, span = max(done - order + 1, 0), slice(done, done + TOKENS_AT_ONCE)
         own_tokens = tokens[first : span.stop]
-        event, token, before, length, *scratch = np.empty((9, len(own_tokens) + 1), np.int32)
+        rows = np.empty((4 + SCRATCH_ROWS, len(own_tokens) + 1), np.int32)
+        event, token, before, length = rows[:4]
         events = _distinct_events(own_tokens, order, event, token, before)
         score = np.empty(events, np.float32)
-        _score_events(*arrays, token[:events], before, score, length, *scratch)
+        score_events(storage, token[:events], before, score, length, rows[4:])
         _spread(event[done - first : -1], score, length, log10_prob[span], ngram_length[span])
     return log10_prob, ngram_length
+
+
+@dispatched
+def score_events(
+    storage: Storage, token: Ints, before: Ints, score: Floats, length: Ints, scratch: Ints
+) -> None:
+    """Fill in each event's `score` and `length`, using up `token` if need be.
+
+    `before` is the event that precedes each, which has a lower number. `scratch` has SCRATCH_ROWS
+    rows, each at least as long as `token`.
+    """
 
 
 @kernel
@@ -61,7 +72,7 @@ def _distinct_events(
         recent_place[slot] = 0
     # A rolling hash, out of which a token has been shifted after `order` more.
     hashed, shift = np.uint64(0), -(-64 // max(order, 2))
-    event = token[_NO_EVENT] = before[_NO_EVENT] = _NO_EVENT
+    event = token[NO_EVENT] = before[NO_EVENT] = NO_EVENT
     events = 1
     for place in range(len(tokens)):
         own = max(tokens[place], UNKNOWN)
@@ -76,7 +87,7 @@ def _distinct_events(
             event = event_of_place[np.uint32(earlier)]
         else:
             token[np.uint64(events)] = own
-            before[np.uint64(events)] = select(own == SENTENCE_START, _NO_EVENT, event)
+            before[np.uint64(events)] = select(own == SENTENCE_START, NO_EVENT, event)
             event = events
             events += 1
         event_of_place[place] = event
@@ -92,30 +103,31 @@ def _spread(
         log10_prob[place], ngram_length[place] = score[event], length[event]
 
 
+@score_events.register(ModelArrays)
+def _score_with_scratch(
+    model: ModelArrays, token: Ints, before: Ints, score: Floats, length: Ints, scratch: Ints
+) -> None:
+    rows = scratch[0], scratch[1], scratch[2], scratch[3], scratch[4]
+    _score_in_trie(model, token, before, score, length, rows)
+
+
 @kernel
-def _score_events(
-    order_start: Longs,
-    word: Ints,
-    context_start: Ints,
-    log10_prob: Floats,
-    log10_backoff: Floats,
+def _score_in_trie(
+    model: ModelArrays,
     token: Ints,
     before: Ints,
     score: Floats,
     length: Ints,
-    ngram: Ints,
-    asker: Ints,
-    context: Ints,
-    next_word: Ints,
-    found: Ints,
+    scratch: tuple[Ints, ...],
 ) -> None:
-    """Fills in `score` and `length`, and uses up `token`. The arrays after them are scratch."""
+    order_start, word, context_start, log10_prob, log10_backoff = model
+    ngram, asker, context, next_word, found = scratch
     events = len(token)
     for event in range(events):
         ngram[event], length[event] = token[event], 1
         is_start = token[event] == SENTENCE_START
         score[event] = 0 if is_start else log10_prob[np.uint32(token[event])]
-    ngram[_NO_EVENT] = ABSENT
+    ngram[NO_EVENT] = ABSENT
 
     for order in range(2, len(order_start)):
         contexts_at, ngrams_at = order_start[order - 2], order_start[order - 1]
@@ -154,29 +166,14 @@ def _ask_for_value(probs: Floats, backoffs: Floats, found: int, context: int) ->
 
 
 @kernel
-def score_short_line(
-    order_start: Longs,
-    word: Ints,
-    context_start: Ints,
-    log10_prob: Floats,
-    log10_backoff: Floats,
-    slots: Array,
-    spellings: Bytes,
-    text: Bytes,
-) -> float:
-    """The total for a padded line of up to MAX_SHORT_LINE_BYTES, in one call."""
+def score_short_line(model: ModelArrays, slots: Array, spellings: Bytes, text: Bytes) -> float:
+    """The total of a short line. Even its few searches are faster together than step by step."""
     token, before, score = tile(), tile(), tile().view(np.float32)
-    _, events = tokenise_line(slots, spellings, text, 0, token, 1)
-    if events == 1:
-        token[1], token[2], events = SENTENCE_START, SENTENCE_END, 3
-    token[_NO_EVENT] = UNKNOWN
+    events = tokenise_short_line(slots, spellings, text, token)
     for event in range(events):
-        token[event] = max(token[event], UNKNOWN)
-        before[event] = _NO_EVENT if token[event] == SENTENCE_START else event - 1
-    _score_events(
-        order_start, word, context_start, log10_prob, log10_backoff,
-        token[:events], before, score, tile(), tile(), tile(), tile(), tile(), tile(),
-    )  # fmt: skip
+        before[event] = NO_EVENT if token[event] == SENTENCE_START else event - 1
+    scratch = tile(), tile(), tile(), tile(), tile()
+    _score_in_trie(model, token[:events], before, score, tile(), scratch)
     total = 0.0
     for event in range(1, events):
         total += score[event]
