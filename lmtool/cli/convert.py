@@ -9,7 +9,15 @@ import click
 import lmtool
 from lmtool.cli.model_change import Change
 from lmtool.cli.model_output import print_figures
-from lmtool.cli.options import INPUT, OUTPUT, Command, encoding_option, json_option, threads_option
+from lmtool.cli.options import (
+    INPUT,
+    OUTPUT,
+    Command,
+    encoding_option,
+    json_option,
+    lm_unit_option,
+    threads_option,
+)
 from lmtool.cli.terminal import print_json
 
 
@@ -30,6 +38,14 @@ from lmtool.cli.terminal import print_json
 )
 @click.option("--vocab", type=INPUT, metavar="FILE", help="Keep only these words, one per line.")
 @click.option("--unknown-word", metavar="WORD", help="Respell the unknown word, e.g. <UNK>.")
+@click.option(
+    "--quantise",
+    "--quantize",
+    type=click.IntRange(2, 16),
+    metavar="BITS",
+    help="Write a compact .lmb with 2 to 16 bits per value; 8 is usual.",
+)
+@lm_unit_option
 @encoding_option
 @threads_option
 @json_option
@@ -41,27 +57,29 @@ def command(
     order: int | None,
     vocab: str | None,
     unknown_word: str | None,
+    quantise: int | None,
+    lm_unit: Literal["word", "char"] | None,
     encoding: str | None,
     as_json: bool,
 ) -> None:
-    """Write the model IN, which may be any toolkit's ARPA, as clean ARPA or in the binary format.
+    """Write the model IN as clean ARPA or in the binary format.
+
+    IN is any toolkit's ARPA, a .lmb, a KenLM trie binary or a DeepSpeech scorer.
 
     Without options, no score changes. The suffixes .gz, .bz2 and .xz compress.
 
     \b
     Examples:
       lmtool convert foreign.lm.gz model.lmb
+      lmtool convert model.arpa compact.lmb --quantise 8
       lmtool convert model.arpa small.arpa --order 3 --vocab lexicon.txt --unknown-word "<UNK>"
     """
-    model = lmtool.load_model(model_path, encoding=encoding)
+    words = None if vocab is None else lmtool.TextFiles(vocab, encoding=encoding)
+    model = lmtool.load_model(model_path, encoding=encoding, unit=lm_unit, words=words)
     converted = lmtool.convert_model(
-        model,
-        order=order,
-        words=None if vocab is None else lmtool.TextFiles(vocab, encoding=encoding),
-        renormalise=renormalise,
-        unknown_word=unknown_word,
+        model, order=order, words=words, renormalise=renormalise, unknown_word=unknown_word
     )
-    lmtool.save_model(converted, out, format=output_format)
+    lmtool.save_model(converted, out, format=output_format, quantise=quantise)
     change = Change(model, converted)
     if as_json:
         print_json(change.as_json())

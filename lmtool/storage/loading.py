@@ -1,44 +1,99 @@
-"""Loading and saving models, whatever their format."""
+"""Loading and saving models, whatever their format.
+
+The modules for KenLM's binaries and for quantised files are imported when one is met: every
+command that opens a model would otherwise wait for them.
+"""
 
 from collections import Counter
+from dataclasses import replace
 from pathlib import Path
-from typing import Literal
+from typing import Literal, cast
 
-from lmtool.errors import InputError, OptionError
+from lmtool.errors import OptionError
 from lmtool.files import FilePath
 from lmtool.files.reading import Input, open_input
 from lmtool.files.signatures import model_kind
 from lmtool.model.backoff import BackoffModel
-from lmtool.model.protocol import LanguageModel
+from lmtool.model.token_model import TokenModel
 from lmtool.progress import note
 from lmtool.storage.arpa.deviations import Deviation
 from lmtool.storage.arpa.reader import read_arpa
 from lmtool.storage.arpa.writer import write_arpa
 from lmtool.storage.binary import read_binary, write_binary
-from lmtool.storage.kenlm_model import KenlmModel
+from lmtool.storage.lmb_sections import QUANTISED_VERSION, LmbFile
+from lmtool.text.sources import Text
 
 ModelFormat = Literal["arpa", "binary"]
+Unit = Literal["word", "char"]
 
 
-def load_model(path: FilePath, *, encoding: str | None = None) -> BackoffModel:
-    """Load an ARPA file of any dialect, or map a binary one. The content tells which it is."""
-    with open_input(path) as source:
-        return _load_and_note_fixes(source, encoding)
+def load_model(
+    path: FilePath,
+    *,
+    encoding: str | None = None,
+    unit: Unit | None = None,
+    words: Text | None = None,
+) -> BackoffModel:
+    """Load ARPA of any dialect, a .lmb or a KenLM trie binary. The content tells which it is.
+
+    An ordinary .lmb is mapped. A quantised one, or a KenLM trie, is unpacked.
+
+    Args:
+        unit: "char" says that another toolkit's model is of characters.
+        words: For a KenLM binary that was built without its words: the words, or a file with one
+            at the start of each line. Other models ignore it.
+    """
+    return cast(BackoffModel, _load(path, encoding, unit, words, must_list=True))
 
 
-def load_scorer(path: FilePath, *, encoding: str | None = None) -> LanguageModel:
-    """Like `load_model`, but a KenLM binary will do too, through the `kenlm` extra."""
-    with open_input(path) as source:
-        if model_kind(source.head) == "KenLM binary":
-            return KenlmModel(path)
-        return _load_and_note_fixes(source, encoding)
+def load_scorer(
+    path: FilePath,
+    *,
+    encoding: str | None = None,
+    unit: Unit | None = None,
+    words: Text | None = None,
+) -> TokenModel:
+    """Like `load_model`, for a model that is only to score, and never to list its n-grams.
+
+    A KenLM probing binary will do too. It, and a quantised .lmb, are scored as they lie on disk.
+    """
+    return _load(path, encoding, unit, words, must_list=False)
 
 
-def save_model(model: BackoffModel, path: FilePath, *, format: ModelFormat | None = None) -> None:
-    """Write a model, atomically. Unless `format` says, it is binary for .lmb and otherwise ARPA."""
+def save_model(
+    model: BackoffModel,
+    path: FilePath,
+    *,
+    format: ModelFormat | None = None,
+    quantise: int | None = None,
+    quantize: int | None = None,
+) -> None:
+    """Write a model, atomically. Unless `format` says, it is binary for .lmb and otherwise ARPA.
+
+    Args:
+        quantise: Write the compact binary format, with this many bits per value: 2 to 16.
+        quantize: The same.
+    """
     if format not in (None, "arpa", "binary"):
         raise OptionError(f"There is no model format {format!r}. Choose arpa or binary.")
-    (write_binary if (format or format_from_name(path)) == "binary" else write_arpa)(model, path)
+    if not isinstance(model, BackoffModel):
+        raise OptionError(
+            f"A {type(model).__name__} cannot be saved. Get the model from load_model, or from "
+            "mix_models for a mixture."
+        )
+    is_binary = (format or format_from_name(path)) == "binary"
+    bits = quantize if quantise is None else quantise
+    if bits is None:
+        (write_binary if is_binary else write_arpa)(model, path)
+        return
+    if not is_binary:
+        raise OptionError(
+            "Only the binary format can be quantised. Name the file .lmb, or give "
+            "--output-format binary."
+        )
+    from lmtool.storage.quantised.compact_file import write_quantised
+
+    write_quantised(model, path, bits)
 
 
 def format_from_name(path: FilePath) -> ModelFormat:
@@ -47,21 +102,37 @@ def format_from_name(path: FilePath) -> ModelFormat:
 
 
 def read_model(source: Input, encoding: str | None) -> tuple[BackoffModel, Counter[Deviation]]:
-    kind = model_kind(source.head)
-    if kind == "KenLM binary":
-        raise InputError(
-            "this is a KenLM binary, which can score text but cannot list its n-grams",
-            "Give the ARPA file that it was made from",
-            source.name,
-        )
-    if kind == "lmtool binary":
-        return read_binary(source), Counter()
-    return read_arpa(source, encoding)
+    model, deviations = _read(source, encoding, None, must_list=True)
+    return cast(BackoffModel, model), deviations
 
 
-def _load_and_note_fixes(source: Input, encoding: str | None) -> BackoffModel:
-    model, deviations = read_model(source, encoding)
+def _load(
+    path: FilePath, encoding: str | None, unit: Unit | None, words: Text | None, must_list: bool
+) -> TokenModel:
+    with open_input(path) as source:
+        model, deviations = _read(source, encoding, words, must_list)
     for deviation, occurrences in deviations.items():
         if deviation.fix:
             note(f"{source.name}: {deviation.finding(occurrences)}; {deviation.fix}.")
+    settings = model.settings.with_unit(unit, model.vocabulary)
+    model.settings = replace(settings, model_files=(Path(source.name).absolute(),))
     return model
+
+
+def _read(
+    source: Input, encoding: str | None, words: Text | None, must_list: bool
+) -> tuple[TokenModel, Counter[Deviation]]:
+    kind = model_kind(source.head)
+    if kind == "KenLM binary":
+        from lmtool.storage.kenlm_binaries.opening import read_kenlm_binary
+
+        return read_kenlm_binary(source, encoding, words, must_list=must_list), Counter()
+    if kind != "lmtool binary":
+        return read_arpa(source, encoding)
+    file = LmbFile(source)
+    if file.version != QUANTISED_VERSION:
+        return read_binary(file), Counter()
+    from lmtool.storage.quantised.compact_file import read_quantised
+
+    model = read_quantised(file)
+    return model.unpacked() if must_list else model, Counter()

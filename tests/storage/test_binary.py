@@ -78,5 +78,5 @@ def test_wild_indices_are_refused_even_with_right_checksums(field, value, tmp_pa
 
 
 def test_a_later_version_asks_for_an_upgrade(content, write):
-    with pytest.raises(lmtool.InputError, match=r"version 2.*Upgrade"):
-        lmtool.load_model(write("later.lmb", content[:8] + b"\2" + content[9:]))
+    with pytest.raises(lmtool.InputError, match=r"version 3.*Upgrade"):
+        lmtool.load_model(write("later.lmb", content[:8] + b"\3" + content[9:]))

@@ -1,0 +1,169 @@
+"""Where the fields of a KenLM trie lie, and how to read them out.
+
+The trie runs backwards: under a word lie the bigrams that end in it, under those the trigrams,
+and so on. From order 2, an n-gram is a record of bit fields: its first word, its values, and a
+pointer to the n-grams that extend it to the left (Heafield 2011).
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from lmtool.errors import InputError
+from lmtool.groups import MAX_ITEMS
+from lmtool.kernels import Array, Bytes, Floats, Ints, kernel
+from lmtool.kernels.intrinsics import load_eight
+from lmtool.parallel import run_blocks, slices
+from lmtool.storage.kenlm_binaries.header import Cursor, Header
+
+_UNIGRAM = np.dtype([("log10_prob", "<f4"), ("log10_backoff", "<f4"), ("pointer", "<u8")])
+_QUANTISER_VERSION, _POINTER_VERSION = 2, 0
+_MAX_QUANTISED_BITS = 25
+_SIGN_BIT = np.uint32(1 << 31)
+
+
+class Field(NamedTuple):
+    """A bit field of every record."""
+
+    first_bit: int
+    bits: int
+    codebook: Floats | None = None
+
+
+class Records(NamedTuple):
+    """The n-grams of one order. One more record follows them, for its pointer."""
+
+    data: Bytes
+    ngrams: int
+    record_bits: int
+    word: Field
+    log10_prob: Field
+    log10_backoff: Field
+    pointer: Field
+    first_with_high_bits: Array
+    """For each value of a pointer's high bits, which records leave out: the first that has it
+    (Raj and Whittaker 2003)."""
+
+    def words(self) -> Ints:
+        return self._read(self.word, self.ngrams).view(np.int32)
+
+    def log10_probs(self) -> Floats:
+        stored, codebook = self._read(self.log10_prob, self.ngrams), self.log10_prob.codebook
+        return (stored | _SIGN_BIT).view(np.float32) if codebook is None else codebook[stored]
+
+    def log10_backoffs(self) -> Floats:
+        backoff = self.log10_backoff
+        stored = self._read(backoff, self.ngrams if backoff.bits else 0)
+        return stored.view(np.float32) if backoff.codebook is None else backoff.codebook[stored]
+
+    def pointers(self) -> Array:
+        pointers = self._read(self.pointer, self.ngrams + 1)
+        runs = np.diff(self.first_with_high_bits.astype(np.int64), append=len(pointers))
+        return pointers | np.repeat(
+            np.arange(len(runs), dtype=np.uint32) << self.pointer.bits, runs
+        )
+
+    def _read(self, field: Field, records: int) -> Array:
+        values = np.empty(records, np.uint32)
+
+        def read(block: slice) -> None:
+            first_bit = block.start * self.record_bits + field.first_bit
+            _read_field(self.data, first_bit, self.record_bits, field.bits, values[block])
+
+        run_blocks(read, slices(records, 1 << 19))
+        return values
+
+
+class TrieLayout(NamedTuple):
+    word_hashes: Array
+    """From id 1: `<unk>`, which is 0, has none."""
+    unigrams: Array
+    records: list[Records]
+    """By order, from 2."""
+
+
+def read_trie_layout(cursor: Cursor, header: Header) -> TrieLayout:
+    counts = header.ngram_counts
+    (hashed_words,) = cursor.numbers("<Q")
+    hashes = cursor.array("<u8", counts[0])[:hashed_words]
+    if hashed_words >= counts[0] or (hashes[1:] <= hashes[:-1]).any():
+        raise cursor.damaged("its table of words is wrong")
+    codebooks = _read_codebooks(cursor, header)
+    unigrams = cursor.array(_UNIGRAM, counts[0] + 2)[:-1]
+    records = [
+        _read_records(cursor, header, order, *codebooks[order - 2])
+        for order in range(2, len(counts) + 1)
+    ]
+    if max(counts) > MAX_ITEMS:
+        finding = (
+            f"an order has more than {MAX_ITEMS:,} n-grams, which is lmtool's limit for a trie"
+        )
+        raise InputError(finding, "Use a pruned model, or a probing binary", cursor.name)
+    return TrieLayout(hashes, unigrams, records)
+
+
+def _read_codebooks(cursor: Cursor, header: Header) -> list[tuple[Floats | None, Floats | None]]:
+    """By order from 2, those of the probabilities and of the backoffs."""
+    middle_orders = len(header.ngram_counts) - 2
+    if not header.is_quantised:
+        return [(None, None)] * (middle_orders + 1)
+    version, *bits = cursor.numbers("<BBB5x")
+    cursor.require_version("quantiser", version, _QUANTISER_VERSION)
+    if not 1 <= min(bits) <= max(bits) <= _MAX_QUANTISED_BITS:
+        raise cursor.damaged("its quantiser's sizes are wrong")
+    probs, backoffs = (1 << each for each in bits)
+    middle = [
+        (cursor.array("<f4", probs), cursor.array("<f4", backoffs)) for _ in range(middle_orders)
+    ]
+    return [*middle, (cursor.array("<f4", probs), None)]
+
+
+def _read_records(
+    cursor: Cursor, header: Header, order: int, probs: Floats | None, backoffs: Floats | None
+) -> Records:
+    counts, is_highest = header.ngram_counts, order == len(header.ngram_counts)
+    ngrams, word_bits = counts[order - 1], counts[0].bit_length()
+    if probs is None:
+        # A probability is never positive, so its sign is not stored.
+        prob, backoff = Field(word_bits, 31), Field(word_bits + 31, 0 if is_highest else 32)
+    else:
+        backoff = Field(word_bits, _code_bits(backoffs), backoffs)
+        prob = Field(word_bits + backoff.bits, _code_bits(probs), probs)
+    pointer_bits, firsts = (0 if is_highest else counts[order].bit_length()), np.zeros(1, np.uint64)
+    if header.has_compressed_pointers and not is_highest:
+        pointer_bits, firsts = _read_high_bits(cursor, ngrams + 1, counts[order])
+    pointer = Field(word_bits + prob.bits + backoff.bits, pointer_bits)
+    record_bits = pointer.first_bit + pointer.bits
+    data = cursor.array(np.uint8, ((ngrams + 1) * record_bits + 7) // 8 + 8)
+    return Records(data, ngrams, record_bits, Field(0, word_bits), prob, backoff, pointer, firsts)
+
+
+def _code_bits(codebook: Floats | None) -> int:
+    return 0 if codebook is None else len(codebook).bit_length() - 1
+
+
+def _read_high_bits(cursor: Cursor, pointers: int, max_pointer: int) -> tuple[int, Array]:
+    """How many bits of a pointer stay in its record, and the table that gives the others."""
+    start = cursor.position
+    version, max_high_bits = cursor.numbers("<BB")
+    cursor.require_version("pointer compression", version, _POINTER_VERSION)
+    # The file does not say where the split is: it is the one that takes the least space.
+    all_bits = max_pointer.bit_length()
+    low_bits = min(
+        range(all_bits, max(all_bits - max_high_bits, 0) - 1, -1),
+        key=lambda low: 64 * (max_pointer >> low) + pointers * low,
+    )
+    cursor.position = start + -start % 8 + 8
+    firsts = cursor.array("<u8", (max_pointer >> low_bits) + 1)
+    cursor.position = start + 8 + firsts.nbytes + 7
+    if firsts[0] or firsts[-1] >= pointers or (firsts[1:] < firsts[:-1]).any():
+        raise cursor.damaged("its compressed pointers are out of order")
+    return low_bits, firsts
+
+
+@kernel
+def _read_field(data: Bytes, first_bit: int, record_bits: int, bits: int, values: Array) -> None:
+    mask = np.uint64((1 << bits) - 1)
+    for record in range(len(values)):
+        bit = first_bit + record * record_bits
+        values[record] = (load_eight(data, bit >> 3) >> np.uint64(bit & 7)) & mask

@@ -1,0 +1,123 @@
+"""A KenLM binary from `build_binary -v`: it knows any word that it is shown, and can name none."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from lmtool.errors import InputError
+from lmtool.groups import ABSENT
+from lmtool.kernels import Array, Bytes, Floats, Ints
+from lmtool.model.protocol import WordScore
+from lmtool.model.stepping import Storage
+from lmtool.model.token_model import TokenModel
+from lmtool.storage.kenlm_binaries.word_hashes import HashIndex, hash_spans, hash_words
+from lmtool.text.tokenise import TokenisedLines, tokenise, word_ends
+from lmtool.text.vocabulary import END_SPELLING, FIRST_WORD, START_SPELLING, UNKNOWN, Vocabulary
+
+_SYMBOLS = Vocabulary.from_words([])
+
+
+class HashedVocabulary(Vocabulary):
+    """Whatever needs the spellings gets an error that says how to recover them."""
+
+    def __init__(self, hashes: Array, refusal: InputError) -> None:
+        self.hashes = hashes
+        self._refusal = refusal
+        self._index = HashIndex(hashes)
+
+    @property
+    def spellings(self) -> bytes:  # type: ignore[override]
+        raise self._refusal
+
+    @property
+    def unknown_word(self) -> str:
+        return _SYMBOLS.unknown_word
+
+    def __len__(self) -> int:
+        return len(self.hashes)
+
+    def __iter__(self) -> Iterator[str]:
+        raise self._refusal
+
+    def __getitem__(self, word_id: int) -> str:
+        return _SYMBOLS[word_id] if word_id < FIRST_WORD else f"<word-{word_id}>"
+
+    def __contains__(self, word: object) -> bool:
+        return word in _SYMBOLS or (isinstance(word, str) and self.id_of(word) != UNKNOWN)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, HashedVocabulary) and np.array_equal(self.hashes, other.hashes)
+
+    def __hash__(self) -> int:
+        return hash(self.hashes.tobytes())
+
+    def __reduce__(self) -> tuple[Any, Any]:
+        return HashedVocabulary, (self.hashes, self._refusal)
+
+    def id_of(self, word: str) -> int:
+        if word in _SYMBOLS:
+            return _SYMBOLS.id_of(word)
+        return max(int(self._index.find(hash_words([word.encode(errors="replace")]))[0]), UNKNOWN)
+
+    def tokenise(self, lines: bytes) -> TokenisedLines:
+        text, tokens, _ = tokenised = tokenise(lines, _SYMBOLS.table, keep_empty=True)
+        starts = ~tokens[is_word := tokens < 0]
+        ids = self._index.find(hash_spans(text, starts, word_ends(text, starts)))
+        tokens[is_word] = np.where(ids == ABSENT, ~starts, ids)
+        return tokenised
+
+
+class WordlessModel(TokenModel):
+    vocabulary: HashedVocabulary
+
+    def __init__(self, by_id: TokenModel, vocabulary: HashedVocabulary) -> None:
+        self.vocabulary = vocabulary
+        self.settings = by_id.settings
+        self._by_id = by_id
+
+    def __repr__(self) -> str:
+        return f"<WordlessModel of order {self.order}>"
+
+    @property
+    def order(self) -> int:
+        return self._by_id.order
+
+    @property
+    def is_closed(self) -> bool:
+        return self._by_id.is_closed
+
+    @property
+    def storage(self) -> Storage:
+        return self._by_id.storage
+
+    @property
+    def state_width(self) -> int:
+        return self._by_id.state_width
+
+    @property
+    def fingerprint(self) -> str:  # type: ignore[override]
+        return self._by_id.fingerprint
+
+    def _fingerprinted(self) -> list[Array]:
+        return []
+
+    def _score_ids(self, tokens: Ints) -> tuple[Floats, Bytes]:
+        return self._by_id.score_tokens(tokens)
+
+    def score(self, sentence: str) -> float:
+        return float(self.score_sentences([sentence]).log10_prob[0])
+
+    def score_words(self, sentence: str) -> list[WordScore]:
+        tokens = self.settings.text_format.tokens(sentence)
+        words = (token for token in tokens if token not in (START_SPELLING, END_SPELLING))
+        return [
+            score if score.word == END_SPELLING else score._replace(word=next(words))
+            for score in super().score_words(sentence)
+        ]
+
+    def tokenise(self, sentences: Sequence[str]) -> TokenisedLines:
+        lines = "".join(sentence.replace("\n", " ") + "\n" for sentence in sentences)
+        return self.vocabulary.tokenise(
+            self.settings.text_format.apply(lines).encode(errors="replace")
+        )
