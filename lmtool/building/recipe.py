@@ -3,13 +3,15 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from lmtool.counts.counting import check_order
 from lmtool.counts.ngram_counts import NgramCounts, OrderCounts
 from lmtool.errors import OptionError
 from lmtool.model.settings import ModelSettings
 from lmtool.progress import note
 from lmtool.smoothing.method import Parameters, Smoother
-from lmtool.smoothing.registry import Smoothing
+from lmtool.smoothing.registry import FORMER_BUCKET_KEY, Smoothing
 from lmtool.text.corpus import Corpus
 from lmtool.text.sources import Text, files_of
 from lmtool.text.vocabulary import SENTENCE_END
@@ -26,6 +28,13 @@ class OrderSummary:
     seen: int
     ngrams: int
     parameters: Parameters
+
+    def describe_parameters(self) -> str:
+        return "; ".join(
+            " ".join([name.replace("_", " "), *(f"{number:.4g}" for number in np.ravel(value))])
+            for name, value in self.parameters.items()
+            if name != FORMER_BUCKET_KEY
+        )
 
 
 @dataclass(frozen=True)
@@ -46,6 +55,13 @@ class BuildSummary:
     orders: tuple[OrderSummary, ...]
     tuning_curve: tuple[tuple[float, float], ...]
     shards: int
+
+    def __repr__(self) -> str:
+        ngrams = sum(row.ngrams for row in self.orders)
+        return (
+            f"<BuildSummary: {self.smoothing} of order {len(self.orders)}, "
+            f"{ngrams:,} n-grams from {self.words:,} words>"
+        )
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ import click
 import lmtool
 from lmtool.cli.model_change import Change, change_options, read_dev
 from lmtool.cli.model_output import ModelOutput, output_options, print_figures
-from lmtool.cli.options import INPUT, Command
+from lmtool.cli.options import INPUT, Command, Reader
 from lmtool.cli.terminal import print_json
 from lmtool.errors import OptionError
 
@@ -39,8 +39,7 @@ def command(
     factor: float,
     normaliser: lmtool.Normaliser,
     dev: str | None,
-    drop_ids: bool,
-    encoding: str | None,
+    read: Reader,
     as_json: bool,
 ) -> None:
     """Make the words and phrases in LIST likelier, and add those that MODEL lacks.
@@ -57,9 +56,9 @@ def command(
     if (list_path is None) == (not phrases):
         raise OptionError("Name what to boost in one way: a LIST file, or --phrase.")
     output.require()
-    sentences = read_dev(dev, normaliser, encoding, drop_ids)
-    model = lmtool.load_model(model_path, encoding=encoding)
-    listed = phrases if list_path is None else lmtool.TextFiles(list_path, encoding=encoding)
+    sentences = read_dev(dev, normaliser, read)
+    model = read.model(model_path)
+    listed = phrases if list_path is None else lmtool.TextFiles(list_path, encoding=read.encoding)
     boosted = lmtool.boost_model(model, listed, factor=factor, normaliser=normaliser)
     output.write(boosted.model)
     change = Change(model, boosted.model, sentences)

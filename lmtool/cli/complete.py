@@ -5,7 +5,6 @@ import click
 import lmtool
 from lmtool.cli.options import INPUT, Command, encoding_option, json_option
 from lmtool.cli.terminal import print_json, print_table
-from lmtool.progress import note
 
 
 @click.command("complete", cls=Command)
@@ -39,8 +38,6 @@ def command(
       lmtool complete model.arpa "set a timer for" --starts-with t
     """
     model = lmtool.load_model(model_path, encoding=encoding)
-    if not model.settings.is_distribution:
-        note("This model's scores are not probabilities: they do not sum to one.")
     completions = lmtool.complete(
         model, " ".join(context), starts_with=starts_with, top=top, mid_sentence=mid_sentence
     )
@@ -48,5 +45,3 @@ def command(
         print_json({"completions": [completion._asdict() for completion in completions]})
     elif completions:
         print_table(["word", "probability"], [(w, f"{prob:.4g}") for w, prob in completions], "<<")
-    else:
-        note("No word of the model fits. Check the case of any letters that it must start with.")

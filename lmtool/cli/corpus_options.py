@@ -6,14 +6,7 @@ from typing import Any
 import click
 
 import lmtool
-from lmtool.cli.options import (
-    INPUT,
-    Callback,
-    drop_ids_option,
-    encoding_option,
-    normaliser_options,
-    stacked,
-)
+from lmtool.cli.options import INPUT, Callback, Reader, normaliser_options, reader_options, stacked
 
 _vocabulary_flags = stacked(
     click.option(
@@ -23,9 +16,8 @@ _vocabulary_flags = stacked(
         show_default=True,
         help="What a token is.",
     ),
-    click.option(
-        "--vocab", type=INPUT, metavar="FILE", help="Keep only these words, one per line."
-    ),
+    click.option("--drop-spaces", is_flag=True, help="char: put no token between the words."),
+    click.option("--vocab", type=INPUT, metavar="FILE", help="Keep only this list's words."),
     click.option(
         "--min-count",
         type=click.IntRange(1),
@@ -47,22 +39,33 @@ _vocabulary_flags = stacked(
 )
 
 
-def corpus_options(callback: Callback) -> Callback:
-    """Add the flags, and pass on `vocabulary`, `text_format`, `encoding` and `drop_ids`."""
+def training_options(callback: Callback) -> Callback:
+    """Add the flags, and pass on `vocabulary`, `text_format` and `read`."""
 
     @functools.wraps(callback)
-    def with_corpus_options(**arguments: Any) -> Any:
-        listed = arguments.pop("vocab")
+    def with_training_options(read: Reader, vocab: str | None, **arguments: Any) -> Any:
         vocabulary = lmtool.VocabularyOptions(
             min_count=arguments.pop("min_count"),
             max_size=arguments.pop("max_vocab"),
-            words=listed and lmtool.TextFiles(listed, encoding=arguments["encoding"]),
+            words=vocab and lmtool.TextFiles(vocab, encoding=read.encoding),
             closed=arguments.pop("closed_vocab"),
             unknown_word=arguments.pop("unknown_word"),
         )
-        unit, normaliser = arguments.pop("unit"), arguments.pop("normaliser")
-        text_format = lmtool.TextFormat(unit=unit, normaliser=normaliser)
-        return callback(vocabulary=vocabulary, text_format=text_format, **arguments)
+        text_format = lmtool.TextFormat(
+            unit=arguments.pop("unit"),
+            normaliser=arguments.pop("normaliser"),
+            space_token=None if arguments.pop("drop_spaces") else lmtool.TextFormat.space_token,
+        )
+        return callback(vocabulary=vocabulary, text_format=text_format, read=read, **arguments)
 
-    flags = stacked(_vocabulary_flags, normaliser_options, drop_ids_option, encoding_option)
-    return flags(with_corpus_options)
+    return stacked(_vocabulary_flags, normaliser_options, reader_options)(with_training_options)
+
+
+def corpus_options(callback: Callback) -> Callback:
+    """`training_options`, with `encoding` and `drop_ids` in place of `read`."""
+
+    @functools.wraps(callback)
+    def unbundled(read: Reader, **arguments: Any) -> Any:
+        return callback(encoding=read.encoding, drop_ids=read.text().drop_ids, **arguments)
+
+    return training_options(unbundled)

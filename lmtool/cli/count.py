@@ -5,8 +5,8 @@ from __future__ import annotations
 import click
 
 import lmtool
-from lmtool.cli.corpus_options import corpus_options
-from lmtool.cli.options import INPUT, OUTPUT, Command, json_option, threads_option
+from lmtool.cli.corpus_options import training_options
+from lmtool.cli.options import INPUT, OUTPUT, Command, Reader, json_option, threads_option
 from lmtool.cli.terminal import print_json, print_table
 
 
@@ -21,7 +21,7 @@ from lmtool.cli.terminal import print_json, print_table
     help="Write here; .gz, .bz2 and .xz compress.  [default: standard output]",
 )
 @click.option("--order", default=3, show_default=True, metavar="N", help="Longest n-gram.")
-@corpus_options
+@training_options
 @threads_option
 @json_option
 def command(
@@ -30,8 +30,7 @@ def command(
     order: int,
     vocabulary: lmtool.VocabularyOptions,
     text_format: lmtool.TextFormat,
-    drop_ids: bool,
-    encoding: str | None,
+    read: Reader,
     as_json: bool,
 ) -> None:
     """Count the n-grams of TEXT, or of standard input, into a file of SRILM's form.
@@ -40,7 +39,7 @@ def command(
     Example:
       lmtool count corpus.txt --order 4 -o corpus.counts.gz
     """
-    text = lmtool.TextFiles(*texts or ["-"], encoding=encoding, drop_ids=drop_ids)
+    text = read.text(*texts)
     counts = lmtool.count_ngrams(text, order=order, vocabulary=vocabulary, text_format=text_format)
     lmtool.write_counts(counts, output)
     sizes = [len(level.word) for level in counts.levels]

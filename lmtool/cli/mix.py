@@ -2,22 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict, astuple
+from dataclasses import astuple
 
 import click
 
 import lmtool
-from lmtool.cli.model_output import ModelOutput, Table, output_options, print_figures, size_figures
-from lmtool.cli.options import (
-    INPUT,
-    Command,
-    NumberList,
-    drop_ids_option,
-    encoding_option,
-    json_option,
-    normaliser_options,
-    threads_option,
-)
+from lmtool.cli.model_output import ModelOutput, Table, output_options, print_figures
+from lmtool.cli.options import INPUT, Command, NumberList, Reader, text_options
 from lmtool.cli.terminal import print_json
 from lmtool.errors import OptionError
 from lmtool.progress import note
@@ -33,19 +24,14 @@ from lmtool.progress import note
     metavar="W,W,...",
     help="One per model, summing to 1.  [default: fitted to --dev, or equal]",
 )
-@normaliser_options
-@drop_ids_option
-@encoding_option
-@threads_option
-@json_option
+@text_options
 def command(
     paths: tuple[str, ...],
     output: ModelOutput,
     dev: str | None,
     weights: tuple[float, ...] | None,
     normaliser: lmtool.Normaliser,
-    drop_ids: bool,
-    encoding: str | None,
+    read: Reader,
     as_json: bool,
 ) -> None:
     """Interpolate models of any orders and vocabularies into one.
@@ -64,36 +50,15 @@ def command(
     if dev is None:
         output.require()
     mixed = lmtool.mix_models(
-        [lmtool.load_model(path, encoding=encoding) for path in paths],
-        weights=weights,
-        dev=None if dev is None else lmtool.TextFiles(dev, encoding=encoding, drop_ids=drop_ids),
-        normaliser=normaliser,
+        map(read.model, paths), weights=weights, dev=read.optional_text(dev), normaliser=normaliser
     )
     output.write(mixed.model)
-    if dev is None and weights is None:
-        note("The weights are equal. Give --dev to fit them, or --weights.")
     if output.is_empty:
         note("The merged model was not written. Give --arpa or --binary to keep it.")
     if as_json:
-        print_json(_as_json(paths, mixed))
+        print_json(mixed.as_dict(paths))
     else:
         print_figures(_as_table(paths, mixed), outputs=output)
-
-
-def _as_json(paths: tuple[str, ...], mixed: lmtool.Mixed) -> dict[str, object]:
-    parts: list[dict[str, object]] = [
-        {"model": path, "weight": weight}
-        for path, weight in zip(paths, mixed.mixture.weights, strict=True)
-    ]
-    for part, figures in zip(parts, mixed.parts, strict=False):
-        part |= asdict(figures)
-    return {
-        "weights": mixed.mixture.weights,
-        "parts": parts,
-        "exact": mixed.exact and asdict(mixed.exact),
-        "merged": mixed.merged and asdict(mixed.merged),
-        **size_figures(mixed.model),
-    }
 
 
 def _as_table(paths: tuple[str, ...], mixed: lmtool.Mixed) -> Table:

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import functools
 from collections.abc import Iterable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import click
 
 import lmtool
-from lmtool.cli.options import OUTPUT, Callback, stacked
+from lmtool.cli.options import OUTPUT, bundled
 from lmtool.cli.terminal import print_table
 from lmtool.errors import OptionError
 from lmtool.files import STANDARD_OUTPUT
@@ -37,22 +36,14 @@ class ModelOutput(NamedTuple):
             lmtool.save_model(model, self.binary, format="binary")
 
 
-_output_flags = stacked(
+output_options = bundled(
+    "output",
+    ModelOutput,
     click.option(
         "--arpa", type=OUTPUT, metavar="OUT", help="Write ARPA; .gz, .bz2 and .xz compress."
     ),
     click.option("--binary", type=OUTPUT, metavar="OUT", help="Write the binary format, .lmb."),
 )
-
-
-def output_options(callback: Callback) -> Callback:
-    """Add --arpa and --binary, and pass them on as one argument, `output`."""
-
-    @functools.wraps(callback)
-    def with_output(arpa: str | None, binary: str | None, **arguments: Any) -> Any:
-        return callback(output=ModelOutput(arpa, binary), **arguments)
-
-    return _output_flags(with_output)
 
 
 def print_figures(*tables: Table, outputs: Iterable[str | None]) -> None:
@@ -63,8 +54,3 @@ def print_figures(*tables: Table, outputs: Iterable[str | None]) -> None:
             click.echo(err=err)
         cells = [[f"{c:.2f}" if isinstance(c, float) else c for c in row] for row in rows]
         print_table(list(map(str, header)), cells, err=err)
-
-
-def size_figures(model: lmtool.BackoffModel) -> dict[str, object]:
-    counts = model.ngram_counts
-    return {"order": model.order, "ngrams": sum(counts), "ngram_counts": counts}

@@ -2,6 +2,7 @@
 
 import functools
 import math
+import os
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -9,11 +10,13 @@ import click
 
 import lmtool
 from lmtool.errors import OptionError
-from lmtool.files import STANDARD_OUTPUT
+from lmtool.files import STANDARD_OUTPUT, matching_files
 from lmtool.files.writing import check_outputs
 
 Callback = Callable[..., Any]
 Decorator = Callable[[Callback], Callback]
+
+_SHELL_LEAVES_WILDCARDS = os.name == "nt"
 
 # The library reports missing files. These two types let `Command` tell inputs from outputs.
 INPUT = click.Path(allow_dash=True, readable=False)
@@ -24,11 +27,22 @@ class Command(click.Command):
     """Refuses, before any work is done, paths that would lose an input or a result."""
 
     def invoke(self, ctx: click.Context) -> Any:
+        if _SHELL_LEAVES_WILDCARDS:
+            self._expand_wildcards(ctx)
         inputs, outputs = list(self._paths(ctx, INPUT)), list(self._paths(ctx, OUTPUT))
         if set(outputs) & set(STANDARD_OUTPUT) and ctx.params.get("as_json"):
             raise OptionError("--json and an output both want standard output. Name a file.")
         check_outputs(outputs, inputs)
         return super().invoke(ctx)
+
+    def _expand_wildcards(self, ctx: click.Context) -> None:
+        """Only in input files: click would also expand a pattern such as --ignore "*"."""
+        for parameter in self.params:
+            paths = ctx.params.get(name := parameter.name or "")
+            if parameter.type is INPUT and isinstance(paths, tuple):
+                ctx.params[name] = tuple(match for path in paths for match in matching_files(path))
+            elif parameter.type is INPUT and paths and len(found := matching_files(paths)) == 1:
+                ctx.params[name] = found[0]
 
     def _paths(self, ctx: click.Context, kind: click.Path) -> Iterator[str]:
         for parameter in self.params:
@@ -67,6 +81,22 @@ def stacked(*decorators: Decorator) -> Decorator:
     return lambda callback: functools.reduce(lambda f, d: d(f), reversed(decorators), callback)
 
 
+def bundled(name: str, make: Callback, *options: Decorator) -> Decorator:
+    """Add options, and pass the command one argument in their place: `name=make(**values)`."""
+
+    def decorate(callback: Callback) -> Callback:
+        own = click.command()(stacked(*options)(lambda: None)).params
+
+        @functools.wraps(callback)
+        def with_bundle(**arguments: Any) -> Any:
+            values = {key: arguments.pop(key) for option in own if (key := option.name)}
+            return callback(**{name: make(**values)}, **arguments)
+
+        return stacked(*options)(with_bundle)
+
+    return decorate
+
+
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 encoding_option = click.option(
     "--encoding", metavar="NAME", help="Encoding of input files that are not UTF-8."
@@ -91,7 +121,9 @@ drop_ids_option = click.option(
     "--drop-ids", is_flag=True, help="Drop the first word of each line: a Kaldi utterance id."
 )
 
-_normaliser_flags = stacked(
+normaliser_options = bundled(
+    "normaliser",
+    lambda **fields: lmtool.Normaliser(**fields),
     click.option("--case", type=click.Choice(["lower", "upper"]), help="Convert text to a case."),
     click.option(
         "--unicode-form",
@@ -104,13 +136,24 @@ _normaliser_flags = stacked(
 )
 
 
-def normaliser_options(callback: Callback) -> Callback:
-    """Add the normalising flags, and pass them on as one argument, `normaliser`."""
+class Reader:
+    """Opens a command's texts and models as its flags say."""
 
-    @functools.wraps(callback)
-    def with_normaliser(**arguments: Any) -> Any:
-        fields = ("case", "unicode_form", "strip_punctuation", "zero_digits", "alphabet")
-        normaliser = lmtool.Normaliser(**{field: arguments.pop(field) for field in fields})
-        return callback(normaliser=normaliser, **arguments)
+    def __init__(self, encoding: str | None, **layout: Any) -> None:
+        self.encoding = encoding
+        self._layout = layout
 
-    return _normaliser_flags(with_normaliser)
+    def text(self, *paths: str) -> "lmtool.TextFiles":
+        """With no paths, standard input."""
+        return lmtool.TextFiles(*paths or ["-"], encoding=self.encoding, **self._layout)
+
+    def optional_text(self, path: str | None) -> "lmtool.TextFiles | None":
+        return None if path is None else self.text(path)
+
+    def model(self, path: str) -> "lmtool.BackoffModel":
+        return lmtool.load_model(path, encoding=self.encoding)
+
+
+reader_options = bundled("read", Reader, drop_ids_option, encoding_option)
+text_options = stacked(normaliser_options, reader_options, threads_option, json_option)
+"""What commands that score a text end with: `normaliser`, `read` and `as_json`."""

@@ -7,7 +7,7 @@ import click
 import lmtool
 from lmtool.cli.model_change import Change, change_options, read_dev
 from lmtool.cli.model_output import ModelOutput, output_options, print_figures
-from lmtool.cli.options import INPUT, Command
+from lmtool.cli.options import INPUT, Command, Reader
 from lmtool.cli.terminal import print_json
 
 
@@ -40,8 +40,7 @@ def command(
     no_refit: bool,
     dev: str | None,
     normaliser: lmtool.Normaliser,
-    drop_ids: bool,
-    encoding: str | None,
+    read: Reader,
     as_json: bool,
 ) -> None:
     """Make MODEL smaller by dropping the n-grams that matter least, and refit those that remain.
@@ -55,14 +54,14 @@ def command(
       lmtool prune model.lmb --threshold 1e-7 --order 3 --text corpus.txt --binary small.lmb
     """
     output.require()
-    sentences = read_dev(dev, normaliser, encoding, drop_ids)
-    model = lmtool.load_model(model_path, encoding=encoding)
+    sentences = read_dev(dev, normaliser, read)
+    model = read.model(model_path)
     pruned = lmtool.prune_model(
         model,
         size=size,
         threshold=threshold,
         order=order,
-        text=None if text is None else lmtool.TextFiles(text, encoding=encoding, drop_ids=drop_ids),
+        text=read.optional_text(text),
         normaliser=normaliser,
         refit=not no_refit,
     )

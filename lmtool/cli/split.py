@@ -1,16 +1,10 @@
 """`lmtool split`."""
 
-import os
-from pathlib import Path
-
 import click
 
 import lmtool
 from lmtool.cli.options import INPUT, OUTPUT, Command, NumberList, encoding_option, json_option
 from lmtool.cli.terminal import print_json, print_table
-from lmtool.errors import OptionError
-
-_PARTS = {2: ("train", "test"), 3: ("train", "dev", "test")}
 
 
 @click.command("split", cls=Command)
@@ -41,12 +35,14 @@ _PARTS = {2: ("train", "test"), 3: ("train", "dev", "test")}
 def command(
     texts: tuple[str, ...],
     prefix: str | None,
+    train: str | None,
+    dev: str | None,
+    test: str | None,
     ratios: tuple[float, ...],
     shuffle: bool,
     seed: int | None,
     encoding: str | None,
     as_json: bool,
-    **named: str | None,
 ) -> None:
     """Split TEXT, or standard input, into train, dev and test. Each line goes to exactly one.
 
@@ -54,10 +50,11 @@ def command(
     Example:
       lmtool split corpus.txt --ratios 98/1/1 --shuffle -o parts
     """
-    texts, parts = texts or ("-",), _PARTS.get(len(ratios))
-    if parts is None or (named["dev"] and "dev" not in parts):
-        raise OptionError("Give three --ratios, such as 80/10/10, or two for no dev part.")
-    outputs = [named[part] or _default_path(texts[0], prefix, part) for part in parts]
+    from lmtool.text.splits import part_paths
+
+    texts = texts or ("-",)
+    paths = part_paths(texts[0], len(ratios), prefix, {"train": train, "dev": dev, "test": test})
+    parts, outputs = list(paths), list(paths.values())
     sizes = lmtool.split_corpus(
         lmtool.TextFiles(*texts, encoding=encoding),
         outputs,
@@ -70,11 +67,3 @@ def command(
         print_json({part: {"lines": lines, "path": path} for part, lines, path in rows})
     else:
         print_table(["part", "lines", "file"], rows, "<><", err="-" in outputs)
-
-
-def _default_path(text: str, prefix: str | None, part: str) -> str:
-    if prefix is None:
-        prefix = "corpus" if text == "-" else Path(text).stem.removesuffix(".txt")
-    elif prefix.endswith(("/", os.sep)) or Path(prefix).is_dir():
-        return str(Path(prefix, f"{part}.txt"))
-    return f"{prefix}.{part}.txt"

@@ -1,14 +1,18 @@
 """Mixing models: fitting the weights, merging, and comparing the results on held-out text."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+import os
+from collections.abc import Iterable, Sequence
+from dataclasses import asdict, dataclass
 
 import numpy as np
 
+from lmtool.editing.change import model_size
 from lmtool.editing.dev_text import read_sample
 from lmtool.editing.renormalising import as_distribution
 from lmtool.editing.static_interpolation import merge
+from lmtool.errors import OptionError
 from lmtool.kernels import Flags, Floats, Ints
+from lmtool.model.arguments import require_model
 from lmtool.model.backoff import BackoffModel
 from lmtool.model.context_sums import to_probs
 from lmtool.model.mixture import Mixture, Part
@@ -48,7 +52,7 @@ class MixFigures:
 
 @dataclass(frozen=True)
 class Mixed:
-    """What `mix_models` made. There are figures only if it had dev text.
+    """What `mix_models` made. There are perplexities only if it had dev text.
 
     Attributes:
         model: The merged model.
@@ -61,17 +65,38 @@ class Mixed:
     exact: MixFigures | None = None
     merged: MixFigures | None = None
 
+    def __repr__(self) -> str:
+        weights = ", ".join(f"{weight:.3f}" for weight in self.mixture.weights)
+        on_dev = f", dev perplexity {self.merged.perplexity:.2f}" if self.merged else ""
+        return f"<Mixed with weights {weights}: {sum(self.model.ngram_counts):,} n-grams{on_dev}>"
+
+    def as_dict(self, names: Sequence[str] = ()) -> dict[str, object]:
+        """What `lmtool mix --json` prints. Without `names`, the parts are numbered from 1."""
+        weights = self.mixture.weights
+        labels = names or range(1, len(weights) + 1)
+        parts = [{"model": n, "weight": w} for n, w in zip(labels, weights, strict=True)]
+        for part, metrics in zip(parts, self.parts, strict=False):
+            part |= asdict(metrics)
+        return {
+            "weights": weights,
+            "parts": parts,
+            "exact": self.exact and asdict(self.exact),
+            "merged": self.merged and asdict(self.merged),
+            **model_size(self.model),
+        }
+
 
 def fit_mixture(
-    models: Sequence[BackoffModel], dev: Text, *, normaliser: Normaliser | None = None
+    models: Iterable[BackoffModel], dev: Text, *, normaliser: Normaliser | None = None
 ) -> Mixture:
     """The exact mixture, with the weights that give `dev` its lowest perplexity."""
+    models = _listed(models)
     mixture = Mixture(models)
     return Mixture(models, _fit_weights(mixture.parts, read_sample(mixture, dev, normaliser)))
 
 
 def mix_models(
-    models: Sequence[BackoffModel],
+    models: Iterable[BackoffModel],
     *,
     weights: Sequence[float] | None = None,
     dev: Text | None = None,
@@ -85,22 +110,31 @@ def mix_models(
         dev: Held-out text.
         normaliser: Applied to `dev`, before the models' own.
     """
+    models, weights = _listed(models), None if weights is None else list(map(float, weights))
     mixture = Mixture(models, weights)
     tokens = None if dev is None else read_sample(mixture, dev, normaliser)
     models = [as_distribution(model, f"model {number}") for number, model in enumerate(models, 1)]
     mixture = Mixture(models, weights)
     if tokens is None:
+        if weights is None:
+            note("The weights are equal. Give --dev to fit them, or --weights.")
         return Mixed(merge(mixture), mixture)
     if weights is None:
         mixture = Mixture(models, _fit_weights(mixture.parts, tokens))
     return _compare(mixture, merge(mixture), tokens)
 
 
+def _listed(models: Iterable[BackoffModel]) -> list[BackoffModel]:
+    if isinstance(models, BackoffModel | str | os.PathLike):
+        raise OptionError("There is only one model. Give a list of two or more to mix.")
+    return list(map(require_model, models))
+
+
 def _fit_weights(parts: Sequence[Part], tokens: Ints) -> list[float]:
     """Expectation-maximisation (Jelinek and Mercer 1980). The likelihood has a single peak."""
     log10_probs = np.array([part.score_tokens(tokens)[0] for part in parts])
-    is_evidence = (tokens != SENTENCE_START) & (log10_probs.max(axis=0) > MAX_LOG10_ZERO)
-    probs = to_probs(log10_probs[:, is_evidence])
+    is_scored = (tokens != SENTENCE_START) & (log10_probs.max(axis=0) > MAX_LOG10_ZERO)
+    probs = to_probs(log10_probs[:, is_scored])
     weights = np.full(len(parts), 1 / len(parts))
     for _ in range(_MAX_ROUNDS if probs.size else 0):
         growth = (probs / (weights @ probs)).mean(axis=1)
@@ -116,7 +150,7 @@ def _compare(mixture: Mixture, model: BackoffModel, tokens: Ints) -> Mixed:
     own_oovs = [_is_unknown_to(part, tokens) for part in mixture.parts]
     is_shared = ~np.logical_or.reduce(own_oovs)
 
-    def figures(log10_prob: Floats, is_unknown: Flags) -> MixFigures:
+    def metrics(log10_prob: Floats, is_unknown: Flags) -> MixFigures:
         every, known, shared = (
             _perplexity(tokens[chosen], log10_prob[chosen])
             for chosen in (slice(None), ~is_oov, is_shared)
@@ -127,11 +161,11 @@ def _compare(mixture: Mixture, model: BackoffModel, tokens: Ints) -> Mixed:
         )
 
     parts = tuple(
-        figures(part.score_tokens(tokens)[0], is_unknown)
+        metrics(part.score_tokens(tokens)[0], is_unknown)
         for part, is_unknown in zip(mixture.parts, own_oovs, strict=True)
     )
-    exact = figures(mixture.score_tokens(tokens)[0], is_oov)
-    merged = figures(model.score_tokens(tokens)[0], is_oov)
+    exact = metrics(mixture.score_tokens(tokens)[0], is_oov)
+    merged = metrics(model.score_tokens(tokens)[0], is_oov)
     if (loss := merged.perplexity / exact.perplexity - 1) > _NOTABLE_LOSS:
         note(
             f"The merged model's perplexity is {loss:.1%} above the exact mixture's. "

@@ -9,7 +9,7 @@ from lmtool.errors import InputError, excerpt
 from lmtool.model.backoff import BackoffModel
 from lmtool.progress import note
 from lmtool.text.normalise import Normaliser
-from lmtool.text.sources import Text, line_blocks, text_name
+from lmtool.text.sources import Text, text_name, unparsed_blocks
 from lmtool.text.vocabulary import END_SPELLING, START_SPELLING, UNKNOWN_SPELLINGS
 
 MAX_FACTOR = 1e9
@@ -51,7 +51,7 @@ def read_phrases(
 
 
 def _lines(text: Text) -> Iterator[_Line]:
-    for block in line_blocks(text):
+    for block in unparsed_blocks(text):
         for number, line in enumerate(block.data.decode().split("\n"), block.first_line):
             if len(line) > _MAX_LINE_CHARACTERS:
                 finding = f"the line is longer than {_MAX_LINE_CHARACTERS:,} characters"

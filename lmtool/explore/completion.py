@@ -8,6 +8,7 @@ import numpy as np
 
 from lmtool.counts.ngram_counts import NgramCounts
 from lmtool.errors import OptionError
+from lmtool.model.arguments import require_model
 from lmtool.model.backoff import BackoffModel
 from lmtool.model.prediction import (
     context_tokens,
@@ -52,6 +53,8 @@ def complete(
     """
     if top < 1:
         raise OptionError(f"--top is {top}. Give 1 or more.")
+    if not require_model(model).settings.is_distribution:
+        note("This model's scores are not probabilities: they do not sum to one.")
     vocabulary, text_format = model.vocabulary, model.settings.text_format
     note_unknown_words(vocabulary, context_tokens(text_format, context, mid_sentence))
     prob = next_word_probs(model, context, mid_sentence=mid_sentence)
@@ -63,6 +66,8 @@ def complete(
     threshold = np.sort(prob)[-top:][0]
     candidates = np.flatnonzero((prob >= threshold) & (prob > 0))
     best = candidates[np.argsort(-prob[candidates], kind="stable")][:top]
+    if not len(best):
+        note("No word of the model fits. Check the case of any letters that it must start with.")
     return [Completion(vocabulary[word], float(prob[word])) for word in best.tolist()]
 
 

@@ -7,10 +7,12 @@ one more for the rest.
 """
 
 import math
+from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 
 from lmtool.errors import OptionError
+from lmtool.model.arguments import require_model
 from lmtool.model.backoff import BackoffModel
 from lmtool.model.perplexity import Perplexity
 from lmtool.model.protocol import SentenceScores
@@ -22,7 +24,7 @@ from lmtool.text.vocabulary import FIRST_WORD
 
 @dataclass(frozen=True)
 class Identification:
-    """Each model's figures by its name, best first.
+    """Each model's perplexity by its name, best first.
 
     Among infinite perplexities, a zero counts as ARPA's -99, so that fewer zeros rank higher.
     """
@@ -39,13 +41,26 @@ class Identification:
         first, second, *_ = self.ranking.values()
         return second.perplexity / first.perplexity
 
+    def __repr__(self) -> str:
+        ranked = ", ".join(f"{name} {own.perplexity:.3f}" for name, own in self.ranking.items())
+        return f"<Identification by perplexity: {ranked}>"
+
+    def as_dict(self) -> dict[str, object]:
+        """What `lmtool identify --json` prints."""
+        names = "perplexity", "log10_prob", "tokens", "oovs", "zero_probs"
+        ranking = [
+            {"model": model} | {name: getattr(own, name) for name in names}
+            for model, own in self.ranking.items()
+        ]
+        return {"best": self.best, "margin": self.margin, "ranking": ranking}
+
 
 def identify(
     models: Mapping[str, BackoffModel], text: Text, *, normaliser: Normaliser | None = None
 ) -> Identification:
     """Rank models on a whole text. `normaliser` is applied before each model's own."""
-    totals = dict.fromkeys(models, Perplexity())
-    log10_probs = dict.fromkeys(models, 0.0)
+    totals: dict[str, Perplexity] = defaultdict(Perplexity)
+    log10_probs: dict[str, float] = defaultdict(float)
     for _, _, scores in _scored_batches(models, text, normaliser):
         for name, own in scores.items():
             totals[name] += Perplexity.from_scores(own)
@@ -75,9 +90,11 @@ def _ranked(totals: dict[str, Perplexity], log10_probs: dict[str, float]) -> Ide
 def _scored_batches(
     models: Mapping[str, BackoffModel], text: Text, normaliser: Normaliser | None
 ) -> Iterator[tuple[list[int], list[str], dict[str, SentenceScores]]]:
+    if not isinstance(models, Mapping):
+        raise OptionError('Give the models with their names, as in {"en": english, "de": german}.')
     if len(models) < 2:
         raise OptionError("There is nothing to choose between. Give two models or more.")
-    models = _with_one_alphabet(models)
+    models = _with_one_alphabet({name: require_model(model) for name, model in models.items()})
     _check_comparable(models)
     log10_shares = _log10_shares_of_unknown(models)
     lines = None

@@ -93,14 +93,20 @@ def write_lines(path: FilePath, lines: Iterable[str]) -> None:
 def reporting_write_errors(path: FilePath) -> Iterator[None]:
     try:
         yield
-    except BrokenPipeError:
-        raise
     except OSError as error:
+        if is_closed_pipe(error):
+            raise BrokenPipeError(errno.EPIPE, os.strerror(errno.EPIPE)) from None
         is_full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
         remedy = "Free some space or write elsewhere" if is_full else "Choose another path"
         raise OutputError(
             f"{os.fspath(path)}: it cannot be written ({error.strerror or error}). {remedy}."
         ) from None
+
+
+def is_closed_pipe(error: OSError) -> bool:
+    """Windows reports one as an invalid argument, as it does a bad file name."""
+    is_einval = _IS_WINDOWS and error.errno == errno.EINVAL and error.filename is None
+    return is_einval or isinstance(error, BrokenPipeError)
 
 
 @contextmanager

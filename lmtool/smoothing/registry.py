@@ -88,6 +88,11 @@ class Smoothing:
         given = {k: v for k, v in vars(self).items() if v is not None and v is not False}
         return {name: value for name, value in given.items() if name != "method"}
 
+    def require_tuning_curve(self) -> None:
+        """Raise before the build what plotting its curve would raise after it."""
+        if self.method != "add-k" or self.k is not None:
+            raise OptionError("--plot shows how k was tuned. Give --smoothing add-k, and no --k.")
+
     def _check_lambdas(self, lambdas: Sequence[float]) -> None:
         if self.buckets:
             raise OptionError("--buckets fits the weights and --lambdas gives them. Choose one.")

@@ -1,13 +1,15 @@
 """Checking a model file: its form, its sums, who will load it, and whether KenLM agrees."""
 
 import math
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import Any
 
-from lmtool.errors import import_extra
+from lmtool.errors import OptionError, import_extra
 from lmtool.files import FilePath
 from lmtool.files.reading import open_input
 from lmtool.files.signatures import model_kind
@@ -50,6 +52,18 @@ class KenlmAgreement:
         )
         return is_close and self.max_log10_difference <= _MAX_WORD_DIFFERENCE_LOG10
 
+    def findings(self) -> dict[str, list[str]]:
+        ours, theirs = self.perplexity, self.kenlm_perplexity
+        gap = f"at most {self.max_log10_difference:.2g} in log10 per word"
+        return {
+            "Perplexity": [f"{ours:.9g} by lmtool, {theirs:.9g} by KenLM"],
+            "Difference": [
+                f"{gap}, over {self.tokens:,} tokens: they agree"
+                if self.agrees
+                else f"FAULT: {gap}, for {self.worst_word} on line {self.worst_line}: they disagree"
+            ],
+        }
+
 
 @dataclass(frozen=True)
 class ModelCheck:
@@ -75,6 +89,55 @@ class ModelCheck:
         has_wrong_sums = self.is_distribution and self.sums.wrong > 0
         return not (self.faults or has_wrong_sums) and (self.kenlm is None or self.kenlm.agrees)
 
+    def __repr__(self) -> str:
+        return f"<ModelCheck of {sum(self.ngram_counts):,} n-grams: {self._result()}>"
+
+    def __str__(self) -> str:
+        return "\n".join(f"{label:14}{finding}" for label, finding in self.findings())
+
+    def as_dict(self) -> dict[str, Any]:
+        """What `lmtool check --json` prints."""
+        loaders = {n.lower(): {"loads": v.loads, **asdict(v)} for n, v in self.loaders.items()}
+        return asdict(self) | {
+            "passed": self.passed,
+            "sums": self.sums._asdict(),
+            "loaders": loaders,
+            "kenlm": self.kenlm and {"agrees": self.kenlm.agrees, **asdict(self.kenlm)},
+        }
+
+    def findings(self) -> list[tuple[str, str]]:
+        """In words, each with its subject; that is blank where it is the one before's."""
+        faults = [f"FAULT: {fault}" for fault in self.faults]
+        by_subject = {
+            "N-grams": [" + ".join(f"{count:,}" for count in self.ngram_counts)],
+            "Form": [*(faults or ["well formed"]), *self.remarks],
+            "Sums": [self._describe_sums()],
+            **{name: verdict.findings() for name, verdict in self.loaders.items()},
+            **(self.kenlm.findings() if self.kenlm else {}),
+            "Result": [self._result()],
+        }
+        return [
+            ("" if number else subject, finding)
+            for subject, findings in by_subject.items()
+            for number, finding in enumerate(findings)
+        ]
+
+    def _result(self) -> str:
+        advice = "; `lmtool convert --renormalise` writes a clean, normalised model"
+        needs_advice = self.faults or self.sums.wrong
+        return "passed" if self.passed else "FAILED" + (advice if needs_advice else "")
+
+    def _describe_sums(self) -> str:
+        contexts, wrong, worst_context, worst_sum = self.sums
+        if not self.is_distribution:
+            return "this model's scores are not a distribution, and are not meant to sum to one"
+        if not wrong:
+            return f"all {contexts:,} contexts sum to one, within {abs(worst_sum - 1):.1e}"
+        return (
+            f"FAULT: {wrong:,} of {contexts:,} contexts do not sum to one; the worst is "
+            f"{worst_context or 'the empty one'}, at {worst_sum:.6g}"
+        )
+
 
 def check_model(
     path: FilePath,
@@ -84,6 +147,8 @@ def check_model(
     encoding: str | None = None,
 ) -> ModelCheck:
     """Check every context's sum exactly, and with `kenlm_text` every word's score in real KenLM."""
+    if not isinstance(path, str | os.PathLike):
+        raise OptionError("`check_model` checks a file. Write the model with `save_model` first.")
     if kenlm_text is not None:
         import_extra("kenlm", "kenlm", "Comparing with KenLM")
     with open_input(path) as source:

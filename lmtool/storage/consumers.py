@@ -18,6 +18,10 @@ class Verdict:
     def loads(self) -> bool:
         return not self.refusals
 
+    def findings(self) -> list[str]:
+        refusals = [f"refuses it: {reason}" for reason in self.refusals]
+        return refusals or [f"loads it, but {caveat}" for caveat in self.caveats] or ["loads it"]
+
 
 class _Consumer(NamedTuple):
     orders: range | None

@@ -4,6 +4,7 @@ import os
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
+from copy import copy
 from itertools import chain, islice
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -35,6 +36,20 @@ class TextFiles:
         self.paths = paths
         self.encoding = encoding
         self.drop_ids = drop_ids
+
+    def __repr__(self) -> str:
+        return f"<TextFiles: {text_name(self)}>"
+
+    @property
+    def has_layout(self) -> bool:
+        """Whether anything was said about where in each line the text is."""
+        return self.drop_ids
+
+    def with_paths(self, *paths: FilePath) -> "TextFiles":
+        """Other files, to be read in the same way."""
+        others = copy(self)
+        others.paths = paths
+        return others
 
 
 Sentences = Iterable[str] | Iterable[Sequence[str]]
@@ -69,6 +84,14 @@ def sentence_batches(
         kept = [index for index, line in enumerate(lines) if line.strip(" \t\v\f\r\x1a")]
         if kept:
             yield [block.first_line + index for index in kept], [lines[index] for index in kept]
+
+
+def read_sentences(text: Text, normaliser: Normaliser | None = None) -> list[str]:
+    """A whole text in memory, for what must go through it more than once."""
+    sentences = [sentence for _, batch in sentence_batches(text, normaliser) for sentence in batch]
+    if not sentences:
+        raise no_words_error(text)
+    return sentences
 
 
 def text_name(text: Text) -> str:

@@ -1,10 +1,12 @@
 """Splitting a corpus into parts, such as train, dev and test, with every line in exactly one."""
 
 import math
-from collections.abc import Sequence
+import os
+from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from io import BytesIO
 from itertools import compress
+from pathlib import Path
 from tempfile import SpooledTemporaryFile, gettempdir
 
 import numpy as np
@@ -12,9 +14,11 @@ import numpy as np
 from lmtool.errors import InputError, OptionError
 from lmtool.files import FilePath
 from lmtool.files.writing import check_outputs, open_output, reporting_write_errors
-from lmtool.text.sources import Text, files_of, files_or_sentences, line_blocks, text_name
+from lmtool.progress import note
+from lmtool.text.sources import Text, files_of, files_or_sentences, text_name, unparsed_blocks
 
 _MAX_BYTES_IN_MEMORY = 1 << 27
+_PART_NAMES = {2: ("train", "test"), 3: ("train", "dev", "test")}
 
 
 def split_corpus(
@@ -38,10 +42,12 @@ def split_corpus(
             f"The ratios are {'/'.join(f'{ratio:g}' for ratio in ratios)}. Give one for each of "
             f"the {len(outputs)} outputs, none negative and not all zero."
         )
+    if seed and not shuffle:
+        note("The seed has no effect: the lines are dealt in runs. Give shuffle=True.")
     # The text may be a pipe, and its length must be known before the first line is dealt.
     with SpooledTemporaryFile(_MAX_BYTES_IN_MEMORY) as spool, ExitStack() as stack:
         block_sizes, lines = [], 0
-        for block in line_blocks(text):
+        for block in unparsed_blocks(text):
             with reporting_write_errors(gettempdir()):
                 block_sizes.append(spool.write(block.data))
             lines += block.data.count(b"\n")
@@ -63,6 +69,24 @@ def split_corpus(
                     file.write(b"".join(compress(block_lines, (parts == part).tolist())))
                     file.flush()  # A full disk must show before any old part is replaced.
     return sizes
+
+
+def part_paths(
+    text: str, parts: int, prefix: str | None, named: Mapping[str, str | None]
+) -> dict[str, str]:
+    """Where each part goes: where it is `named` to, or by `prefix`, or by the name of the text."""
+    if parts not in _PART_NAMES or (named.get("dev") and parts == 2):
+        raise OptionError("Give three --ratios, such as 80/10/10, or two for no dev part.")
+    if prefix is None:
+        prefix = "corpus" if text == "-" else Path(text).stem.removesuffix(".txt")
+        is_folder = False
+    else:
+        is_folder = prefix.endswith(("/", os.sep)) or Path(prefix).is_dir()
+    return {
+        part: named.get(part)
+        or (str(Path(prefix, f"{part}.txt")) if is_folder else f"{prefix}.{part}.txt")
+        for part in _PART_NAMES[parts]
+    }
 
 
 def _part_sizes(lines: int, ratios: Sequence[float]) -> list[int]:

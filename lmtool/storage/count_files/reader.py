@@ -22,7 +22,7 @@ from lmtool.storage.count_files.parsing import Entries, parse_entries
 from lmtool.text.corpus import check_coverage
 from lmtool.text.format import TextFormat
 from lmtool.text.selection import VocabularyOptions, select_vocabulary
-from lmtool.text.sources import TextFiles, files_of, line_blocks, text_name
+from lmtool.text.sources import TextFiles, files_of, text_name, unparsed_blocks
 from lmtool.text.vocabulary import FIRST_WORD, SENTENCE_END, SENTENCE_START, UNKNOWN, Vocabulary
 from lmtool.text.word_lists import read_word_list
 from lmtool.text.word_table import WordTable
@@ -54,7 +54,7 @@ def read_counts(
     source = text_name(files)
     table = Vocabulary.from_words([], options.unknown_word).new_table()
     entries: dict[int, list[Entries]] = defaultdict(list)
-    for block in line_blocks(files):
+    for block in unparsed_blocks(files):
         for part in parse_entries(block, table, order):
             entries[len(part.words)].append(part)
     order = order or max(entries, default=1)

@@ -1,0 +1,18 @@
+"""A clear error for what is passed by mistake in place of a model."""
+
+import os
+
+from lmtool.errors import OptionError
+from lmtool.model.backoff import BackoffModel
+
+
+def require_model(given: object) -> BackoffModel:
+    if isinstance(given, BackoffModel):
+        return given
+    if isinstance(given, str | os.PathLike):
+        remedy = f"Load it first: `lmtool.load_model({os.fspath(given)!r})`"
+    elif isinstance(getattr(given, "model", None), BackoffModel):
+        remedy = "Give its `.model`"
+    else:
+        remedy = "Give one from `build_model`, `load_model` or `mix_models`"
+    raise OptionError(f"This needs a BackoffModel, and got a {type(given).__name__}. {remedy}.")
