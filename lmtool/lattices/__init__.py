@@ -1,0 +1,1 @@
+"""Word lattices: reading them, searching them with new models, and their oracle."""

@@ -1,0 +1,87 @@
+"""Telling lattices from other input. It runs before every `rescore`, so it imports little."""
+
+import os
+import re
+from collections.abc import Iterator, Sequence
+from importlib import import_module
+from itertools import islice
+from pathlib import Path
+
+from lmtool.files import FilePath
+
+SLF, KALDI, SPHINX = LATTICE_FORMATS = ("slf", "kaldi-lattice", "sphinx-lattice")
+KALDI_JOB = re.compile(r"lat\.([0-9]+)(?:\.gz)?")
+SPHINX_START = b"# getcwd: "
+
+_HEAD_BYTES = 1 << 14
+_FILES_TO_TRY = 30
+_DECOMPRESSORS = {b"\x1f\x8b": "gzip", b"BZh": "bz2", b"\xfd7zXZ": "lzma"}
+_KALDI_BINARY = re.compile(rb"\S+ (?:\0B)?\xd6\xfd\xb2\x7e")
+# Any empty lattices, then a key alone on its line, and an arc or a final state with its weight.
+_KALDI_TEXT = re.compile(
+    rb"\s*(?:\S+[ \t]*\n\s*)*\S+[ \t]*\n"
+    rb"[0-9]+[ \t]+(?:[0-9]+[ \t]+\S+(?:[ \t]+\S+){0,2}|[-+.e0-9]+,\S+)[ \t]*\n"
+)
+_SLF_FIELDS = re.compile(rb"(?:[ \t]*(?:#.*|[A-Za-z]\w*=.*)?\n)*")
+_SLF_SIZE = re.compile(rb"(?:^|\s)(?:N|NODES)=[0-9]")
+
+
+def holds_lattices(paths: Sequence[FilePath]) -> bool:
+    """Whether any is a lattice file, a folder of them, or a list of them. Pipes are not read."""
+    return any(_holds_lattices(Path(path)) for path in paths if os.fspath(path) != "-")
+
+
+def format_of_head(head: bytes) -> str | None:
+    """The format of a file that starts so, once it is decompressed."""
+    if _KALDI_BINARY.match(head):
+        return KALDI
+    if head.startswith((b"\xff\xfe", b"\xfe\xff")):
+        head = head.decode("utf-16", "ignore").encode()
+    head = head.removeprefix(b"\xef\xbb\xbf").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    if head.startswith(SPHINX_START):
+        return SPHINX
+    if (fields := _SLF_FIELDS.match(head)) and _SLF_SIZE.search(fields[0]):
+        return SLF
+    return KALDI if _KALDI_TEXT.match(head) else None
+
+
+def format_of_file(path: Path) -> str | None:
+    return format_of_head(_head(path))
+
+
+def files_under(folder: Path) -> Iterator[Path]:
+    """Those of a folder come before those of its subfolders. Hidden ones are left out."""
+    for parent, subfolders, names in os.walk(folder):
+        subfolders[:] = sorted(name for name in subfolders if not name.startswith("."))
+        yield from (Path(parent, name) for name in sorted(names) if not name.startswith("."))
+
+
+def folder_of_listed_files(path: Path) -> Path | None:
+    """If a file lists lattice files, the folder that their names are relative to."""
+    first_name = os.fsdecode(_head(path).removeprefix(b"\xef\xbb\xbf").strip().split(b"\n")[0])
+    folders = (Path(), path.parent)
+    return next((each for each in folders if format_of_file(each / first_name.strip())), None)
+
+
+def _holds_lattices(path: Path) -> bool:
+    if not os.path.isdir(path):  # noqa: PTH112
+        return bool(format_of_file(path) or folder_of_listed_files(path))
+    files = files_under(path)
+    return any(map(format_of_file, (*path.glob("lat.*"), *islice(files, _FILES_TO_TRY))))
+
+
+def _head(path: Path) -> bytes:
+    """Empty for what cannot be read: the reader that is then tried says why."""
+    # os.path answers no for a text that cannot be a path, where pathlib raises.
+    if not os.path.isfile(path):  # noqa: PTH113
+        return b""
+    try:
+        with path.open("rb") as file:
+            head = file.read(_HEAD_BYTES)
+        for magic, module in _DECOMPRESSORS.items():
+            if head.startswith(magic):
+                with import_module(module).open(path) as file:
+                    return bytes(file.read(_HEAD_BYTES))
+    except Exception:  # Each decompressor has errors of its own.
+        return b""
+    return head
