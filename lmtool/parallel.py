@@ -14,6 +14,7 @@ from functools import cache, partial
 from itertools import chain, islice
 from typing import Generic, TypeVar
 
+from lmtool.container import core_limits
 from lmtool.errors import OptionError
 
 Item = TypeVar("Item")
@@ -24,19 +25,24 @@ _chosen_threads: int | None = None
 
 
 def set_threads(threads: int | None) -> None:
-    """Set how many threads lmtool uses. None, the default, means one per available core."""
+    """Set how many threads lmtool uses. None, the default, means one per core it may use."""
     global _chosen_threads
     if threads is not None and threads < 1:
         raise OptionError(f"The number of threads is {threads}. Give 1 or more.")
-    _chosen_threads = threads
+    _chosen_threads = None if threads is None else int(threads)
 
 
 def thread_count() -> int:
     if _chosen_threads is not None:
         return _chosen_threads
     if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
+        return min([len(os.sched_getaffinity(0)), *_container_cores()])
     return os.cpu_count() or 1
+
+
+@cache
+def _container_cores() -> list[int]:
+    return list(core_limits())
 
 
 def become_worker() -> None:

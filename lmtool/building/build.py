@@ -8,7 +8,7 @@ from pathlib import Path
 from lmtool.building.in_memory import Built, build_in_memory
 from lmtool.building.memory import MemoryBudget
 from lmtool.building.recipe import DEFAULT_ORDER, BuildSummary, Recipe, make_recipe
-from lmtool.building.runners import Runner, ThreadRunner, cluster_runner
+from lmtool.building.runners import Runner, ThreadRunner
 from lmtool.building.sharded import ShardedBuild
 from lmtool.counts.counting import count_corpus, count_ngrams
 from lmtool.counts.ngram_counts import NgramCounts
@@ -99,25 +99,21 @@ def build_file(
         workspace = cache(lambda: stack.enter_context(temporary_workspace(temp_dir)))
 
         def spill_path(tokens: int) -> Path | None:
-            must_try_memory = binary is not None and memory is None
-            if cluster is None and (must_try_memory or budget.holds(tokens, recipe.order)):
+            if cluster is None and budget.holds(tokens, recipe.order):
                 return None
-            if binary is not None:
-                raise OptionError(
-                    "A binary model is put together in memory, not in shards. "
-                    "Write --arpa, then `lmtool convert` it on a machine that holds it."
-                )
             return workspace().folder / "corpus"
 
         runner: Runner = ThreadRunner()
         if temp_dir is not None:
             workspace()  # A wrong path should fail now, not after hours of reading.
         if cluster is not None:
+            from lmtool.building.cluster import cluster_runner
+
             runner = stack.enter_context(cluster_runner(cluster, workspace().folder))
         options = text_format or TextFormat(), vocabulary or VocabularyOptions()
         corpus = read_corpus(text, *options, TokenStore(spill_path))
-        if arpa is not None and corpus.tokens.is_spilled and recipe.order > 1:
-            return ShardedBuild(corpus, recipe, workspace(), runner, budget).write(arpa)
+        if corpus.tokens.is_spilled and recipe.order > 1:
+            return ShardedBuild(corpus, recipe, workspace(), runner, budget).write(arpa, binary)
         return _write(build_in_memory(count_corpus(corpus, recipe.order), recipe), arpa, binary)
 
 

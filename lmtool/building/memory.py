@@ -5,8 +5,8 @@ import re
 from functools import cached_property
 from pathlib import Path
 
+from lmtool.container import memory_limits
 from lmtool.errors import OptionError
-from lmtool.parallel import thread_count
 from lmtool.progress import note
 from lmtool.text.corpus import Corpus
 
@@ -24,7 +24,7 @@ class MemoryBudget:
     """A cap on peak resident memory. Estimates assume the worst, that no n-gram is repeated."""
 
     def __init__(self, cap: int | str | None) -> None:
-        self._given_bytes = parse_size(cap) if isinstance(cap, str) else cap
+        self._given_bytes = parse_size(cap) if isinstance(cap, str) else cap and int(cap)
         if self._given_bytes is not None and self._given_bytes < BASE_BYTES + 30_000_000:
             note(
                 f"A cap of {self._given_bytes / 1e6:g} MB may be exceeded: Python and its "
@@ -44,10 +44,10 @@ class MemoryBudget:
             return True
         return tokens < 2**31 - 2 and BASE_BYTES + needed_bytes <= self.cap_bytes
 
-    def shard_size(self, corpus: Corpus, order: int) -> tuple[int, int]:
-        """The most windows to plan for a shard, and how many tasks may then run at once."""
+    def shard_size(self, corpus: Corpus, order: int, threads: int) -> tuple[int, int]:
+        """The most windows to plan for a shard, and how many of a process's threads may work."""
         room = self._room_in_windows(corpus, order)
-        tasks = max(min(thread_count(), room // _WORTHWHILE_SHARD_WINDOWS), 1)
+        tasks = max(min(threads, room // _WORTHWHILE_SHARD_WINDOWS), 1)
         # Small shards stay in the cache, but the messages between them grow with the square.
         preferred = max(_WORTHWHILE_SHARD_WINDOWS, 110 * math.isqrt(len(corpus.tokens)))
         return max(min(room // tasks, preferred), _MIN_SHARD_WINDOWS), tasks
@@ -74,48 +74,27 @@ def _window_bytes(order: int) -> int:
 
 
 def parse_size(text: str) -> int:
-    """Bytes from such as 500M, 1.5GB (powers of 1000), 2GiB (of 1024) or 50% (of the machine)."""
+    """Bytes from such as 500M, 1.5GB (powers of 1000), 2GiB (of 1024) or 50% (of all memory)."""
     match = _SIZE.fullmatch(text.strip())
     if not match or not float(match[1]) or (text.isdigit() and int(text) < 10**6):
         raise OptionError(f"--memory is {text!r}. Give a size with its unit, such as 500M or 2G.")
     if match[2]:
-        import psutil
-
-        return int(float(match[1]) / 100 * psutil.virtual_memory().total)
+        return int(float(match[1]) / 100 * total_bytes())
     power = " kmgt".index(match[3].lower() or " ")
     return int(float(match[1]) * (1024 if match[4] else 1000) ** power)
 
 
-def available_bytes(root: Path = Path("/")) -> int:
-    """What the machine has free, or less if a control group (as in a container) says so."""
+def total_bytes(root: Path = Path("/")) -> int:
+    """The machine's memory, or the container's."""
     import psutil
 
-    return min([int(psutil.virtual_memory().available), *_cgroup_headrooms(root)])
+    limits = (limit.total_bytes for limit in memory_limits(root))
+    return min([int(psutil.virtual_memory().total), *limits])
 
 
-def _cgroup_headrooms(root: Path) -> list[int]:
-    """A limit may be set on our group or on any above it, in version 1 or 2 of the interface."""
-    headrooms = []
-    for line in _read(root / "proc/self/cgroup").splitlines():
-        _, controllers, path = line.split(":", 2)
-        if not controllers:
-            mount, limit_file, anonymous = "", "memory.max", "anon"
-        elif "memory" in controllers.split(","):
-            mount, limit_file, anonymous = "memory", "memory.limit_in_bytes", "total_rss"
-        else:
-            continue
-        group = Path(path.lstrip("/"))
-        for folder in (root / "sys/fs/cgroup" / mount / g for g in (group, *group.parents)):
-            limit = _read(folder / limit_file).strip()
-            # The page cache counts as usage too, but gives way.
-            used = re.search(rf"^{anonymous} (\d+)", _read(folder / "memory.stat"), re.MULTILINE)
-            if limit.isdigit():
-                headrooms.append(int(limit) - (int(used[1]) if used else 0))
-    return headrooms
+def available_bytes(root: Path = Path("/")) -> int:
+    """What the machine has free, or the container."""
+    import psutil
 
-
-def _read(path: Path) -> str:
-    try:
-        return path.read_text()
-    except OSError:
-        return ""
+    limits = (limit.available_bytes for limit in memory_limits(root))
+    return min([int(psutil.virtual_memory().available), *limits])

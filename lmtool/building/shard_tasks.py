@@ -5,8 +5,9 @@ thread or on any machine, and more than once.
 """
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -34,6 +35,13 @@ from lmtool.trie import spell_out
 
 # Their blocks in flight count against the memory cap, and more would outrun any disk.
 _MAX_WRITERS = 6
+
+
+class Ngrams(NamedTuple):
+    words: Ints
+    log10_prob: Floats
+    log10_backoff: Floats
+    """Empty at the highest order."""
 
 
 @dataclass(frozen=True)
@@ -141,23 +149,33 @@ class ShardTasks:
             return iter(())
         [spellings] = self.workspace.load("spellings")
         formatter = EntryFormatter(Vocabulary(spellings.tobytes()))
+        size, kept_ngrams = self.estimated(order, shard)
+
+        def format_block(ngrams: slice) -> tuple[int, memoryview]:
+            block = kept_ngrams(ngrams)
+            return len(block.log10_prob), formatter.lines(*block)
+
+        return map_blocks(format_block, slices(size, NGRAMS_PER_BLOCK), _MAX_WRITERS)
+
+    def estimated(self, order: int, shard: int) -> tuple[int, Callable[[slice], Ngrams]]:
+        """How many n-grams of an order the shard lists, and what the model keeps of a run."""
         contexts = self._contexts(shard, order)
         word, context_start = self._ngrams(shard, order)
         log10_prob, is_kept = self.workspace.load(f"estimate-{order}-{shard}")
-        backoff = log10_prob[:0]
-        if order < self.order:
+        is_owner, backoff = self._owns(shard, order), log10_prob[:0]
+        if is_owner and order < self.order:
             [backoff] = self.workspace.load(f"backoff-{order}-{shard}")
         levels = [*contexts, ContextLevel(word, context_start)]
         reading_order = [*reversed(range(order - 1)), order - 1]
 
-        def format_block(ngrams: slice) -> tuple[int, memoryview]:
+        def kept_ngrams(ngrams: slice) -> Ngrams:
             words = spell_out(levels, order, ngrams)[reading_order]
             values = [log10_prob[ngrams], backoff[ngrams]]
             if not (kept := is_kept[ngrams]).all():
                 words, values = words[:, kept], [part[kept[: len(part)]] for part in values]
-            return words.shape[1], formatter.lines(words, *values)
+            return Ngrams(words, *values)
 
-        return map_blocks(format_block, slices(len(word), NGRAMS_PER_BLOCK), _MAX_WRITERS)
+        return len(word) * is_owner, kept_ngrams
 
     def _owns(self, shard: int, order: int) -> bool:
         return order > 2 or self.plan.siblings(shard).start == shard

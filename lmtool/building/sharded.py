@@ -11,7 +11,8 @@ import numpy as np
 from lmtool.building.memory import MemoryBudget
 from lmtool.building.recipe import BuildSummary, Recipe
 from lmtool.building.runners import Runner
-from lmtool.building.shard_tasks import ShardTasks
+from lmtool.building.shard_tasks import Ngrams, ShardTasks
+from lmtool.building.sharded_binary import TrieTasks
 from lmtool.building.smoother_setup import fit_smoother
 from lmtool.counts.held_out import HeldOutCounts
 from lmtool.counts.ngram_counts import (
@@ -21,13 +22,14 @@ from lmtool.counts.ngram_counts import (
     with_continuation_counts,
 )
 from lmtool.counts.shard_plan import (
+    ShardPlan,
     overlapping_chunks,
     plan_shards,
     sample_keys,
     window_keys,
     windows_of,
 )
-from lmtool.errors import InputError
+from lmtool.errors import InputError, OptionError
 from lmtool.files import FilePath
 from lmtool.files.workspace import Workspace
 from lmtool.groups import MAX_ITEMS, sort_into_groups
@@ -37,6 +39,7 @@ from lmtool.smoothing.estimate import estimate_order, uniform_prob
 from lmtool.smoothing.method import Smoother
 from lmtool.storage.arpa.formatting import EntryFormatter
 from lmtool.storage.arpa.writer import Entries, write_sections
+from lmtool.storage.binary import write_arrays
 from lmtool.text.corpus import Corpus
 from lmtool.text.vocabulary import SENTENCE_START
 
@@ -60,11 +63,13 @@ class ShardedBuild:
         self._workspace = workspace
         self._runner = runner
         self._budget = budget
-        self._max_windows, self._tasks_at_once = budget.shard_size(corpus, recipe.order)
-        self._tasks = self._plan()
+        self._max_windows, self._tasks_at_once = budget.shard_size(
+            corpus, recipe.order, runner.threads_per_process()
+        )
+        self._tasks, self._trie_parts = self._plan()
         self._shards = range(len(self._tasks.plan))
 
-    def write(self, path: FilePath) -> BuildSummary:
+    def write(self, arpa: FilePath | None, binary: FilePath | None) -> BuildSummary:
         self._count()
         unigrams, seen, statistics = self._survey()
         smoother = fit_smoother(
@@ -74,38 +79,65 @@ class ShardedBuild:
             partial(self._look_up, unigrams),
         )
         kept, log10_prob, log10_backoff = self._estimate(unigrams, smoother)
+        estimated = Ngrams(unigrams.word[None], log10_prob, log10_backoff)
+        if binary is not None:
+            self._write_binary(binary, estimated, kept)
+        if arpa is not None:
+            self._write_arpa(arpa, estimated, kept)
+        return self._recipe.summarise(smoother, unigrams, seen, kept, len(self._shards))
+
+    def _write_binary(self, path: FilePath, unigrams: Ngrams, kept: list[int]) -> None:
+        if max(kept) > MAX_ITEMS:
+            raise OptionError(
+                f"An order has {max(kept):,} n-grams, and a binary model holds {MAX_ITEMS:,}. "
+                "Give --cutoffs, or write only --arpa."
+            )
+        tasks = TrieTasks(self._tasks, self._trie_parts)
+        list(self._run("Regrouping by first word", tasks.deal, self._shards))
+        bigram_sizes = list(self._run("Sorting the trie", tasks.sort, range(len(tasks.parts))))
+        self._workspace.remove("dealt-*")
+        sections = tasks.sections(unigrams, bigram_sizes)
+        with stage("Writing the binary model"):
+            settings = self._recipe.settings(self._corpus)
+            write_arrays(path, self._corpus.vocabulary, settings, kept, sections)
+
+    def _write_arpa(self, path: FilePath, unigrams: Ngrams, kept: list[int]) -> None:
         vocabulary = self._corpus.vocabulary
         self._workspace.save("spellings", np.frombuffer(vocabulary.spellings, np.uint8))
 
         def entries(order: int) -> Entries:
             if order == 1:
-                words = unigrams.word[None]
-                formatter = EntryFormatter(vocabulary)
-                yield len(vocabulary), formatter.lines(words, log10_prob, log10_backoff)
+                yield len(vocabulary), EntryFormatter(vocabulary).lines(*unigrams)
                 return
-            yield from self._runner.stream(partial(self._tasks.arpa_entries, order), self._shards)
+            task = partial(self._tasks.arpa_entries, order)
+            yield from self._runner.stream(task, self._shards, self._tasks_at_once)
             # The output grows into the room that these leave.
             for kind in ("counts", "estimate", "backoff"):
                 self._workspace.remove(f"{kind}-{order}-*")
 
         settings = self._recipe.settings(self._corpus)
         write_sections(path, settings, vocabulary.unknown_word, kept, entries)
-        return self._recipe.summarise(smoother, unigrams, seen, kept, len(self._shards))
 
-    def _plan(self) -> ShardTasks:
-        """Cut the tokens into chunks for the first tasks, sampling them on the way."""
+    def _plan(self) -> tuple[ShardTasks, ShardPlan]:
+        """Cut the tokens into chunks for the first tasks, sampling them on the way to plan the
+        shards, and the parts of a binary model."""
         corpus, order = self._corpus, self._recipe.order
         random = np.random.default_rng(0)
         samples: list[Longs] = []
+        pair_samples: list[Longs] = []
         sampled_share = min(_SAMPLES_PER_SHARD / self._max_windows, 1)
         with stage("Planning shards", len(corpus.tokens)) as advance:
             for chunk in overlapping_chunks(corpus.tokens.blocks(), order, self._max_windows):
                 self._workspace.save(f"tokens-{len(samples)}", chunk)
                 samples.append(sample_keys(chunk, order, sampled_share, random))
+                pair_samples.append(sample_keys(chunk, 2, sampled_share, random))
                 advance(len(chunk))
-        plan = plan_shards(corpus.word_count, np.sort(np.concatenate(samples)), self._max_windows)
+        plan, parts = (
+            plan_shards(corpus.word_count, np.sort(np.concatenate(keys)), self._max_windows)
+            for keys in (samples, pair_samples)
+        )
         continuation = self._recipe.smoothing.smoother_class().uses_continuation_counts
-        return ShardTasks(
+        tasks = ShardTasks(
             self._workspace,
             plan,
             len(samples),
@@ -113,6 +145,7 @@ class ShardedBuild:
             corpus.is_closed,
             continuation,
         )
+        return tasks, parts
 
     def _count(self) -> None:
         tasks = self._tasks

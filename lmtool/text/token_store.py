@@ -41,7 +41,7 @@ class TokenStore:
         elif self._length > MAX_ITEMS:
             raise OptionError(
                 f"The text has over {MAX_ITEMS:,} tokens, too many to count in memory. "
-                "Build an ARPA file with --memory."
+                "Build a file with --memory."
             )
 
     def renumber(self, new_id: Ints) -> None:

@@ -22,12 +22,16 @@ SHARDABLE = sorted(METHODS.keys() - {"learned"})
 
 
 def build_both(folder, text, shard_windows, where=None, **options):
-    in_memory = lmtool.build_file(text, arpa=folder / "memory.arpa", **options)
+    def outputs(name):
+        return {"arpa": folder / f"{name}.arpa", "binary": folder / f"{name}.lmb"}
+
+    in_memory = lmtool.build_file(text, **outputs("memory"), **options)
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(memory, "_MIN_SHARD_WINDOWS", shard_windows)
         sharded = lmtool.build_file(
-            text, arpa=folder / "shards.arpa", memory=1, temp_dir=folder, cluster=where, **options
+            text, **outputs("shards"), memory=1, temp_dir=folder, cluster=where, **options
         )
+    assert (folder / "shards.lmb").read_bytes() == (folder / "memory.lmb").read_bytes()
     assert arpa_entries(folder / "shards.arpa") == arpa_entries(folder / "memory.arpa")
     assert lmtool.check_model(folder / "shards.arpa").faults == ()
     assert sharded.orders == in_memory.orders
@@ -94,8 +98,6 @@ def test_it_shards_only_when_it_must(tmp_path, monkeypatch):
 def test_what_cannot_be_sharded_says_so(tmp_path):
     with pytest.raises(lmtool.OptionError, match="Learned smoothing needs all counts in memory"):
         lmtool.build_file(TRAIN, arpa=tmp_path / "m", smoothing="learned", memory="500M")
-    with pytest.raises(lmtool.OptionError, match="lmtool convert"):
-        lmtool.build_file(TRAIN, binary=tmp_path / "m", memory="10M")
     assert not list(tmp_path.iterdir())
 
 
@@ -103,6 +105,9 @@ def test_counts_beyond_32_bits_are_refused_not_wrapped(tmp_path, monkeypatch):
     monkeypatch.setattr("lmtool.building.sharded.MAX_ITEMS", 99)
     with pytest.raises(lmtool.InputError, match="occurs over 99 times"):
         lmtool.build_file(["a b"] * 100, arpa=tmp_path / "m", memory=1)
+    monkeypatch.setattr(memory, "_MIN_SHARD_WINDOWS", 50)
+    with pytest.raises(lmtool.OptionError, match="a binary model holds 99"):
+        lmtool.build_file(map("w{}".format, range(60)), binary=tmp_path / "m", memory=1)
     monkeypatch.setattr("lmtool.text.token_store.MAX_ITEMS", 99)
     with pytest.raises(lmtool.OptionError, match="too many to count in memory"):
         lmtool.build_model(["a b"] * 100)
