@@ -8,6 +8,7 @@ import numpy as np
 
 from lmtool.editing.renormalising import refit_backoffs
 from lmtool.editing.trie_union import Source, scores_on, unite
+from lmtool.model.arguments import require_model
 from lmtool.model.arrays import Level
 from lmtool.model.backoff import BackoffModel
 from lmtool.model.mixture import Mixture, ids_in, log10_weighted_sum
@@ -18,10 +19,11 @@ def merge(mixture: Mixture) -> BackoffModel:
     vocabulary, parts = mixture.vocabulary, mixture.parts
     with stage("Merging"):
         sources = [
-            Source(model.levels, ids_in(vocabulary, model.vocabulary)) for model in mixture.models
+            Source(model.levels, ids_in(vocabulary, model.vocabulary))
+            for model in map(require_model, mixture.models)
         ]
         union = unite(sources, len(vocabulary))
-        scores = [scores_on(union, part.model.levels, part.own_id) for part in parts]
+        scores = [scores_on(union, require_model(part.model).levels, part.own_id) for part in parts]
         levels = []
         for links, *own_scores in zip(union, *scores, strict=True):
             log10_probs = [

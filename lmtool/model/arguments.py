@@ -4,6 +4,7 @@ import os
 
 from lmtool.errors import OptionError
 from lmtool.model.backoff import BackoffModel
+from lmtool.model.token_model import TokenModel
 
 
 def require_model(given: object) -> BackoffModel:
@@ -16,3 +17,8 @@ def require_model(given: object) -> BackoffModel:
     else:
         remedy = "Give one from `build_model`, `load_model` or `mix_models`"
     raise OptionError(f"This needs a BackoffModel, and got a {type(given).__name__}. {remedy}.")
+
+
+def require_scorer(given: object) -> TokenModel:
+    """Any model that scores, whether or not it can list its n-grams."""
+    return given if isinstance(given, TokenModel) else require_model(given)
