@@ -12,10 +12,12 @@ from lmtool.cli.terminal import display_width, print_table, printable
 from lmtool.wer.counts import ErrorCounts, percent
 
 if TYPE_CHECKING:
+    from lmtool.wer.aligned_set import WordErrors
     from lmtool.wer.alignment import Alignment
-    from lmtool.wer.evaluation import WordErrors
+    from lmtool.wer.keywords import KeywordCounts
 
 _EDIT_COLOURS = {"S": "yellow", "D": "red", "I": "cyan"}
+_KEYWORD_ROWS = 20
 _ROW_LABELS = ("ref ", "hyp ", "    ")
 
 
@@ -28,7 +30,7 @@ def print_counts(
     err: bool = False,
 ) -> None:
     extra = extra_columns or {}
-    unit = "words" if rate_name == "WER" else "chars"
+    unit = {"WER": "words", "CER": "chars"}.get(rate_name, "tokens")
     header = [title, rate_name, "errors", unit, "sub", "del", "ins", *extra]
     rows = [
         [name, percent(c.wer), c.errors, c.words, c.substitutions, c.deletions, c.insertions, *rest]
@@ -37,15 +39,16 @@ def print_counts(
     print_table(header, rows, err=err)
 
 
-def kaldi_lines(counts: ErrorCounts, absent: int) -> list[str]:
+def kaldi_summary(errors: WordErrors) -> str:
     """The output of Kaldi's compute-wer, which recipes search for `%WER`."""
+    counts, absent = errors.total, errors.origin.absent if errors.origin else 0
     wer = "nan" if counts.wer is None else f"{100 * counts.wer:.2f}"
-    return [
+    return (
         f"%WER {wer} [ {counts.errors} / {counts.words}, {counts.insertions} ins, "
-        f"{counts.deletions} del, {counts.substitutions} sub ]{' [PARTIAL]' if absent else ''}",
-        f"%SER {100 * (counts.ser or 0):.2f} [ {counts.wrong_utterances} / {counts.utterances} ]",
-        f"Scored {counts.utterances} sentences, {absent} not present in hyp.",
-    ]
+        f"{counts.deletions} del, {counts.substitutions} sub ]{' [PARTIAL]' if absent else ''}\n"
+        f"%SER {100 * (counts.ser or 0):.2f} [ {counts.wrong_utterances} / {counts.utterances} ]\n"
+        f"Scored {counts.utterances} sentences, {absent} not present in hyp."
+    )
 
 
 def print_common_errors(errors: WordErrors, count: int, prefix: str) -> None:
@@ -61,6 +64,24 @@ def print_common_errors(errors: WordErrors, count: int, prefix: str) -> None:
             click.echo()
 
 
+def print_keywords(total: KeywordCounts, prefix: str) -> None:
+    found = total.worst_first()
+    rows = [
+        [
+            name,
+            *map(percent, (c.recall, c.precision, c.f1)),
+            c.hits,
+            c.in_references,
+            c.in_hypotheses,
+        ]
+        for name, c in [("all keywords", total), *found[:_KEYWORD_ROWS]]
+    ]
+    print_table([prefix + "keyword", "recall", "precision", "F1", "hits", "in ref", "in hyp"], rows)
+    if len(found) > _KEYWORD_ROWS:
+        click.echo(f"These have the most errors. --json and --html list all {len(found):,}.")
+    click.echo()
+
+
 def print_alignment(title: str, alignment: Alignment) -> None:
     """Print the reference above the hypothesis, with a letter under each error."""
     click.echo(click.style(printable(title), bold=True))
@@ -73,9 +94,9 @@ def print_alignment(title: str, alignment: Alignment) -> None:
 def _wrapped_columns(alignment: Alignment, line_width: int) -> Iterator[list[list[str]]]:
     columns: list[list[str]] = []
     used = len(_ROW_LABELS[0])
-    for edit, said, heard in alignment.steps():
+    for edit, ref, hyp in alignment.steps():
         colour = _EDIT_COLOURS.get(edit)
-        texts = [printable(said) or "*", printable(heard) or "*", edit if colour else ""]
+        texts = [printable(ref) or "*", printable(hyp) or "*", edit if colour else ""]
         width = max(map(display_width, texts))
         if columns and used + 1 + width > line_width:
             yield columns

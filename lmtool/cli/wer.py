@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import Any
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import click
 
@@ -11,10 +12,12 @@ from lmtool.cli import error_tables
 from lmtool.cli.options import INPUT, Command, encoding_option, json_option, seed_option
 from lmtool.cli.scoring_options import (
     TRANSCRIPT_FORMAT,
-    Flags,
     csv_option,
     html_option,
+    id_column_option,
+    join_options,
     missing_option,
+    ref_column_option,
     ref_format_option,
     word_rules_options,
 )
@@ -22,21 +25,55 @@ from lmtool.cli.terminal import print_json, printable
 from lmtool.errors import OptionError
 from lmtool.wer.counts import percent
 
+if TYPE_CHECKING:
+    from lmtool.transcripts.pairing import Missing
+
+
+@dataclass(frozen=True)
+class _Details:
+    """What to show beside the summary."""
+
+    alignments: bool
+    per_utterance: bool
+    per_speaker: bool
+    group_by: str | None
+    confusions: int
+
+    def tables(self, errors: lmtool.WordErrors) -> dict[str, dict[str, lmtool.ErrorCounts]]:
+        tables = {"utterance": errors.by_utterance()} if self.per_utterance else {}
+        if self.group_by or self.per_speaker:
+            tables["group"] = (
+                errors.by_group(self.group_by) if self.group_by else errors.by_speaker()
+            )
+        return tables
+
 
 @click.command("wer", cls=Command)
 @click.argument("ref", type=INPUT)
-@click.argument("hyp", type=INPUT)
+@click.argument("hyp", type=INPUT, required=False)
 @click.argument("hyp2", type=INPUT, required=False)
-@click.option("--format", type=TRANSCRIPT_FORMAT, help="Format of all files.  [default: detected]")
+@click.option("--format", type=TRANSCRIPT_FORMAT, metavar="NAME", help="Format of all files.")
 @ref_format_option
-@click.option("--hyp-format", type=TRANSCRIPT_FORMAT, help="Format of the hypotheses.")
+@click.option("--hyp-format", type=TRANSCRIPT_FORMAT, metavar="NAME", help="That of HYP and HYP2.")
+@ref_column_option
+@click.option(
+    "--hyp-column",
+    metavar="NAME",
+    multiple=True,
+    help="The same for the hypotheses. Give it twice to compare two systems.",
+)
+@id_column_option
 @missing_option
+@join_options
 @click.option("--sclite", is_flag=True, help="Align as `sclite -D`, with { a / b } and (optional).")
 @click.option("--case-sensitive", is_flag=True, help="With --sclite: tell A from a.")
 @click.option("--no-optional-words", is_flag=True, help="With --sclite: (uh) is an ordinary word.")
+@click.option(
+    "--keywords", type=INPUT, metavar="FILE", help="Show recall and precision of these phrases."
+)
 @click.option("--alignments", is_flag=True, help="Show each utterance that has errors.")
 @click.option("--per-utterance", is_flag=True, help="Show the counts of each utterance.")
-@click.option("--per-speaker", is_flag=True, help="Show counts by the id up to its first - or _.")
+@click.option("--per-speaker", is_flag=True, help="Show the counts of each speaker.")
 @click.option("--group-by", metavar="REGEX", help="Show counts by this part of the id.")
 @click.option(
     "--confusions",
@@ -45,138 +82,157 @@ from lmtool.wer.counts import percent
     metavar="N",
     help="Show the N commonest confusions, deletions and insertions.",
 )
-@click.option("--kaldi", is_flag=True, help="Print the summary as Kaldi's %WER lines.")
+@click.option("--kaldi", is_flag=True, help="Align as Kaldi does, and print its %WER lines.")
 @html_option
 @csv_option
 @word_rules_options
 @seed_option
 @encoding_option
 @json_option
-def command(ref: str, hyp: str, hyp2: str | None, **flags: Any) -> None:
+def command(
+    *,
+    ref: str,
+    hyp: str | None,
+    hyp2: str | None,
+    format: str | None,
+    ref_format: str | None,
+    hyp_format: str | None,
+    ref_column: str | None,
+    hyp_column: tuple[str, ...],
+    id_column: str | None,
+    missing: Missing,
+    join: bool | str,
+    sclite: bool,
+    case_sensitive: bool,
+    no_optional_words: bool,
+    keywords: str | None,
+    alignments: bool,
+    per_utterance: bool,
+    per_speaker: bool,
+    group_by: str | None,
+    confusions: int,
+    kaldi: bool,
+    html: str | None,
+    csv: str | None,
+    rules: lmtool.WordRules,
+    seed: int,
+    encoding: str | None,
+    as_json: bool,
+) -> None:
     """Count the word errors of HYP against REF. With HYP2, test whether the two differ.
 
-    The files hold `id words` (Kaldi), `words (id)` (trn), plain lines in the same order, a table
-    with id and text columns, or JSON Lines. By default, text is compared as written.
+    Each is a file of transcripts, a table, subtitles, STM or CTM, or a folder with a file for each
+    recording. A file that holds both sides needs no HYP. By default, text is compared as written.
 
     \b
     Example:
       lmtool wer references.txt hypotheses.txt --confusions 10
       lmtool wer references.txt old.txt new.txt --html report.html
+      lmtool wer results.csv --hyp-column whisper --normalise english
     """
-    references, outputs = _read(ref, [hyp, hyp2] if hyp2 else [hyp], flags)
-    flags["group_by"] = _group_pattern(flags, references.has_ids or outputs[0].has_ids)
-    systems = _align(references, outputs, flags)
-    comparison = lmtool.compare_systems(*systems.values(), seed=flags["seed"]) if hyp2 else None
-    _write_files(systems, flags)
-    if flags["as_json"]:
-        figures, *more = (_figures(errors, flags) for errors in systems.values())
+    from lmtool.files.writing import check_outputs
+    from lmtool.report.spreadsheet import write_utterance_csv
+    from lmtool.transcripts.transcript_file import TranscriptFile
+    from lmtool.wer.aligned_set import files_behind
+    from lmtool.wer.evaluation import errors_by_system
+    from lmtool.wer.keywords import read_keywords
+
+    def file(path: str, own_format: str | None, column: str | None) -> TranscriptFile:
+        return TranscriptFile(
+            path, format=own_format or format, encoding=encoding, column=column, id_column=id_column
+        )
+
+    systems = errors_by_system(
+        file(ref, ref_format, ref_column),
+        [file(path, hyp_format, column) for path, column in _outputs(hyp or ref, hyp2, hyp_column)],
+        rules=rules,
+        sclite=_sclite(sclite, not no_optional_words, case_sensitive),
+        missing=missing,
+        join=join,
+        kaldi_ties=kaldi,
+        keywords=read_keywords(keywords, encoding) if keywords else None,
+    )
+    details = _Details(alignments, per_utterance, per_speaker, group_by, confusions)
+    first, *others = systems.values()
+    if hyp is None and first.origin and not first.origin.references.column:
+        raise click.UsageError(f"{printable(ref)} holds only one side. Give HYP too.")
+    comparison = lmtool.compare_systems(first, others[0], seed=seed) if others else None
+    check_outputs([html, csv], files_behind([first, *others]))
+    if html:
+        lmtool.write_error_report(html, systems, seed=seed)
+    if csv:
+        write_utterance_csv(csv, systems)
+    if as_json:
+        metrics = _metrics(first, details, seed)
         if comparison:
-            figures |= {"second": more[0], "comparison": comparison.to_dict()}
-        print_json(figures)
-    elif "-" not in (flags["html"], flags["csv"]):
+            second = _metrics(others[0], details, seed)
+            metrics |= {"second": second, "comparison": comparison.to_dict()}
+        print_json(metrics)
+    elif "-" not in (html, csv):
         for name, errors in systems.items():
-            _print_details(errors, flags, f"{name}: " if hyp2 else "")
-        if flags["kaldi"]:
-            _print_kaldi_summary(references, outputs, systems)
+            _print_details(errors, details, f"{name}: " if others else "")
+        if kaldi:
+            click.echo("\n".join(map(error_tables.kaldi_summary, systems.values())))
         else:
-            _print_summary(systems, references, flags["seed"])
+            _print_summary(systems, seed)
         if comparison:
             click.echo("\n".join(["", "The second against the first:", *comparison.describe()]))
 
 
-def _read(
-    ref: str, hyps: list[str], flags: Flags
-) -> tuple[lmtool.Transcripts, list[lmtool.Transcripts]]:
-    from lmtool.transcripts.pairing import parse_together
-    from lmtool.transcripts.transcript_file import TranscriptFile
-
-    def opened(path: str, format_flag: str) -> TranscriptFile:
-        return TranscriptFile.open(path, flags[format_flag] or flags["format"], flags["encoding"])
-
-    return parse_together(opened(ref, "ref_format"), [opened(hyp, "hyp_format") for hyp in hyps])
+def _outputs(hyp: str, hyp2: str | None, columns: tuple[str, ...]) -> list[tuple[str, str | None]]:
+    """The file and column of each system. One of either serves for both."""
+    if len(columns) > 2:
+        raise OptionError("Two systems can be compared at a time. Give --hyp-column at most twice.")
+    first, second = (columns[0], columns[-1]) if columns else (None, None)
+    return [(hyp, first), (hyp2 or hyp, second)] if hyp2 or len(columns) > 1 else [(hyp, first)]
 
 
-def _group_pattern(flags: Flags, has_ids: bool) -> str | None:
-    from lmtool.transcripts.speakers import SPEAKER_PATTERN
-
-    pattern = flags["group_by"] or (SPEAKER_PATTERN if flags["per_speaker"] else None)
-    if pattern and not has_ids:
-        raise OptionError("Speakers and groups come from ids, and these files have none. Add ids.")
-    return pattern
-
-
-def _align(
-    references: lmtool.Transcripts, outputs: list[lmtool.Transcripts], flags: Flags
-) -> dict[str, lmtool.WordErrors]:
-    from lmtool.wer.spelling_mismatch import note_spelling_errors
-
-    settings = {"rules": flags["rules"], "sclite": _sclite(flags), "missing": flags["missing"]}
-    systems = {}
-    for output in outputs:
-        name = output.source if output.source not in systems else f"{output.source} (second)"
-        systems[name] = lmtool.word_errors(references, output, **settings)
-        note_spelling_errors(systems[name])
-    return systems
-
-
-def _sclite(flags: Flags) -> lmtool.Sclite | None:
-    if flags["sclite"]:
-        return lmtool.Sclite(
-            optional_words=not flags["no_optional_words"], case_sensitive=flags["case_sensitive"]
-        )
-    if flags["case_sensitive"] or flags["no_optional_words"]:
+def _sclite(is_wanted: bool, optional_words: bool, case_sensitive: bool) -> lmtool.Sclite | None:
+    if is_wanted:
+        return lmtool.Sclite(optional_words=optional_words, case_sensitive=case_sensitive)
+    if case_sensitive or not optional_words:
         raise OptionError("--case-sensitive and --no-optional-words need --sclite. Add it.")
     return None
 
 
-def _write_files(systems: dict[str, lmtool.WordErrors], flags: Flags) -> None:
-    from lmtool.report.spreadsheet import write_utterance_csv
-
-    if flags["html"]:
-        lmtool.write_error_report(flags["html"], systems, seed=flags["seed"])
-    if flags["csv"]:
-        write_utterance_csv(flags["csv"], systems)
-
-
-def _figures(errors: lmtool.WordErrors, flags: Flags) -> dict[str, object]:
-    figures: dict[str, object] = {
+def _metrics(errors: lmtool.WordErrors, details: _Details, seed: int) -> dict[str, object]:
+    metrics: dict[str, object] = {
         **errors.total.to_dict(),
         "cer": errors.cer,
-        "interval": lmtool.wer_interval(errors, seed=flags["seed"]),
-        "seed": flags["seed"],
+        "interval": lmtool.wer_interval(errors, seed=seed),
+        "seed": seed,
         "settings": errors.describe(),
+        **(errors.origin.to_dict() if errors.origin else {}),
     }
-    if flags["alignments"]:
-        figures["alignments"] = {key: list(a.steps()) for key, a in errors.alignments.items()}
-    if flags["per_utterance"]:
-        figures["per_utterance"] = {key: c.to_dict() for key, c in errors.by_utterance().items()}
-    if flags["group_by"]:
-        groups = errors.by_group(flags["group_by"])
-        figures["per_group"] = {name: counts.to_dict() for name, counts in groups.items()}
-    if flags["confusions"]:
+    if errors.keywords:
+        metrics["keywords"] = errors.keywords.to_dict()
+    if details.alignments:
+        metrics["alignments"] = {key: list(a.steps()) for key, a in errors.alignments.items()}
+    for title, rows in details.tables(errors).items():
+        metrics[f"per_{title}"] = {name: counts.to_dict() for name, counts in rows.items()}
+    if details.confusions:
         common = errors.common_errors()._asdict()
-        figures["commonest"] = {k: n.most_common(flags["confusions"]) for k, n in common.items()}
-    return figures
+        metrics["commonest"] = {k: n.most_common(details.confusions) for k, n in common.items()}
+    return metrics
 
 
-def _print_details(errors: lmtool.WordErrors, flags: Flags, prefix: str) -> None:
-    if flags["alignments"]:
+def _print_details(errors: lmtool.WordErrors, details: _Details, prefix: str) -> None:
+    if details.alignments:
         for key, alignment in errors.alignments.items():
             if (counts := alignment.counts).errors:
                 title = f"{prefix}{key}  ({counts.errors} wrong of {counts.words})"
                 error_tables.print_alignment(title, alignment)
-    tables = {"utterance": errors.by_utterance()} if flags["per_utterance"] else {}
-    tables |= {"group": errors.by_group(flags["group_by"])} if flags["group_by"] else {}
-    for title, rows in tables.items():
+    for title, rows in details.tables(errors).items():
         error_tables.print_counts(prefix + title, errors.rules.rate_name, rows)
         click.echo()
-    if flags["confusions"]:
-        error_tables.print_common_errors(errors, flags["confusions"], prefix)
+    if details.confusions:
+        error_tables.print_common_errors(errors, details.confusions, prefix)
+    if errors.keywords:
+        error_tables.print_keywords(errors.keywords, prefix)
 
 
-def _print_summary(
-    systems: dict[str, lmtool.WordErrors], references: lmtool.Transcripts, seed: int
-) -> None:
+def _print_summary(systems: dict[str, lmtool.WordErrors], seed: int) -> None:
+    from lmtool.wer.aligned_set import describe_origins
     from lmtool.wer.significance import interval_text
 
     first, *_ = all_errors = list(systems.values())
@@ -188,17 +244,5 @@ def _print_summary(
         extra["CER"] = [percent(errors.cer) for errors in all_errors]
     totals = {name: errors.total for name, errors in systems.items()}
     error_tables.print_counts("", first.rules.rate_name, totals, extra)
-    layout = "with ids" if references.has_ids else "without ids, paired in order"
-    click.echo(f"\nUtterances: {first.total.utterances:,} ({references.format} format, {layout}).")
-    click.echo(printable(first.describe()))
-
-
-def _print_kaldi_summary(
-    references: lmtool.Transcripts,
-    outputs: list[lmtool.Transcripts],
-    systems: dict[str, lmtool.WordErrors],
-) -> None:
-    for output, errors in zip(outputs, systems.values(), strict=True):
-        by_id = references.has_ids and output.has_ids
-        absent = len(references.keys() - output.keys()) if by_id else 0
-        click.echo("\n".join(error_tables.kaldi_lines(errors.total, absent)))
+    for line in ("", *describe_origins(all_errors), first.describe()):
+        click.echo(printable(line))

@@ -29,11 +29,15 @@ _FORMULA_STARTS = ("=", "+", "-", "@")
 
 @dataclass(frozen=True)
 class Header:
-    """`index` counts the lines above it. Names are in lower case, with _ for spaces and hyphens."""
+    """`index` counts the lines above it, and `names` are as `column_name` spells them.
+
+    A table that starts with its first row gets a header for which `is_written` is false.
+    """
 
     index: int
     delimiter: str
     names: list[str]
+    is_written: bool = True
 
 
 @dataclass(frozen=True)
@@ -61,21 +65,31 @@ def find_header(
     of aliases), or hold three of them and both start and end with a required one.
     """
     usual_names = {*required, *aliases.values()}
+    for header in header_candidates(lines):
+        is_usual = usual_names.issuperset(header.names)
+        names = _resolve_aliases(header.names, aliases)
+        is_framed = len(usual_names & {*names}) > 2 and {names[0], names[-1]} <= {*required}
+        is_prose = header.delimiter == " " and not (is_usual or is_framed)
+        if all(name in names for name in required) and not is_prose:
+            return Header(header.index, header.delimiter, names)
+    return None
+
+
+def header_candidates(lines: Sequence[str], delimiters: str = _DELIMITERS) -> Iterator[Header]:
+    """Each line near the top, split in each way that a header could be."""
     filled = ((index, line) for index, line in enumerate(lines) if line.strip(_DELIMITERS))
     for index, line in islice(filled, MAX_TITLE_LINES + 1):
         if len(line) > _MAX_HEADER_CHARACTERS:
-            return None
-        for delimiter in _DELIMITERS:
+            return
+        for delimiter in delimiters:
             cells = line.split() if delimiter == " " else line.split(delimiter)
-            names = [re.sub(r"[\s-]+", "_", cell.strip().strip('"#').strip()) for cell in cells]
-            names = [name.lower() for name in names]
-            is_usual = usual_names.issuperset(names)
-            names = _resolve_aliases(names, aliases)
-            is_framed = len(usual_names & {*names}) > 2 and {names[0], names[-1]} <= {*required}
-            is_prose = delimiter == " " and not (is_usual or is_framed)
-            if all(name in names for name in required) and not is_prose:
-                return Header(index, delimiter, names)
-    return None
+            if cells:
+                yield Header(index, delimiter, list(map(column_name, cells)))
+
+
+def column_name(cell: str) -> str:
+    """In lower case, with _ for spaces and hyphens."""
+    return re.sub(r"[\s-]+", "_", cell.strip().strip('"#').strip()).lower()
 
 
 def _resolve_aliases(names: list[str], aliases: Mapping[str, str]) -> list[str]:
@@ -99,7 +113,7 @@ def read_table(lines: Sequence[str], header: Header, source: str, text_column: s
     ends_in_text = names[-1] == text_column
     for number, cells in _split_rows(lines, header, source):
         # Files joined with `cat` repeat their header.
-        if not any(cells) or lines[number - 1] == lines[header.index]:
+        if not any(cells) or (header.is_written and lines[number - 1] == lines[header.index]):
             continue
         if len(cells) != len(names):
             cells = _fit_row(cells, len(names), header.delimiter, ends_in_text)
@@ -127,13 +141,13 @@ def _ends_in_totals(rows: list[list[str]]) -> bool:
 def _split_rows(
     lines: Sequence[str], header: Header, source: str
 ) -> Iterator[tuple[int, list[str]]]:
-    first_number = header.index + 2
-    body = lines[header.index + 1 :]
+    body = lines[header.index + header.is_written :]
+    first_number = len(lines) - len(body) + 1
     if header.delimiter == " ":
         yield from enumerate((line.split() for line in body), first_number)
-    elif header.delimiter == "\t" and not _uses_csv_quotes(body):
+    elif header.delimiter == "|" or (header.delimiter == "\t" and not _uses_csv_quotes(body)):
         for number, line in enumerate(body, first_number):
-            yield number, [cell.strip() for cell in line.split("\t")]
+            yield number, [cell.strip() for cell in line.split(header.delimiter)]
     else:
         yield from _split_csv(body, first_number, header, source)
 

@@ -12,13 +12,13 @@ import jinja2
 
 from lmtool.errors import OptionError
 from lmtool.files import FilePath
-from lmtool.files.writing import open_output
+from lmtool.files.writing import check_outputs, open_output
 from lmtool.rescoring.assessment import Assessment
 from lmtool.rescoring.choice import Rescoring
 from lmtool.rescoring.error_grid import ErrorGrid, error_grid
+from lmtool.wer.aligned_set import WordErrors, describe_origins, files_behind
 from lmtool.wer.alignment import Alignment
 from lmtool.wer.counts import ErrorCounts, percent, rate
-from lmtool.wer.evaluation import WordErrors
 from lmtool.wer.significance import compare_systems, interval_text, wer_interval
 
 _COMMON_ERRORS = 12
@@ -32,8 +32,11 @@ class _Cell(NamedTuple):
     is_current: bool
 
 
-def write_error_report(path: FilePath, systems: Mapping[str, WordErrors], *, seed: int = 0) -> None:
+def write_error_report(
+    path: FilePath, systems: Mapping[str, WordErrors] | WordErrors, *, seed: int = 0
+) -> None:
     """Write the errors of one system, or of two on the same utterances, as a web page."""
+    systems = {"hypotheses": systems} if isinstance(systems, WordErrors) else systems
     if len(systems) not in (1, 2):
         raise OptionError(f"The report was given {len(systems)} systems. Give one or two.")
     first, *others = systems.values()
@@ -84,6 +87,7 @@ def _write(
     seed: int,
     **extra: object,
 ) -> None:
+    check_outputs([path], files_behind(list(systems.values())))
     first, (last_name, last) = next(iter(aligned.values())), list(aligned.items())[-1]
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
@@ -94,6 +98,8 @@ def _write(
         style=_asset("report.css"),
         script=_asset("report.js"),
         signature=f"{first.describe()} {_release()}, seed {seed}.",
+        origins=describe_origins(list(systems.values())),
+        keywords={name: e.keywords for name, e in systems.items() if e.keywords},
         rate_name=first.rules.rate_name,
         systems=systems,
         intervals={name: interval_text(wer_interval(e, seed=seed)) for name, e in systems.items()},

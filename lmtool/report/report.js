@@ -49,13 +49,13 @@ function element(tag, className, ...children) {
 }
 
 function drawWords({ edits, reference, hypothesis }) {
-  const said = reference.split(" ").values();
-  const heard = hypothesis.split(" ").values();
+  const referenceWords = reference.split(" ").values();
+  const hypothesisWords = hypothesis.split(" ").values();
   const words = element("div", "words");
   words.dir = "auto";
   for (const edit of edits) {
-    const ref = "Ii".includes(edit) ? "" : said.next().value;
-    const hyp = "Dd".includes(edit) ? "" : heard.next().value;
+    const ref = "Ii".includes(edit) ? "" : referenceWords.next().value;
+    const hyp = "Dd".includes(edit) ? "" : hypothesisWords.next().value;
     if (edit === "S") words.append(element("span", edit, element("del", "", ref), " ", hyp));
     else if (edit === "D") words.append(element("span", edit, element("del", "", ref)));
     else if (edit === "I") words.append(element("span", edit, element("ins", "", hyp)));

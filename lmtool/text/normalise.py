@@ -3,19 +3,25 @@
 import re
 import unicodedata
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cache
+from dataclasses import asdict, dataclass
+from functools import cache, cached_property
 from typing import Literal
 
 from lmtool.errors import OptionError
+from lmtool.text.presets import lower_case
 
 UnicodeForm = Literal["NFC", "NFD", "NFKC", "NFKD"]
 
 # Whole words such as <s> and <unk> are symbols, not text, and pass unchanged.
 SYMBOL = re.compile(r"(?<![^\x00- ])(</?s>|<unk>|<UNK>)(?![^\x00- ])")
 _APOSTROPHES = "'\u2019"
-_OUTER_APOSTROPHE = re.compile(r"(?<![^\s'])'|'(?![^\s'])")
+_OUTER_APOSTROPHE = re.compile(r"'(?:(?<![^\s']')|(?![^\s']))")  # A literal first is faster.
 _DIGIT = re.compile(r"\d")
+_CASES: dict[str, Callable[[str], str]] = {
+    "lower": lower_case,
+    "upper": str.upper,
+    "fold": lambda text: lower_case(text).casefold().replace("\u0131", "i"),
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -24,7 +30,8 @@ class Normaliser:
 
     Attributes:
         unicode_form: The Unicode normal form to convert to.
-        case: The case to convert to.
+        case: The case to convert to. "fold" is lower case that also makes ß equal ss, and
+            Turkish dotless i equal i.
         strip_punctuation: Replace Unicode punctuation with a space. Apostrophes inside a word
             stay, as ASCII, and so do combining marks.
         zero_digits: Replace every digit with 0.
@@ -32,7 +39,7 @@ class Normaliser:
     """
 
     unicode_form: UnicodeForm | None = None
-    case: Literal["lower", "upper"] | None = None
+    case: Literal["lower", "upper", "fold"] | None = None
     strip_punctuation: bool = False
     zero_digits: bool = False
     alphabet: str | None = None
@@ -42,23 +49,30 @@ class Normaliser:
             raise OptionError(
                 f"There is no Unicode form {self.unicode_form!r}. Choose NFC, NFD, NFKC or NFKD."
             )
-        if self.case not in (None, "lower", "upper"):
-            raise OptionError(f"There is no case {self.case!r}. Choose lower or upper.")
+        if self.case not in (None, *_CASES):
+            raise OptionError(f"There is no case {self.case!r}. Choose lower, upper or fold.")
         if self.alphabet is not None:
             _outside_alphabet(self.alphabet)
 
+    def __repr__(self) -> str:
+        return f"Normaliser({', '.join(f'{k}={v!r}' for k, v in asdict(self).items() if v)})"
+
     def __bool__(self) -> bool:
+        return self._is_active
+
+    @cached_property
+    def _is_active(self) -> bool:
         return bool(self.describe())
 
     def __call__(self, text: str) -> str:
         """Normalise any number of lines. Line ends are neither added nor removed."""
-        return rewrite_between_symbols(text, self._rewrite) if self else text
+        return rewrite_between_symbols(text, self._rewrite) if self._is_active else text
 
     def describe(self) -> list[str]:
         """The steps that apply, in words, for reports."""
         steps = {
             f"Unicode {self.unicode_form}": self.unicode_form,
-            f"{self.case} case": self.case,
+            "case folded" if self.case == "fold" else f"{self.case} case": self.case,
             "punctuation removed": self.strip_punctuation,
             "digits to 0": self.zero_digits,
             f"alphabet {self.alphabet}": self.alphabet,
@@ -69,11 +83,11 @@ class Normaliser:
         if self.unicode_form:
             text = unicodedata.normalize(self.unicode_form, text)
         if self.case:
-            text = text.lower() if self.case == "lower" else text.upper()
+            text = _CASES[self.case](text)
         if self.strip_punctuation:
-            text = _OUTER_APOSTROPHE.sub(" ", text.translate(_PUNCTUATION_TO_SPACE))
+            text = _OUTER_APOSTROPHE.sub(" ", _without_punctuation(text))
         if self.zero_digits:
-            text = _DIGIT.sub("0", text)
+            text = _translated(text, _ASCII_DIGITS) if text.isascii() else _DIGIT.sub("0", text)
         if self.alphabet:
             text = _outside_alphabet(self.alphabet).sub("", text)
         return text
@@ -85,6 +99,13 @@ def rewrite_between_symbols(text: str, rewrite: Callable[[str], str]) -> str:
     pieces = SYMBOL.split(text)
     pieces[::2] = map(rewrite, pieces[::2])
     return "".join(pieces)
+
+
+def _by_line(rewrite: Callable[[str], str], text: str) -> str:
+    """White space at the ends stays, since a symbol may stand next to it."""
+    lines = "\n".join(map(rewrite, text.split("\n")))
+    before, after = (" " if end and end in " \t" else "" for end in (text[:1], text[-1:]))
+    return before + lines + after
 
 
 class _PunctuationTable(dict[int, str]):
@@ -99,6 +120,19 @@ class _PunctuationTable(dict[int, str]):
 
 
 _PUNCTUATION_TO_SPACE = _PunctuationTable()
+_ASCII_PUNCTUATION = bytes(ord(_PUNCTUATION_TO_SPACE[code]) for code in range(128)).ljust(256)
+_ASCII_DIGITS = bytes.maketrans(b"123456789", b"0" * 9)
+
+
+def _without_punctuation(text: str) -> str:
+    if text.isascii():
+        return _translated(text, _ASCII_PUNCTUATION)
+    return text.translate(_PUNCTUATION_TO_SPACE)
+
+
+def _translated(ascii_text: str, table: bytes) -> str:
+    """Several times faster than `str.translate` on one sentence."""
+    return ascii_text.encode().translate(table).decode()
 
 
 @cache

@@ -10,7 +10,9 @@ from lmtool.files.reading import open_input
 from lmtool.files.signatures import model_kind
 
 MAX_UTTERANCE_CHARACTERS = 500_000
-"""About nine hours of speech. The time to align grows with the square of the length."""
+"""For one of many hypotheses in a list. The time to align grows with the square of the length."""
+MAX_RECORDING_CHARACTERS = 2_000_000
+"""For a text that is aligned once: about 36 hours of speech."""
 
 _SAMPLE_TEXTS = 1000
 _SCORE = re.compile(r"(?:-[0-9]+|-?[0-9]*\.[0-9]+)(?:e[-+]?[0-9]+)?(?:\s|$)")
@@ -24,11 +26,16 @@ def read_lines_unless_model(path: FilePath, encoding: str | None, remedy: str) -
         return [line for block in blocks for line in block.data[:-1].decode().split("\n")]
 
 
-def check_length(text: str, source: str | None = None, line: int | None = None) -> None:
-    if len(text) > MAX_UTTERANCE_CHARACTERS:
+def check_length(
+    text: str,
+    source: str | None = None,
+    line: int | None = None,
+    max_characters: int = MAX_UTTERANCE_CHARACTERS,
+) -> None:
+    if len(text) > max_characters:
         finding = (
             f"the utterance {excerpt(text, 30)} has {len(text):,} characters, and at most "
-            f"{MAX_UTTERANCE_CHARACTERS:,} can be aligned"
+            f"{max_characters:,} can be aligned"
         )
         raise InputError(finding, "Split it into shorter ones", source, line)
 

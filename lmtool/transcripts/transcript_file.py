@@ -1,95 +1,221 @@
-"""References and chosen hypotheses, from a file of any format or from Python."""
+"""References and hypotheses, from a file of any format, a folder, or Python."""
 
 import os
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass, replace
+from numbers import Integral
+from pathlib import Path
 
 from lmtool.errors import InputError, OptionError, excerpt
 from lmtool.files import FilePath
 from lmtool.files.reading import source_name
-from lmtool.files.tables import is_number
 from lmtool.progress import note
+from lmtool.transcripts.choices import FORMATS
+from lmtool.transcripts.columns import FLAGS
+from lmtool.transcripts.folders import read_folder, recording_files
+from lmtool.transcripts.format_detection import READERS, evident_format
 from lmtool.transcripts.id_detection import note_unique_first_words, starts_with_ids
-from lmtool.transcripts.input_checks import check_length, read_lines_unless_model
-from lmtool.transcripts.layouts import READERS, Entry, Role, evident_format
-from lmtool.transcripts.utterances import Transcripts, list_ids
-
-TranscriptsLike = Mapping[str, str] | Sequence[str] | os.PathLike[str]
-"""Texts by id, texts in order, one text, or the `Path` of a file."""
-
-
-def as_transcripts(
-    texts: TranscriptsLike, description: str, role: Role = "references"
-) -> Transcripts:
-    if isinstance(texts, Transcripts):
-        return texts
-    if isinstance(texts, os.PathLike):
-        return TranscriptFile.open(texts, None, None).parse(role=role)
-    if isinstance(texts, str) and os.path.isfile(texts):  # noqa: PTH113 (pathlib would raise)
-        note(f"{excerpt(texts)} was taken as words. To read the file, pass a pathlib.Path.")
-    if isinstance(texts, Mapping):
-        return Transcripts({str(key): text for key, text in texts.items()}, description, "mapping")
-    in_order = [texts] if isinstance(texts, str) else texts
-    by_position = {str(position): text for position, text in enumerate(in_order, 1)}
-    return Transcripts(by_position, description, "plain", has_ids=False)
-
-
-def read_transcripts(
-    path: FilePath, *, format: str | None = None, encoding: str | None = None
-) -> Transcripts:
-    """Read references or hypotheses.
-
-    Args:
-        path: A file, compressed or not, or "-" for standard input.
-        format: "kaldi", "trn", "plain", "table" or "jsonl". Detected if None.
-        encoding: For a file that is not UTF-8.
-    """
-    return TranscriptFile.open(path, format, encoding).parse()
+from lmtool.transcripts.input_checks import read_lines_unless_model
+from lmtool.transcripts.recordings import without_last_number
+from lmtool.transcripts.request import Request
+from lmtool.transcripts.utterances import Side, Transcripts
 
 
 @dataclass(frozen=True)
 class TranscriptFile:
-    """Lines not yet parsed. `format` is None while they could be Kaldi text or plain lines."""
+    """A file of transcripts and how to read it. Nothing is read until it is used.
 
-    source: str
-    lines: list[str]
-    format: str | None
+    Attributes:
+        path: A file, compressed or not; a folder with a file for each recording; or "-".
+        format: Such as "kaldi", "trn", "plain", "table", "jsonl" or "stm". Detected if None.
+        encoding: For a file that is not UTF-8.
+        column: The name, or number from 1, of the column or JSON key that holds the text.
+        id_column: The same for the ids.
+    """
 
-    @classmethod
-    def open(cls, path: FilePath, format: str | None, encoding: str | None) -> "TranscriptFile":
-        if format is not None and format not in READERS:
-            raise OptionError(f"There is no format {format!r}. Choose from {', '.join(READERS)}.")
-        source = source_name(path)
-        if not (lines := read_lines_unless_model(path, encoding, "Give transcripts here")):
-            raise InputError("the file is empty", "Give a transcript for each utterance", source)
-        return cls(source, lines, format or evident_format(lines))
+    path: FilePath
+    _: KW_ONLY
+    format: str | None = None
+    encoding: str | None = None
+    column: str | int | None = None
+    id_column: str | int | None = None
 
-    def parse(self, other_ids: Sequence[str] = (), role: Role = "references") -> Transcripts:
-        """`other_ids` are the ids of what it will be paired with, which help to tell the format."""
-        format = self.format or ("kaldi" if starts_with_ids(self.lines, other_ids) else "plain")
-        if self.format is None and format == "plain":
-            note_unique_first_words(self.lines, self.source)
-        return _collect(READERS[format](self.lines, self.source, role), self.source, format)
+    def __post_init__(self) -> None:
+        if self.format is not None and self.format not in FORMATS:
+            choices = ", ".join(FORMATS)
+            raise OptionError(f"There is no format {self.format!r}. Choose from {choices}.")
+
+    @staticmethod
+    def open(path: FilePath, format: str | None, encoding: str | None) -> "_Opened":
+        return _Opened(TranscriptFile(path, format=format, encoding=encoding))
 
 
-def _collect(entries: Iterable[Entry], source: str, format: str) -> Transcripts:
-    texts: dict[str, str] = {}
-    repeats: dict[str, int | None] = {}
-    has_ids = False
-    for position, (line, utterance_id, text) in enumerate(entries, 1):
-        if utterance_id == "" or (texts and has_ids != (utterance_id is not None)):
-            raise InputError("an utterance has no id", "Give each an id, or none", source, line)
-        check_length(text, source, line)
-        has_ids = utterance_id is not None
-        if utterance_id in texts:
-            repeats.setdefault(utterance_id, line)
-        texts[utterance_id or str(position)] = text
-    if repeats:
-        first, line = next(iter(repeats.items()))
-        is_nbest = any(map(is_number, texts[first].split()[:1]))
-        remedy = "For n-best lists, use `lmtool rescore NBEST --ref REF`"
-        remedy = remedy if is_nbest else "Keep one transcript for each id"
-        raise InputError(f"ids are repeated: {list_ids(list(repeats))}", remedy, source, line)
-    if not texts:
-        raise InputError("there are no transcripts", "Give one for each utterance", source)
-    return Transcripts(texts, source, format, has_ids)
+@dataclass
+class _Opened:
+    file: TranscriptFile
+
+    def parse(self, other_ids: Sequence[str] = (), role: str = "references") -> Transcripts:
+        if role == "manifest":
+            return read_manifest(self.file)
+        return read_references(self.file, other_ids)
+
+
+Words = str | Sequence[str]
+TranscriptsLike = Mapping[str, Words] | Iterable[Words] | os.PathLike[str] | TranscriptFile
+"""Texts by id, texts in order, one text, a `Path` or a `TranscriptFile`. A text may be a list of
+words."""
+
+
+def read_transcripts(
+    path: FilePath | TranscriptFile,
+    *,
+    format: str | None = None,
+    encoding: str | None = None,
+    side: Side = "reference",
+    column: str | int | None = None,
+    id_column: str | int | None = None,
+) -> Transcripts:
+    """Read references or hypotheses.
+
+    Args:
+        path: A file, compressed or not; a folder with a file for each recording; or "-".
+        format: Such as "kaldi", "trn", "plain", "table", "jsonl" or "stm". Detected if None.
+        encoding: For a file that is not UTF-8.
+        side: "reference" or "hypothesis": which to take from a file that holds both.
+        column: The name, or number from 1, of the column or JSON key that holds the text.
+        id_column: The same for the ids.
+    """
+    if side not in FLAGS:
+        raise OptionError(f"`side` is {side!r}. Choose reference or hypothesis.")
+    file = path if isinstance(path, TranscriptFile) else TranscriptFile(path)
+    file = replace(
+        file,
+        format=format or file.format,
+        encoding=encoding or file.encoding,
+        column=file.column if column is None else column,
+        id_column=file.id_column if id_column is None else id_column,
+    )
+    return Opener().open(file, side).read()
+
+
+def read_references(
+    references: TranscriptsLike, hypothesis_ids: Sequence[str] = (), *, join: bool = False
+) -> Transcripts:
+    """The ids of the hypotheses, if they have any, help to tell Kaldi text from plain lines."""
+    return Opener(joins_repeats=join).open(references, "reference").read(hypothesis_ids)
+
+
+def read_manifest(manifest: FilePath | TranscriptFile, encoding: str | None = None) -> Transcripts:
+    """The entries of a manifest in order. Their texts are empty if it has no references."""
+    if not isinstance(manifest, TranscriptFile):
+        manifest = TranscriptFile(manifest, encoding=encoding)
+    return Opener(needs_text=False).open(manifest, "reference").read()
+
+
+def as_transcripts(texts: TranscriptsLike, description: str) -> Transcripts:
+    return read_references(texts)
+
+
+@dataclass(frozen=True)
+class Undecided:
+    """Lines that could be Kaldi text or plain, until the other side's ids are known."""
+
+    request: Request
+    files: tuple[str, ...]
+
+    def read(self, other_ids: Sequence[str] = ()) -> Transcripts:
+        has_ids = starts_with_ids(self.request.lines, other_ids) or starts_with_ids(
+            self.request.lines, list(map(without_last_number, other_ids))
+        )
+        if not has_ids:
+            note_unique_first_words(self.request.lines, self.request.source)
+        return replace(READERS["kaldi" if has_ids else "plain"](self.request), files=self.files)
+
+
+@dataclass(frozen=True)
+class Decided:
+    transcripts: Transcripts
+
+    def read(self, other_ids: Sequence[str] = ()) -> Transcripts:
+        return self.transcripts
+
+
+class Opener:
+    """Reads each path once, so that a pipe can hold both sides."""
+
+    def __init__(self, *, joins_repeats: bool = False, needs_text: bool = True) -> None:
+        self._blank = Request("", [], joins_repeats=joins_repeats, needs_text=needs_text)
+        self._lines: dict[str, list[str]] = {}
+
+    def open(self, texts: TranscriptsLike, side: Side) -> Decided | Undecided:
+        if isinstance(texts, os.PathLike):
+            texts = TranscriptFile(texts)
+        if not isinstance(texts, TranscriptFile):
+            return Decided(_from_python(texts, side))
+        path = os.fspath(texts.path)
+        if path != "-" and os.path.isdir(path):  # noqa: PTH112 (pathlib would raise)
+            return Decided(self._read_folder(texts, side))
+        request = self._request(texts, path, side)
+        if not request.lines:
+            raise request.error("the file is empty", "Give a transcript for each utterance")
+        format = texts.format or evident_format(request)
+        if request.column and format not in ("table", "jsonl"):
+            finding = f"there is no column {excerpt(request.column)}, as this is not a table"
+            raise request.error(finding, f"Check the header, or drop {FLAGS[side]}")
+        if format is None:
+            return Undecided(request, (path,))
+        return Decided(replace(READERS[format](request), files=(path,)))
+
+    def _read_folder(self, folder: TranscriptFile, side: Side) -> Transcripts:
+        paths = recording_files(Path(folder.path), folder.format)
+        requests = {key: self._request(folder, str(path), side) for key, path in paths.items()}
+        texts = read_folder(os.fspath(folder.path), requests, folder.format)
+        return replace(texts, files=tuple(map(str, paths.values())))
+
+    def _request(self, file: TranscriptFile, path: str, side: Side) -> Request:
+        if path not in self._lines:
+            self._lines[path] = read_lines_unless_model(
+                path, file.encoding, "Give transcripts here"
+            )
+        return replace(
+            self._blank,
+            source=source_name(path),
+            lines=self._lines[path],
+            side=side,
+            column=None if file.column is None else str(file.column),
+            id_column=None if file.id_column is None else str(file.id_column),
+        )
+
+
+def _from_python(texts: Mapping[str, Words] | Iterable[Words], side: Side) -> Transcripts:
+    if isinstance(texts, Transcripts):
+        return texts
+    source = "the references" if side == "reference" else "the hypotheses"
+    if isinstance(texts, str) and os.path.isfile(texts):  # noqa: PTH113 (pathlib would raise)
+        note(f"{excerpt(texts)} was taken as words. To read the file, pass a pathlib.Path.")
+    if isinstance(texts, Mapping):
+        by_id = {str(key): as_text(text, source, key) for key, text in texts.items()}
+        return Transcripts(by_id, source, "mapping")
+    # A set has no order, and a data frame yields the names of its columns.
+    if (
+        not isinstance(texts, Iterable)
+        or isinstance(texts, set | bytes)
+        or hasattr(texts, "columns")
+    ):
+        remedy = "Give texts in a list or by id, or the Path of a file"
+        raise InputError(f"this is of the type {type(texts).__name__}", remedy, source)
+    in_order = enumerate([texts] if isinstance(texts, str) else texts, 1)
+    by_position = {str(position): as_text(text, source, position) for position, text in in_order}
+    return Transcripts(by_position, source, "plain", has_ids=False)
+
+
+def as_text(text: object, source: str, key: object) -> str:
+    """A string, or one from a list of words or of token ids."""
+    if isinstance(text, str):
+        return text
+    if isinstance(text, Iterable) and not isinstance(text, bytes | set | Mapping):
+        words = list(text)
+        if all(isinstance(word, str | Integral) for word in words):
+            return " ".join(map(str, words))
+    finding = f"utterance {key!r} is {excerpt(repr(text))[1:-1]}, not text"
+    raise InputError(finding, 'Give a string or a list of words, and "" for no words', source)

@@ -1,14 +1,16 @@
 """Alignment by edit distance. RapidFuzz does the work, as in jiwer, so ties fall the same way."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
 from rapidfuzz.distance import Levenshtein
 
 from lmtool.errors import OptionError
-from lmtool.transcripts.input_checks import check_length
+from lmtool.transcripts.input_checks import MAX_RECORDING_CHARACTERS, check_length
+from lmtool.transcripts.transcript_file import Words, as_text
 from lmtool.wer.counts import ErrorCounts
+from lmtool.wer.units import split_units, tags_as_characters
 
 
 class Alignment(NamedTuple):
@@ -30,8 +32,8 @@ class Alignment(NamedTuple):
         """Each edit with its reference word and hypothesis word, or "" for none."""
         reference, hypothesis = iter(self.reference.split()), iter(self.hypothesis.split())
         for edit in self.edits:
-            said = "" if edit in "Ii" else next(reference)
-            yield edit, said, "" if edit in "Dd" else next(hypothesis)
+            word = "" if edit in "Ii" else next(reference)
+            yield edit, word, "" if edit in "Dd" else next(hypothesis)
 
 
 def count_edits(utterance_edits: Sequence[str]) -> ErrorCounts:
@@ -46,10 +48,13 @@ def count_edits(utterance_edits: Sequence[str]) -> ErrorCounts:
     )
 
 
-def align(references: Sequence[str], hypotheses: Sequence[str]) -> list[Alignment]:
+def align(
+    references: Sequence[str],
+    hypotheses: Sequence[str],
+    method: Callable[[Sequence[str], Sequence[str]], str],
+) -> list[Alignment]:
     """Align each reference with the hypothesis at the same position."""
-    check_lengths(references, hypotheses)
-    edits = map(find_edits, _split_repeats(references), map(str.split, hypotheses))
+    edits = map(method, _split_repeats(references), map(str.split, hypotheses))
     return list(map(Alignment._make, zip(edits, references, hypotheses, strict=True)))
 
 
@@ -67,19 +72,31 @@ def find_edits(reference: Sequence[str], hypothesis: Sequence[str]) -> str:
     return edits + "C" * (len(reference) - done)
 
 
-def word_distances(references: Sequence[str], hypotheses: Sequence[str]) -> list[int]:
+def word_distances(references: Iterable[Words], hypotheses: Iterable[Words]) -> list[int]:
     """The number of word errors in each pair. It is several times faster than aligning them."""
-    if isinstance(references, str) or len(references) != len(hypotheses):
+    references, hypotheses = _texts(references, "references"), _texts(hypotheses, "hypotheses")
+    if len(references) != len(hypotheses):
         raise OptionError("Give a list of references and an equally long list of hypotheses.")
     check_lengths(references, hypotheses)
     return list(map(Levenshtein.distance, _split_repeats(references), map(str.split, hypotheses)))
 
 
-def character_errors(alignments: Iterable[Alignment]) -> tuple[int, int]:
-    """Character edits and reference characters, with one space between words, as in jiwer."""
+def _texts(texts: Iterable[Words], name: str) -> list[str]:
+    if isinstance(texts, str | Mapping) or not isinstance(texts, Iterable):
+        raise OptionError(f"Give a list of {name}. For one text, or texts by id, use word_errors.")
+    strings = [
+        text if type(text) is str else as_text(text, f"the {name}", position)
+        for position, text in enumerate(texts, 1)
+    ]
+    return split_units(strings, "word")
+
+
+def character_errors(alignments: Iterable[Alignment], space: str) -> tuple[int, int]:
+    """Character edits and reference characters, with one `space` between words, as in jiwer."""
     errors = characters = 0
-    for _, reference, hypothesis in alignments:
-        reference, hypothesis = " ".join(reference.split()), " ".join(hypothesis.split())
+    for alignment in alignments:
+        tagged = tags_as_characters(alignment.reference, alignment.hypothesis)
+        reference, hypothesis = (space.join(text.split()) for text in tagged)
         # The hint starts the search in a narrow band, which is much faster on long texts.
         errors += Levenshtein.distance(reference, hypothesis, score_hint=len(reference) // 16)
         characters += len(reference)
@@ -88,7 +105,7 @@ def character_errors(alignments: Iterable[Alignment]) -> tuple[int, int]:
 
 def check_lengths(*text_lists: Sequence[str]) -> None:
     for texts in text_lists:
-        check_length(max(texts, key=len, default=""))
+        check_length(max(texts, key=len, default=""), max_characters=MAX_RECORDING_CHARACTERS)
 
 
 def _split_repeats(texts: Iterable[str]) -> Iterator[list[str]]:

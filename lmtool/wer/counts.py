@@ -15,7 +15,20 @@ class ErrorCounts:
     wrong_utterances: int = 0
 
     def __add__(self, other: "ErrorCounts") -> "ErrorCounts":
+        if not isinstance(other, ErrorCounts):
+            return NotImplemented
         return ErrorCounts(**{name: n + getattr(other, name) for name, n in vars(self).items()})
+
+    def __radd__(self, other: int) -> "ErrorCounts":
+        """`sum` starts from 0."""
+        return self if other == 0 else NotImplemented
+
+    def __repr__(self) -> str:
+        return f"<ErrorCounts: {self.describe()}>"
+
+    def describe(self, rate_name: str = "WER") -> str:
+        kinds = f"{self.substitutions:,} sub, {self.deletions:,} del, {self.insertions:,} ins"
+        return f"{rate_name} {percent(self.wer)}, {self.errors:,} of {self.words:,} ({kinds})"
 
     @property
     def errors(self) -> int:

@@ -1,73 +1,23 @@
-"""One alignment of a system's output, from which every figure and report is derived."""
+"""From two sets of transcripts to their errors: read, pair, normalise, align, and warn."""
 
-from collections import Counter, defaultdict
-from dataclasses import dataclass, field
-from functools import cached_property
-from typing import NamedTuple
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
+from lmtool.files import FilePath
+from lmtool.transcripts.matching import Join, Matched, match_sides
 from lmtool.transcripts.pairing import Missing, Pairs, pair
-from lmtool.transcripts.speakers import SPEAKER_PATTERN, group_names
-from lmtool.transcripts.transcript_file import TranscriptsLike, as_transcripts
-from lmtool.wer.alignment import Alignment, align, character_errors, check_lengths, count_edits
-from lmtool.wer.counts import ErrorCounts, rate
-from lmtool.wer.sclite import align_as_sclite, as_compared
+from lmtool.transcripts.sides import read_sides
+from lmtool.transcripts.transcript_file import TranscriptsLike
+from lmtool.transcripts.utterances import Transcripts
+from lmtool.wer.aligned_set import Origin
+from lmtool.wer.aligned_set import WordErrors as WordErrors
+from lmtool.wer.alignment import align, check_lengths, find_edits
+from lmtool.wer.kaldi_alignment import find_kaldi_edits
+from lmtool.wer.keywords import count_keywords, note_unused_keywords, read_keywords
+from lmtool.wer.misreading import note_line_breaks, note_misreading
+from lmtool.wer.sclite import align_as_sclite, folded
 from lmtool.wer.sclite_markup import Sclite
 from lmtool.wer.word_rules import WordRules
-
-
-class CommonErrors(NamedTuple):
-    """How often each error occurs. A confusion is a reference word and what it was taken for."""
-
-    confusions: Counter[tuple[str, str]]
-    deletions: Counter[str]
-    insertions: Counter[str]
-
-
-@dataclass(frozen=True)
-class WordErrors:
-    """The alignment of each utterance by id, and the settings that produced it."""
-
-    alignments: dict[str, Alignment] = field(repr=False)
-    rules: WordRules
-    sclite: Sclite | None
-
-    @cached_property
-    def total(self) -> ErrorCounts:
-        return count_edits([alignment.edits for alignment in self.alignments.values()])
-
-    @cached_property
-    def cer(self) -> float | None:
-        """The character error rate. The single space between two words counts as a character."""
-        if self.rules.unit == "char":
-            return self.total.wer
-        alignments = self.alignments.values()
-        if self.sclite:
-            return rate(*character_errors(as_compared(one, self.sclite) for one in alignments))
-        return rate(*character_errors(alignments))
-
-    def by_utterance(self) -> dict[str, ErrorCounts]:
-        return {key: alignment.counts for key, alignment in self.alignments.items()}
-
-    def by_group(self, pattern: str = SPEAKER_PATTERN) -> dict[str, ErrorCounts]:
-        """Counts for each speaker or recording: the first capture group of `pattern` in the id."""
-        edits = defaultdict(list)
-        names = group_names(list(self.alignments), pattern)
-        for name, alignment in zip(names, self.alignments.values(), strict=True):
-            edits[name].append(alignment.edits)
-        return {name: count_edits(group) for name, group in edits.items()}
-
-    def common_errors(self) -> CommonErrors:
-        steps = [step for alignment in self.alignments.values() for step in alignment.steps()]
-        return CommonErrors(
-            Counter((said, heard) for edit, said, heard in steps if edit == "S"),
-            Counter(said for edit, said, _ in steps if edit == "D"),
-            Counter(heard for edit, _, heard in steps if edit == "I"),
-        )
-
-    def describe(self) -> str:
-        """How the figures were obtained, to stand beside them."""
-        method = self.sclite.describe() if self.sclite else "edit distance"
-        return f"Aligned by {method}; normalising: {', '.join(self.rules.describe()) or 'none'}."
 
 
 def word_errors(
@@ -77,35 +27,121 @@ def word_errors(
     rules: WordRules | None = None,
     sclite: Sclite | None = None,
     missing: Missing = "error",
+    join: Join = False,
+    kaldi_ties: bool = False,
+    keywords: FilePath | Iterable[str] | None = None,
 ) -> WordErrors:
-    """Align hypotheses with references.
+    """Align hypotheses with references. Given files, it does all that `lmtool wer` does.
 
     Args:
-        references: Texts by id, texts in order, one text, or the `Path` of a file.
+        references: Texts by id, texts in order, one text, a `Path` or a `TranscriptFile`.
         hypotheses: The same.
         rules: How to normalise both sides. By default nothing is changed.
         sclite: Align as sclite does, not by edit distance.
         missing: A reference with no hypothesis is an "error", counts as "empty", or is left out
             with "skip", which also leaves out a hypothesis with no reference.
+        join: Score each recording whole. A string is the pattern that picks it out of an id.
+        kaldi_ties: Split the errors into their three kinds as Kaldi does, not as jiwer does.
+        keywords: Words and phrases, or the path of a file of them, to give recall and precision.
 
     Example:
         >>> word_errors("turn it on", "turn it off now").total.errors
         2
     """
-    said = as_transcripts(references, "the references")
-    heard = as_transcripts(hypotheses, "the hypotheses", "hypotheses")
-    pairs = pair(said, heard, missing)
-    return align_pairs(pairs, list(heard.texts.values()), rules or WordRules(), sclite)
+    [errors] = errors_by_system(
+        references,
+        [hypotheses],
+        rules=rules or WordRules(),
+        sclite=sclite,
+        missing=missing,
+        join=join,
+        kaldi_ties=kaldi_ties,
+        keywords=None if keywords is None else read_keywords(keywords),
+    ).values()
+    return errors
+
+
+def errors_by_system(
+    references: TranscriptsLike,
+    systems: Sequence[TranscriptsLike],
+    *,
+    rules: WordRules,
+    sclite: Sclite | None,
+    missing: Missing,
+    join: Join,
+    kaldi_ties: bool,
+    keywords: list[str] | None,
+) -> dict[str, WordErrors]:
+    """`word_errors` for several systems, on references that are read once and cut alike."""
+    join = join if isinstance(join, str) else bool(join)
+    truth, outputs = read_sides(references, systems, join is not False)
+    matches = [match_sides(truth, output, join, bool(sclite)) for output in outputs]
+    if any(match.is_joined for match in matches):
+        matches = [m if m.is_joined else match_sides(truth, m.hypotheses, True) for m in matches]
+    results = {}
+    for name, output, match in zip(_names(outputs), outputs, matches, strict=True):
+        pairs = pair(match.references, match.hypotheses, missing)
+        texts = list(match.hypotheses.texts.values())
+        errors = align_pairs(pairs, texts, rules, sclite, kaldi_ties)
+        absent = len(match.references) - sum(at is not None for at in pairs.positions)
+        origin = Origin(truth, output, _pairing(match, output), absent if pairs.by_id else 0)
+        results[name] = errors = replace(errors, origin=origin)
+        if truth.files or output.files:  # A loop over strings in Python wants no advice.
+            note_misreading(errors, pairs.references, texts)
+            if not pairs.by_id or not truth.has_ids:
+                note_line_breaks(errors)
+        if keywords:
+            results[name] = _with_keywords(errors, keywords)
+    return results
 
 
 def align_pairs(
-    pairs: Pairs, hypotheses: list[str], rules: WordRules, sclite: Sclite | None = None
+    pairs: Pairs,
+    hypotheses: list[str],
+    rules: WordRules,
+    sclite: Sclite | None = None,
+    kaldi_ties: bool = False,
 ) -> WordErrors:
     hypotheses = pairs.select(hypotheses)
+    check_lengths(pairs.references, hypotheses)
     if sclite:
-        check_lengths(pairs.references, hypotheses)
         texts = zip(pairs.references, hypotheses, strict=True)
-        alignments = [align_as_sclite(said, heard, rules, sclite) for said, heard in texts]
+        alignments = [align_as_sclite(ref, hyp, rules, sclite) for ref, hyp in texts]
     else:
-        alignments = align(rules.tokenise(pairs.references), rules.tokenise(hypotheses))
-    return WordErrors(dict(zip(pairs.ids, alignments, strict=True)), rules, sclite)
+        method = find_kaldi_edits if kaldi_ties else find_edits
+        alignments = align(rules.tokenise(pairs.references), rules.tokenise(hypotheses), method)
+    by_id = dict(zip(pairs.ids, alignments, strict=True))
+    return WordErrors(by_id, rules, sclite, kaldi_ties=kaldi_ties and not sclite)
+
+
+def _names(outputs: list[Transcripts]) -> list[str]:
+    sources = [output.source for output in outputs]
+    columns = [output.column or "" for output in outputs]
+    for names in (sources, columns):
+        if len(set(names)) == len(names):
+            return names
+    return [sources[0], *(f"{source} (second)" for source in sources[1:])]
+
+
+def _pairing(match: Matched, as_read: Transcripts) -> str:
+    if match.is_joined:
+        return "joined by recording"
+    if as_read.format == "ctm" and not match.hypotheses.segments:
+        return "paired by time"
+    has_ids = match.references.has_ids and match.hypotheses.has_ids
+    return "paired by id" if has_ids else "paired in order"
+
+
+def _with_keywords(errors: WordErrors, keywords: list[str]) -> WordErrors:
+    def compared(text: str) -> str:
+        return folded(text, errors.sclite) if errors.sclite else text
+
+    tokens = (tuple(compared(text).split()) for text in errors.rules.tokenise(keywords))
+    phrases = dict(zip(keywords, tokens, strict=True))
+    alignments = (
+        one._replace(reference=compared(one.reference), hypothesis=compared(one.hypothesis))
+        for one in errors.alignments.values()
+    )
+    counts = count_keywords(alignments, phrases)
+    note_unused_keywords(phrases, counts)
+    return replace(errors, keywords=counts)

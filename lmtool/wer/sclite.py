@@ -36,11 +36,11 @@ def align_as_sclite(reference: str, hypothesis: str, rules: WordRules, sclite: S
         )
     word_ids: dict[str, int] = {}
     row_ids, column_ids = (
-        [word_ids.setdefault(_folded(n.word or NO_WORD, sclite), len(word_ids)) for n in nodes]
+        [word_ids.setdefault(folded(n.word or NO_WORD, sclite), len(word_ids)) for n in nodes]
         for nodes in (rows, columns)
     )
     moves = _fill_table(rows, row_ids, _Columns(columns, column_ids))
-    edits, said, heard = [], [], []
+    edits, ref_words, hyp_words = [], [], []
     for row, column in reversed(_trace_back(moves, rows, columns)):
         ref, hyp = rows[row], columns[column]
         if ref.word and hyp.word:
@@ -49,19 +49,19 @@ def align_as_sclite(reference: str, hypothesis: str, rules: WordRules, sclite: S
             edits.append("d" if ref.is_optional else "D")
         elif hyp.word:
             edits.append("i" if hyp.is_optional else "I")
-        said += [ref.word] if ref.word else []
-        heard += [hyp.word] if hyp.word else []
-    return Alignment("".join(edits), " ".join(said), " ".join(heard))
+        ref_words += [ref.word] if ref.word else []
+        hyp_words += [hyp.word] if hyp.word else []
+    return Alignment("".join(edits), " ".join(ref_words), " ".join(hyp_words))
 
 
 def as_compared(alignment: Alignment, sclite: Sclite) -> Alignment:
     """Without the differences that sclite forgives: case, and optional words that were skipped."""
     edits = alignment.edits.replace("i", "").replace("d", "C")
-    heard = (said if edit == "d" else word for edit, said, word in alignment.steps() if edit != "i")
-    return Alignment(edits, _folded(alignment.reference, sclite), _folded(" ".join(heard), sclite))
+    words = (ref if edit == "d" else hyp for edit, ref, hyp in alignment.steps() if edit != "i")
+    return Alignment(edits, folded(alignment.reference, sclite), folded(" ".join(words), sclite))
 
 
-def _folded(text: str, sclite: Sclite) -> str:
+def folded(text: str, sclite: Sclite) -> str:
     return text if sclite.case_sensitive else text.translate(_FOLD_ASCII)
 
 

@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 from lmtool.errors import OptionError
 from lmtool.parallel import slices
 from lmtool.transcripts.utterances import list_ids
+from lmtool.wer.aligned_set import WordErrors
 from lmtool.wer.alignment import Alignment, find_edits
 from lmtool.wer.counts import percent
-from lmtool.wer.evaluation import WordErrors
 
 RESAMPLES = 2000
 SIGNIFICANCE_LEVEL = 0.05
@@ -46,6 +46,13 @@ class SystemComparison:
     segments: int
     better: int
     worse: int
+
+    def __repr__(self) -> str:
+        change = (
+            "n/a" if self.wer_difference is None else f"{100 * self.wer_difference:+.2f} points"
+        )
+        p_text = _p_text(max(self.bootstrap_p, self.matched_pairs_p))
+        return f"<SystemComparison: {change}, {p_text}>"
 
     @property
     def is_significant(self) -> bool:
@@ -127,6 +134,8 @@ def _errors_and_words(errors: WordErrors) -> tuple[NDArray[np.int64], NDArray[np
 def _resampled_rates(
     errors: NDArray[np.int64], words: NDArray[np.int64], seed: int
 ) -> NDArray[np.float64]:
+    if seed is not None and (not isinstance(seed, int | np.integer) or seed < 0):
+        raise OptionError(f"The seed is {seed!r}. Give a whole number from 0.")
     if len(words) < 2:
         return np.empty(0)
     # Utterances with the same counts are interchangeable. Drawing how many there are of each kind

@@ -1,12 +1,17 @@
 """Notes on errors that come from how the text is written, not from what was recognised."""
 
+import re
+import shlex
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import islice
 
 from lmtool.progress import note
-from lmtool.text.normalise import Normaliser
+from lmtool.text.normalise import SYMBOL, Normaliser
+from lmtool.wer.aligned_set import WordErrors
 from lmtool.wer.alignment import word_distances
-from lmtool.wer.evaluation import WordErrors
+from lmtool.wer.units import TAG
 from lmtool.wer.word_rules import SUBWORD_MARK, WordRules
 
 _SAMPLE_CHARACTERS = 30_000
@@ -27,6 +32,12 @@ def possible_fixes(rules: WordRules, sample: str) -> Iterator[tuple[str, str, Wo
             yield "composed against decomposed Unicode", f"--unicode-form {form}", fixed
     for case in ("lower", "upper"):
         yield "letter case", f"--case {case}", with_normaliser(replace(current, case=case))
+    if "\u0131" in sample or "ß" in sample:
+        yield (
+            "Turkish or German case",
+            "--case fold",
+            with_normaliser(replace(current, case="fold")),
+        )
     if SUBWORD_MARK.search(sample):
         yield "subword pieces", "--join-subwords", replace(rules, join_subwords=True)
     if any(mark in sample for mark in _SENTENCE_BOUNDARIES):
@@ -36,6 +47,10 @@ def possible_fixes(rules: WordRules, sample: str) -> Iterator[tuple[str, str, Wo
             flags,
             replace(rules, ignore=rules.ignore + _SENTENCE_BOUNDARIES),
         )
+    tags = Counter(tag for tag in TAG.findall(sample) if not SYMBOL.match(tag))
+    if common := tuple(tag for tag, _ in tags.most_common(5)):
+        flags = " ".join(f"--ignore {shlex.quote(tag)}" for tag in common)
+        yield "tags", flags, replace(rules, ignore=rules.ignore + common)
     if "_" in sample:
         yield "multiwords", "--split-multiwords", replace(rules, split_multiwords=True)
     stripped = with_normaliser(replace(current, strip_punctuation=True))
@@ -52,8 +67,8 @@ def note_spelling_errors(errors: WordErrors) -> None:
             references.append(reference[:room])
             hypotheses.append(hypothesis[:room])
             room -= len(reference) + 1
-    if not errors.sclite and any("{ " in text and " / " in text for text in references):
-        note("The references have { a / b } alternatives, which only `lmtool wer --sclite` reads.")
+    if not errors.sclite and (markup := _sclite_markup(errors, references + hypotheses)):
+        note(f"The transcripts have {markup}, which only `lmtool wer --sclite` reads.")
         return  # They would pass for punctuation.
 
     def count(rules: WordRules) -> int:
@@ -67,6 +82,15 @@ def note_spelling_errors(errors: WordErrors) -> None:
         if remaining - after >= max(1, _NOTABLE_SHARE * total):
             note(f"About {(remaining - after) / total:.0%} of the errors are {cause}. Try {flag}.")
         remaining = min(remaining, after)
+
+
+def _sclite_markup(errors: WordErrors, sample: list[str]) -> str | None:
+    if errors.origin:  # Normalising may have removed the marks, and left their words.
+        sample = [*sample, *islice(errors.origin.references.values(), 1000)]
+    if any("{ " in text and " / " in text for text in sample):
+        return "{ a / b } alternatives"
+    is_stm = errors.origin and errors.origin.references.format == "stm"
+    return "(optional) words" if is_stm and re.search(r"\(\S+\)", " ".join(sample)) else None
 
 
 def _cumulative_fixes(rules: WordRules, sample: str) -> Iterator[tuple[str, str, WordRules]]:

@@ -2,13 +2,14 @@
 
 import re
 from dataclasses import dataclass, field
-from typing import Literal
 
 from lmtool.errors import OptionError
 from lmtool.text.normalise import Normaliser
+from lmtool.wer.units import CHINESE_OR_JAPANESE, OTHER_UNSPACED, TAG, Unit, split_units
 
 SUBWORD_MARK = re.compile(r"\u2581|@@(?: |$)|(?:^| )##")
 _MULTIWORD_JOINT = re.compile(r"(?<=[^\s_])_(?=[^\s_])")
+_RATE_NAMES = {"word": "WER", "char": "CER", "mixed": "MER"}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -17,29 +18,33 @@ class WordRules:
 
     Attributes:
         join_subwords: Make words of SentencePiece, BPE (`@@`) or WordPiece (`##`) pieces.
-        ignore: Tokens to drop, such as `[noise]`.
+        ignore: Tokens to drop, such as `[noise]`: as written, and again after normalising.
         split_multiwords: Read `going_to` as two words.
         normaliser: Case, punctuation and Unicode form.
-        unit: With "char", each character other than white space counts as a word. Language
-            models are not affected: each has its own unit.
+        unit: With "char", each character other than white space counts as a word; with "mixed",
+            each Chinese or Japanese one does. Language models are not affected: each has its own.
     """
 
     join_subwords: bool = False
     ignore: tuple[str, ...] = ()
     split_multiwords: bool = False
     normaliser: Normaliser = field(default_factory=Normaliser)
-    unit: Literal["word", "char"] = "word"
+    unit: Unit = "word"
 
     def __post_init__(self) -> None:
-        if self.unit not in ("word", "char"):
-            raise OptionError(f"There is no unit {self.unit!r}. Choose word or char.")
+        if self.unit not in _RATE_NAMES:
+            raise OptionError(f"There is no unit {self.unit!r}. Choose word, char or mixed.")
         if isinstance(self.ignore, str):
             raise OptionError(f"`ignore` takes a tuple of tokens. Write ({self.ignore!r},).")
         object.__setattr__(self, "ignore", tuple(sorted(set(self.ignore))))
 
+    def __repr__(self) -> str:
+        changed = (f"{k}={v!r}" for k, v in vars(self).items() if v and v != "word")
+        return f"WordRules({', '.join(changed)})"
+
     @property
     def rate_name(self) -> str:
-        return "CER" if self.unit == "char" else "WER"
+        return _RATE_NAMES[self.unit]
 
     def describe(self) -> list[str]:
         """The steps that apply, in words, for reports."""
@@ -49,6 +54,7 @@ class WordRules:
             "multiwords split": self.split_multiwords,
             **dict.fromkeys(self.normaliser.describe(), True),
             "each character counted as a word": self.unit == "char",
+            "each Chinese or Japanese character counted as a word": self.unit == "mixed",
         }
         return [step for step, applies in steps.items() if applies]
 
@@ -57,15 +63,36 @@ class WordRules:
         if self.join_subwords:
             texts = [_join_subwords(text) for text in texts]
         if self.ignore:
-            texts = [" ".join(w for w in text.split() if w not in self.ignore) for text in texts]
+            texts = self._without_ignored(texts)
         if self.split_multiwords:
             texts = [_MULTIWORD_JOINT.sub(" ", text) for text in texts]
-        return list(map(self.normaliser, texts)) if self.normaliser else texts
+        if self.normaliser:
+            texts = list(map(self.normaliser, texts))
+        if self.ignore and (self.normaliser or self.split_multiwords):
+            texts = self._without_ignored(texts)
+        return texts
 
     def tokenise(self, texts: list[str]) -> list[str]:
         """The texts with white space between the units that are compared."""
         texts = self.rewrite(texts)
-        return [" ".join(text) for text in texts] if self.unit == "char" else texts
+        if self.ignore and self.unit != "word":
+            # With no spaces around it, a filler is found only as a part of the text.
+            unspaced = re.compile(rf"[{CHINESE_OR_JAPANESE}{OTHER_UNSPACED}]+")
+            if fillers := sorted(filter(unspaced.fullmatch, self.ignore), key=len, reverse=True):
+                texts = [re.sub("|".join(fillers), " ", text) for text in texts]
+        texts = split_units(texts, self.unit)
+        return self._without_ignored(texts) if self.ignore and self.unit == "mixed" else texts
+
+    def _without_ignored(self, texts: list[str]) -> list[str]:
+        """Case counts only if it does in the rest of the text."""
+        spell = str.casefold if self.normaliser.case else str
+        ignored = set(map(spell, self.ignore))
+
+        def without_tag(tag: re.Match[str]) -> str:
+            return " " if spell(tag[0]) in ignored else tag[0]
+
+        kept = (TAG.sub(without_tag, text).split() for text in texts)
+        return [" ".join(word for word in words if spell(word) not in ignored) for words in kept]
 
 
 def _join_subwords(text: str) -> str:

@@ -74,7 +74,7 @@ def test_two_systems_can_be_sorted_and_filtered_and_their_text_stays_text(
     assert seen == {
         "start": ["u1", "u2"],
         "edits": [["c"], ["b x"]],
-        "inserted": markup.split(),
+        "inserted": ["</script>", "<b>", "x", "</b>", *markup.split()[1:]],
         "worse": ["u2"],
         "all": ["u1", "u3", "<i>4", "u2"],
         "byErrors": ["u2", "<i>4", "u1", "u3"],

@@ -78,8 +78,11 @@ def test_the_other_sides_column_is_read_with_a_note(write, caplog):
 
 def test_audio_files_of_one_name_pair_by_their_paths(write):
     entries = [f'{{"audio_filepath": "{name}/1.wav", "text": "{name}"}}\n' for name in "ab"]
-    said, heard = write("ref", "".join(entries)), write("hyp", "".join(reversed(entries)))
-    assert word_errors(said, heard).total.errors == 0
+    references, hypotheses = (
+        write("ref", "".join(entries)),
+        write("hyp", "".join(reversed(entries))),
+    )
+    assert word_errors(references, hypotheses).total.errors == 0
 
 
 def test_numbers_that_count_the_lines_are_ids_even_in_spoken_digits(write):
@@ -103,7 +106,6 @@ def test_segments_of_one_audio_file_pair_in_order(write):
         ('{"id": "u1", "text": "a"}\n{"text": "b"}', "line 2: an utterance has no id"),
         ('{"audio_filepath": "u1.wav"}', "line 1: an object has no 'text'"),
         ("\\data\\\nngram 1=3\n", r"this is a model \(ARPA\)"),
-        pytest.param(f"u1 a\nu2 {'a ' * 250_001}", "line 2: .* at most 500,000", id="too long"),
     ],
 )
 def test_bad_files_are_named(write, content, message):

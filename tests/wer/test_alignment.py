@@ -51,8 +51,8 @@ def test_a_pair_of_20000_word_transcripts():
 
 
 def test_sizes_past_the_limits_are_refused():
-    with pytest.raises(InputError, match="at most 500,000 can be aligned"):
-        word_errors("a " * 300_000, "a")
+    with pytest.raises(InputError, match="at most 2,000,000 can be aligned"):
+        word_errors("a " * 1_000_001, "a")
     with pytest.raises(InputError, match="at most 30,000 against 30,000"):
         word_errors("a " * 31_000, "b " * 31_000, sclite=Sclite())
 

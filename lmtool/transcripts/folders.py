@@ -1,0 +1,67 @@
+"""A folder with a file for each recording, whose name is the id."""
+
+from collections import Counter
+from pathlib import Path
+
+from lmtool.errors import InputError
+from lmtool.progress import note
+from lmtool.transcripts.columns import AUDIO_SUFFIX, audio_stem
+from lmtool.transcripts.format_detection import READERS, evident_format
+from lmtool.transcripts.id_detection import first_words
+from lmtool.transcripts.request import Request
+from lmtool.transcripts.utterances import Transcripts
+
+_COMPRESSED = (".gz", ".bz2", ".xz")
+# Whisper writes five files for each recording, all with the same words.
+_SUFFIXES = (".stm", ".ctm", ".txt", ".lab", ".srt", ".vtt", ".json", ".trn", ".tsv", ".csv")
+
+
+def recording_files(folder: Path, format: str | None) -> dict[str, Path]:
+    """The files of one kind at any depth, by id. Audio and hidden files are passed over."""
+    paths = sorted(
+        path
+        for path in folder.rglob("*")
+        if path.is_file()
+        and not AUDIO_SUFFIX.search(path.name)
+        and not any(part.startswith(".") for part in path.relative_to(folder).parts)
+    )
+    if not paths:
+        remedy = "Put a text file in it for each recording"
+        raise InputError("the folder holds no transcripts", remedy, str(folder))
+    counts = Counter(_plain(path).suffix for path in paths)
+    asked = {"whisper": ".json", "jsonl": ".json", "plain": ".txt"}.get(format or "", f".{format}")
+    known = [suffix for suffix in _SUFFIXES if suffix in counts] or list(counts)
+    suffix = asked if asked in counts else max(known, key=counts.__getitem__)
+    chosen = [path for path in paths if _plain(path).suffix == suffix]
+    if others := len(paths) - len(chosen):
+        note(f"{folder}: the {suffix or 'unsuffixed'} files were read, and not {others:,} others.")
+    ids = [audio_stem(_plain(path).stem.removesuffix(".trans")) for path in chosen]
+    if len(set(ids)) < len(ids):
+        ids = [path.relative_to(folder).as_posix().removesuffix(suffix) for path in chosen]
+    return dict(zip(ids, chosen, strict=True))
+
+
+def read_folder(source: str, requests: dict[str, Request], format: str | None) -> Transcripts:
+    filled = {key: r for key, r in requests.items() if any(map(str.strip, r.lines))}
+    formats = {key: format or _format_of(key, request) for key, request in filled.items()}
+    if (kinds := set(formats.values())) in ({"stm"}, {"ctm"}):
+        # These name their own recordings. Each is read alone first, for its own line numbers.
+        read = READERS[kinds.pop()]
+        for request in filled.values():
+            read(request)
+        return read(Request(source, [line for one in filled.values() for line in one.lines]))
+    texts = dict.fromkeys(requests, "")
+    for key, request in filled.items():
+        texts[key] = " ".join(filter(None, READERS[formats[key]](request).values()))
+    return Transcripts(texts, source, "folder")
+
+
+def _format_of(recording: str, request: Request) -> str:
+    """Prose may start with a number, so only the recording's own name counts as an id."""
+    has_ids = all(word.startswith(recording) for word in first_words(request.lines))
+    is_named = not recording.isalpha() and not recording.isdigit()
+    return evident_format(request) or ("kaldi" if has_ids and is_named else "plain")
+
+
+def _plain(path: Path) -> Path:
+    return path.with_suffix("") if path.suffix in _COMPRESSED else path

@@ -1,0 +1,140 @@
+"""Bringing two sides to the same ids: by time, by recording, or by how the ids are spelt."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+from lmtool.progress import note
+from lmtool.transcripts.by_time import without_unscored, words_by_segment
+from lmtool.transcripts.columns import audio_stem
+from lmtool.transcripts.recordings import (
+    WHOLE_FILE,
+    Recordings,
+    join_texts,
+    recordings_among,
+    recordings_by_pattern,
+    shared_recordings,
+    whole_recordings,
+)
+from lmtool.transcripts.utterances import Transcripts, list_ids
+
+Join = bool | str
+"""True to score whole recordings, or the pattern that picks the recording out of each id."""
+
+_ROW_FORMATS = ("table", "jsonl")
+
+
+class Matched(NamedTuple):
+    references: Transcripts
+    hypotheses: Transcripts
+    is_joined: bool = False
+
+
+def match_sides(
+    references: Transcripts, hypotheses: Transcripts, join: Join = False, folds_ids: bool = False
+) -> Matched:
+    hypotheses = respell_ids(hypotheses, references, folds_ids)
+    if join is False:
+        if hypotheses.format == "ctm" and references.format == "stm":
+            return Matched(references, words_by_segment(references, hypotheses))
+        if not needs_joining(references, hypotheses):
+            unscored = {s.utterance_id for s in references.segments if s.text is None}
+            scored = {key: text for key, text in hypotheses.items() if key not in unscored}
+            return Matched(references, replace(hypotheses, texts=scored))
+        note(
+            f"{references.source} and {hypotheses.source} are not cut into the same segments, "
+            "so each recording was scored whole."
+        )
+    hypotheses = without_unscored(references, hypotheses)
+    ours, theirs = (whole_recordings(t) if t.segments else t for t in (references, hypotheses))
+    theirs = respell_ids(theirs, ours, folds_ids)
+    groups = find_recordings(ours, theirs, join)
+    return Matched(join_texts(ours, groups[0]), join_texts(theirs, groups[1]), is_joined=True)
+
+
+def needs_joining(references: Transcripts, hypotheses: Transcripts) -> bool:
+    """Whether the segments differ, as far as times or whole recordings on one side show it."""
+    sides = references, hypotheses
+    if not any(side.segments or side.format == "folder" for side in sides):
+        return False
+    if all(side.has_ids for side in sides):
+        ours, theirs = ({*side, *(s.utterance_id for s in side.segments)} - {""} for side in sides)
+        if all(side.format == "stm" for side in sides):
+            return bool(theirs - ours or references.keys() - theirs)
+        if ours <= theirs or theirs <= ours:
+            return False
+        if any(side.segments and side.format != "ctm" for side in sides):
+            return not ours & theirs or all(side.segments for side in sides)
+        return not ours & theirs and any(
+            recordings_among(a, b) for a, b in ((ours, theirs), (theirs, ours))
+        )
+    if all(side.segments for side in sides):
+        return [s.span[:2] for s in references.segments] != [
+            s.span[:2] for s in hypotheses.segments
+        ]
+    timed = references if references.segments or references.format == "folder" else hypotheses
+    other = hypotheses if timed is references else references
+    if timed.has_ids or timed.format in _ROW_FORMATS:
+        # A line for each segment pairs in order, as does a manifest.
+        return len(timed) != len(other) and (len(other) == 1 or len(whole_or_same(timed)) == 1)
+    return not other.has_ids or len(other) == 1
+
+
+def whole_or_same(texts: Transcripts) -> Transcripts:
+    return whole_recordings(texts) if texts.segments else texts
+
+
+def find_recordings(
+    references: Transcripts, hypotheses: Transcripts, join: Join
+) -> tuple[Recordings, Recordings]:
+    """The recordings of each side. A side with times has already been joined by them."""
+    sides = references, hypotheses
+    ours, theirs = list(references), list(hypotheses)
+    if not all(side.has_ids for side in sides):
+        named = ours if references.has_ids else theirs if hypotheses.has_ids else []
+        name = named[0] if len(named) == 1 else WHOLE_FILE
+        if len(named) > 1:
+            note("Only one side has ids, so all its utterances were joined in order.")
+        return {name: ours}, {name: theirs}
+    if isinstance(join, str):
+        return recordings_by_pattern(ours, join), recordings_by_pattern(theirs, join)
+    are_whole = [bool(side.segments) or side.format == "folder" for side in sides]
+    alone = {key: [key] for key in ours}, {key: [key] for key in theirs}
+    groups = None
+    if set(ours) != set(theirs) or any(are_whole):
+        if (found := recordings_among(theirs, alone[0])) and found != alone[1]:
+            groups = alone[0], found
+        elif (found := recordings_among(ours, alone[1])) and found != alone[0]:
+            groups = found, alone[1]
+        elif any(are_whole):
+            return alone
+    groups = groups or shared_recordings(ours, theirs)
+    _note_recordings(groups)
+    return groups
+
+
+def respell_ids(texts: Transcripts, other: Transcripts, folds_ids: bool = False) -> Transcripts:
+    """With the other side's ids, where they differ only in folders and suffixes, or in case."""
+    if not (texts.has_ids and other.has_ids) or texts.keys() == other.keys():
+        return texts
+    spellings: list[Callable[[str], str]] = [str.lower] if folds_ids else []
+    spellings += [] if texts.keys() & other.keys() else [audio_stem]
+    for spell in spellings:
+        known = {spell(key): key for key in other}
+        respelt = {known.get(spell(key), key): text for key, text in texts.items()}
+        is_clear = len(known) == len(other) and len(respelt) == len(texts)
+        if is_clear and respelt.keys() != texts.keys():
+            if spell is audio_stem:
+                note("The ids were paired without their folders and audio suffixes.")
+            return replace(texts, texts=respelt)
+    return texts
+
+
+def _note_recordings(groups: tuple[Recordings, Recordings]) -> None:
+    joined = ((name, ids) for side in groups for name, ids in side.items() if len(ids) > 1)
+    if example := next(joined, None):
+        name, ids = example
+        outcome = f"The recording {name!r} is {list_ids(ids, 2)}"
+    else:
+        outcome = "Each id was taken for a whole recording"
+    note(f"{outcome}. To pick recordings out of the ids in another way, give --join-by REGEX.")

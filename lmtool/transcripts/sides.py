@@ -1,0 +1,104 @@
+"""Reading references and hypotheses together, each side helping to tell the other's layout."""
+
+import os
+from collections.abc import Sequence
+
+from lmtool.errors import InputError, OptionError, excerpt
+from lmtool.progress import note
+from lmtool.transcripts.id_detection import (
+    check_lines_pair_one_way,
+    count_the_lines,
+    starts_with_ids,
+)
+from lmtool.transcripts.input_checks import start_with_scores
+from lmtool.transcripts.recordings import segments_by_recording
+from lmtool.transcripts.transcript_file import (
+    Decided,
+    Opener,
+    TranscriptFile,
+    TranscriptsLike,
+    Undecided,
+)
+from lmtool.transcripts.utterances import Transcripts, list_ids
+
+
+def read_sides(
+    references: TranscriptsLike, systems: Sequence[TranscriptsLike], join: bool = False
+) -> tuple[Transcripts, list[Transcripts]]:
+    opener = Opener(joins_repeats=join)
+    reference_file = opener.open(references, "reference")
+    files = [opener.open(system, "hypothesis") for system in systems]
+    clear = [
+        file.read()
+        if isinstance(file, Decided) or starts_with_ids(file.request.lines, ())
+        else None
+        for file in files
+    ]
+    truth = reference_file.read([key for texts in clear if texts for key in _known_ids(texts)])
+    outputs = [
+        file.read(_known_ids(truth)) if texts is None else texts
+        for file, texts in zip(files, clear, strict=True)
+    ]
+    for file, output in zip(files, outputs, strict=True):
+        _check_columns_differ(truth, output)
+        if not join:
+            _check_guesses(reference_file, truth, file, output)
+        if start_with_scores(output.values()) and not start_with_scores(truth.values()):
+            note(
+                f"Each line of {output.source} seems to hold a score, which counts as a word here."
+            )
+    asks_ids = any(isinstance(f, TranscriptFile) and f.id_column for f in (references, *systems))
+    if asks_ids and not any(texts.id_column for texts in (truth, *outputs)):
+        raise OptionError("--id-column is for tables, and none of these files is one. Drop it.")
+    return truth, outputs
+
+
+def _known_ids(texts: Transcripts) -> list[str]:
+    return [*texts, *segments_by_recording(texts.segments)] if texts.has_ids else []
+
+
+def _check_columns_differ(references: Transcripts, hypotheses: Transcripts) -> None:
+    ours, theirs = (list(map(os.path.realpath, side.files)) for side in (references, hypotheses))
+    if not ours or ours != theirs or references.column != hypotheses.column:
+        return
+    if references.column:
+        raise InputError(
+            f"the column {excerpt(references.column)} would be scored against itself",
+            "Name the two sides with --ref-column and --hyp-column, or give two files",
+            references.source,
+        )
+    note(f"{references.source} was read as both the references and the hypotheses.")
+
+
+def _check_guesses(
+    reference_file: Decided | Undecided,
+    references: Transcripts,
+    hypothesis_file: Decided | Undecided,
+    hypotheses: Transcripts,
+) -> None:
+    if isinstance(reference_file, Undecided):
+        if references.format == hypotheses.format == "plain" and hypotheses.files:
+            lines = list(references.values()), list(hypotheses.values())
+            check_lines_pair_one_way(*lines, hypotheses.source)
+        _check_ids_on_both_sides(references, hypotheses, "--ref-format")
+    if isinstance(hypothesis_file, Undecided):
+        _check_ids_on_both_sides(hypotheses, references, "--hyp-format")
+
+
+def _check_ids_on_both_sides(guessed: Transcripts, other: Transcripts, flag: str) -> None:
+    if not guessed.has_ids and _has_own_ids(other):
+        raise InputError(
+            f"the lines have no ids, while {other.source} has {list_ids(list(other), 1)}",
+            f"Give {flag} plain to pair them in order, or --format plain if neither has ids",
+            guessed.source,
+        )
+
+
+def _has_own_ids(texts: Transcripts) -> bool:
+    """Ids that only count the lines say no more than the order does. Nor do a manifest's."""
+    if not texts.has_ids or not texts.files or texts.format == "jsonl":
+        return False
+    if texts.segments and len(segments_by_recording(texts.segments)) == 1:
+        return False
+    is_fairseq = texts.format == "fairseq"
+    return not count_the_lines([key.rpartition("-")[2] if is_fairseq else key for key in texts])
