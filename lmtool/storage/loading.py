@@ -55,7 +55,7 @@ def load_scorer(
 ) -> TokenModel:
     """Like `load_model`, for a model that is only to score, and never to list its n-grams.
 
-    A KenLM probing binary will do too. It, and a quantised .lmb, are scored as they lie on disk.
+    Nothing is unpacked, and a KenLM probing binary will do too.
     """
     return _load(path, encoding, unit, words, must_list=False)
 
@@ -135,4 +135,4 @@ def _read(
     from lmtool.storage.quantised.compact_file import read_quantised
 
     model = read_quantised(file)
-    return model.unpacked() if must_list else model, Counter()
+    return model.unpacked(source.name) if must_list else model, Counter()

@@ -102,10 +102,13 @@ def main() -> None:
         for what, *files in (
             ("8 bits against the 8-bit trie", quantised, arguments.trie8),
             ("Probing binary", arguments.probing, arguments.probing),
+            ("8-bit trie", arguments.trie8, arguments.trie8),
         ):
             print_scoring(what, *files, batches, arguments.runs)
             print_opening(what, *files)
-        print_opening("8-bit trie", arguments.trie8, arguments.trie8)
+        for what, path in ("8 bits", quantised), ("8-bit trie", arguments.trie8):
+            (seconds,) = median_seconds(1, partial(lmtool.load_model, path))
+            print_row(f"{what}: unpack", Measurement(seconds))
 
 
 if __name__ == "__main__":

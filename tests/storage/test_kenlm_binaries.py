@@ -13,6 +13,8 @@ import numpy as np
 import pytest
 
 import lmtool
+from lmtool.storage.kenlm_binaries.mapped_model import MappedKenlmModel
+from lmtool.storage.kenlm_binaries.trie_search import PackedTrie
 from tests.corpora import WORKED_EXAMPLE, arpa_entries, zipf_sentences
 from tests.storage.stepwise import recombination, steps
 
@@ -73,7 +75,16 @@ def small_arpa(write):
 
 
 def assert_agrees(binary, sentences=TEXT, model=None):
-    ours, theirs = model or lmtool.load_scorer(binary), kenlm.Model(str(binary))
+    """In place and, if it can be, unpacked."""
+    mapped, theirs = model or lmtool.load_scorer(binary), kenlm.Model(str(binary))
+    assert_same_scores(mapped, theirs, sentences)
+    if isinstance(mapped, MappedKenlmModel) and isinstance(mapped.storage.structure, PackedTrie):
+        unpacked = lmtool.load_model(binary)
+        assert_same_scores(unpacked, theirs, sentences)
+        assert unpacked.fingerprint == mapped.fingerprint
+
+
+def assert_same_scores(ours, theirs, sentences):
     assert ours.order == theirs.order
     for sentence in sentences:
         log10_probs, lengths, oovs = zip(*theirs.full_scores(sentence), strict=True)
@@ -235,9 +246,8 @@ def test_words_missing_from_the_list_are_reported(arpa_of, build_binary, caplog)
 def test_deepspeech_scorers(name, words, tmp_path):
     scorer = shutil.copy(SCORERS / f"{name}.scorer", tmp_path)
     shutil.copy(SCORERS / "german-alphabet.txt", tmp_path / "alphabet.txt")
-    model = lmtool.load_model(scorer)
-    assert set(list(model.vocabulary)[3:]) == set(words.split())
-    assert_agrees(scorer, [words, "zzz"], model)
+    assert set(list(lmtool.load_scorer(scorer).vocabulary)[3:]) == set(words.split())
+    assert_agrees(scorer, [words, "zzz"])
 
 
 def test_a_scorer_without_its_alphabet_still_scores():
@@ -289,13 +299,14 @@ def test_every_truncation_is_refused(content, write):
 
 def test_damage_is_refused_or_harmless(content, write):
     """With no checksums, a changed value goes unnoticed. Bounds checks show any wild read."""
-    chooser, refused = random.Random(0), 0
+    chooser, refused, is_trie = random.Random(0), 0, content[96] >= 2
     for trial in range(300):
         at, size = chooser.randrange(len(content)), chooser.choice([1, 1, 4, 16])
         new = chooser.choice([chooser.randbytes(size), bytes(size), b"\xff" * size])
         damaged = (content[:at] + new + content[at + size :])[: len(content)]
+        load = lmtool.load_model if trial % 2 and is_trie else lmtool.load_scorer
         try:
-            model = lmtool.load_scorer(write(f"{trial}.bin", damaged))
+            model = load(write(f"{trial}.bin", damaged))
         except lmtool.InputError:
             refused += 1
             continue

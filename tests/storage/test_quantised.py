@@ -172,7 +172,7 @@ def test_wild_content_is_refused_or_harmless_even_with_right_checksums(write, mo
         except lmtool.InputError:
             refused += 1
             continue
-        for model in packed, packed.unpacked():
+        for model in packed, packed.unpacked(""):
             assert not np.isnan(model.score_sentences(WORKED_EXAMPLE).log10_prob).any()
             assert len(list(steps(model, WORKED_EXAMPLE[0]))) == 4
     assert refused > 50

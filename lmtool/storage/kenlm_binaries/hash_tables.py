@@ -15,7 +15,7 @@ from lmtool.storage.kenlm_binaries.header import Cursor, Header
 
 KEY_BYTES = 8
 FIRST_BYTE, BUCKETS, BUCKET_BYTES = range(3)
-"""The columns of `ProbingLayout.tables`."""
+"""The columns of `HashTables.tables`."""
 
 _WORD_BUCKET = np.dtype([("hash", "<u8"), ("id", "<u4")])
 _WORD_TABLE_VERSION = 0
@@ -23,13 +23,18 @@ _MAX_MULTIPLIER = 1e6
 _MAGNITUDE_BITS, _INFINITY_BITS = 0x7FFFFFFF, 0x7F800000
 
 
+class HashTables(NamedTuple):
+    content: Bytes
+    tables: Longs
+    """A row for each order from 2."""
+
+
 class ProbingLayout(NamedTuple):
     word_hashes: Array
     """From id 1: `<unk>`, which is 0, has none."""
     unigram_log10_prob: Floats
     unigram_log10_backoff: Floats
-    tables: Longs
-    """A row for each order from 2."""
+    hash_tables: HashTables
 
 
 def read_probing_layout(cursor: Cursor, header: Header) -> ProbingLayout:
@@ -49,8 +54,9 @@ def read_probing_layout(cursor: Cursor, header: Header) -> ProbingLayout:
         cursor.array(np.uint8, _buckets(ngrams, multiplier) * bucket_bytes)
     for order, table in enumerate(tables, 2):
         _check_table(cursor, order, counts[order - 1], *table)
+    hash_tables = HashTables(cursor.content, np.array(tables, np.int64))
     # The sign of a probability is used as a flag.
-    return ProbingLayout(hashes, -abs(unigrams[:, 0]), unigrams[:, 1], np.array(tables, np.int64))
+    return ProbingLayout(hashes, -abs(unigrams[:, 0]), unigrams[:, 1], hash_tables)
 
 
 def _buckets(entries: int, multiplier: float) -> int:
@@ -79,7 +85,7 @@ def _check_table(
     table = cursor.content[first_byte : first_byte + buckets * bucket_bytes]
     keys = np.ndarray(buckets, "<u8", table, strides=bucket_bytes)
     # A probe ends at an empty bucket, so one must exist.
-    if all(keys[block].all() for block in slices(buckets, 1 << 10)):
+    if all(keys[block].all() for block in slices(buckets, 1 << 16)):
         raise cursor.damaged(f"its table of {order}-grams has no empty bucket")
 
     def survey(block: slice) -> tuple[int, int]:

@@ -1,8 +1,4 @@
-"""Opening a KenLM binary of any structure.
-
-A probing binary is scored in place. A trie is unpacked into a BackoffModel, which takes a second
-or two for every 20 million n-grams, and can then be listed and edited like any other.
-"""
+"""Opening a KenLM binary of any structure: to be scored in place, or unpacked to be listed."""
 
 from pathlib import Path
 
@@ -11,21 +7,21 @@ import numpy as np
 from lmtool.errors import InputError
 from lmtool.files.reading import Input
 from lmtool.kernels import Floats
-from lmtool.model.backoff import BackoffModel
 from lmtool.model.protocol import LOG10_ZERO
-from lmtool.model.settings import ModelSettings
 from lmtool.model.token_model import TokenModel
 from lmtool.progress import stage
 from lmtool.storage.kenlm_binaries.deepspeech import ALPHABET_FILE
-from lmtool.storage.kenlm_binaries.hash_tables import read_probing_layout
+from lmtool.storage.kenlm_binaries.hash_tables import ProbingLayout, read_probing_layout
 from lmtool.storage.kenlm_binaries.header import Cursor, Header, read_header
-from lmtool.storage.kenlm_binaries.probes import ProbingTables
-from lmtool.storage.kenlm_binaries.probing_model import ProbingModel
-from lmtool.storage.kenlm_binaries.spellings import FileWords, WordSources, read_words
-from lmtool.storage.kenlm_binaries.trie_layout import read_trie_layout
+from lmtool.storage.kenlm_binaries.leftward_scoring import KenlmStorage, Structure
+from lmtool.storage.kenlm_binaries.mapped_model import MappedKenlmModel
+from lmtool.storage.kenlm_binaries.spellings import WordSources, read_words
+from lmtool.storage.kenlm_binaries.trie_layout import TrieLayout, read_trie_layout
 from lmtool.storage.kenlm_binaries.trie_reversal import forward_levels
+from lmtool.storage.kenlm_binaries.trie_search import packed_trie
 from lmtool.storage.kenlm_binaries.wordless import HashedVocabulary, WordlessModel
 from lmtool.storage.lmb_sections import whole_content
+from lmtool.storage.unpacking import unpacked_model
 from lmtool.text.sources import Text
 
 
@@ -42,36 +38,35 @@ def read_kenlm_binary(
             "Give the ARPA file that it was made from, or a trie binary",
             source.name,
         )
-    read = _read_probing if header.is_probing else _read_trie
-    model, file_words = read(cursor, header, WordSources(encoding, word_list))
-    if file_words.hashes is None:
-        return model
-    refusal = _no_spellings(header, file_words.is_scorer, source.name)
-    if must_list:
-        raise refusal
-    return WordlessModel(model, HashedVocabulary(file_words.hashes, refusal))
-
-
-def _read_probing(
-    cursor: Cursor, header: Header, sources: WordSources
-) -> tuple[TokenModel, FileWords]:
-    hashes, log10_prob, log10_backoff, tables = read_probing_layout(cursor, header)
-    words = read_words(cursor, header.has_words, hashes, log10_prob, sources)
-    unigram_values = (_finite(values[words.file_id]) for values in (log10_prob, log10_backoff))
-    storage = ProbingTables(cursor.content, tables, words.file_id, *unigram_values)
-    counts = (len(words.file_id), *header.ngram_counts[1:])
-    return ProbingModel(words.vocabulary, storage, counts), words
-
-
-def _read_trie(
-    cursor: Cursor, header: Header, sources: WordSources
-) -> tuple[TokenModel, FileWords]:
-    layout = read_trie_layout(cursor, header)
-    log10_prob = layout.unigrams["log10_prob"]
+    layout = (read_probing_layout if header.is_probing else read_trie_layout)(cursor, header)
+    log10_prob, log10_backoff = layout.unigram_log10_prob, layout.unigram_log10_backoff
+    sources = WordSources(encoding, word_list)
     words = read_words(cursor, header.has_words, layout.word_hashes, log10_prob, sources)
-    with stage(f"Unpacking {Path(cursor.name).name}", sum(header.ngram_counts[1:])) as advance:
+    storage = KenlmStorage(
+        _structure(cursor, layout),
+        len(header.ngram_counts) - 1,
+        words.file_id,
+        _finite(log10_prob[words.file_id]),
+        _finite(log10_backoff[words.file_id]),
+    )
+    counts = (len(words.file_id), *header.ngram_counts[1:])
+    model = MappedKenlmModel(words.vocabulary, storage, counts)
+    if words.hashes is not None:
+        refusal = _no_spellings(header, words.is_scorer, source.name)
+        if must_list:
+            raise refusal
+        return WordlessModel(model, HashedVocabulary(words.hashes, refusal))
+    if not (must_list and isinstance(layout, TrieLayout)):
+        return model
+    with stage(f"Unpacking {Path(source.name).name}", sum(counts[1:])) as advance:
         levels = forward_levels(layout, words.file_id, cursor, advance)
-        return BackoffModel.from_levels(words.vocabulary, levels, ModelSettings()), words
+    return unpacked_model(model, levels, source.name, is_quantised=header.is_quantised)
+
+
+def _structure(cursor: Cursor, layout: ProbingLayout | TrieLayout) -> Structure:
+    if isinstance(layout, TrieLayout):
+        return packed_trie(cursor.content, layout)
+    return layout.hash_tables
 
 
 def _finite(log10_values: Floats) -> Floats:

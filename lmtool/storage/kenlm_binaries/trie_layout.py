@@ -5,13 +5,14 @@ and so on. From order 2, an n-gram is a record of bit fields: its first word, it
 pointer to the n-grams that extend it to the left (Heafield 2011).
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from lmtool.errors import InputError
-from lmtool.groups import MAX_ITEMS
-from lmtool.kernels import Array, Bytes, Floats, Ints, kernel
+from lmtool.groups import MAX_ITEMS, group_of_items
+from lmtool.kernels import Array, Bytes, Floats, Ints, inlined, int64, kernel
 from lmtool.kernels.intrinsics import load_eight
 from lmtool.parallel import run_blocks, slices
 from lmtool.storage.kenlm_binaries.header import Cursor, Header
@@ -34,43 +35,39 @@ class Records(NamedTuple):
     """The n-grams of one order. One more record follows them, for its pointer."""
 
     data: Bytes
+    first_byte: int
+    """Where `data` starts in the file."""
     ngrams: int
     record_bits: int
     word: Field
     log10_prob: Field
     log10_backoff: Field
     pointer: Field
-    first_with_high_bits: Array
-    """For each value of a pointer's high bits, which records leave out: the first that has it
-    (Raj and Whittaker 2003)."""
+    first_with_high_bits: Ints
+    """For each value of a pointer's high bits, which records leave out: the first that has it;
+    and then the end (Raj and Whittaker 2003)."""
 
-    def words(self) -> Ints:
-        return self._read(self.word, self.ngrams).view(np.int32)
+    def words(self, block: slice) -> Ints:
+        return self._read(self.word, block).view(np.int32)
 
-    def log10_probs(self) -> Floats:
-        stored, codebook = self._read(self.log10_prob, self.ngrams), self.log10_prob.codebook
-        return (stored | _SIGN_BIT).view(np.float32) if codebook is None else codebook[stored]
+    def log10_probs(self, block: slice) -> Floats:
+        stored, codebook = self._read(self.log10_prob, block), self.log10_prob.codebook
+        return (stored | _SIGN_BIT).view(np.float32) if codebook is None else codebook.take(stored)
 
-    def log10_backoffs(self) -> Floats:
-        backoff = self.log10_backoff
-        stored = self._read(backoff, self.ngrams if backoff.bits else 0)
-        return stored.view(np.float32) if backoff.codebook is None else backoff.codebook[stored]
+    def log10_backoffs(self, block: slice) -> Floats:
+        stored, codebook = self._read(self.log10_backoff, block), self.log10_backoff.codebook
+        return stored.view(np.float32) if codebook is None else codebook.take(stored)
 
-    def pointers(self) -> Array:
-        pointers = self._read(self.pointer, self.ngrams + 1)
-        runs = np.diff(self.first_with_high_bits.astype(np.int64), append=len(pointers))
-        return pointers | np.repeat(
-            np.arange(len(runs), dtype=np.uint32) << self.pointer.bits, runs
-        )
+    def pointers(self, block: slice) -> Ints:
+        start = self.first_with_high_bits
+        high_bits = group_of_items(start, block).view(np.uint32) << self.pointer.bits
+        pointers: Array = high_bits | self._read(self.pointer, block)
+        return pointers.view(np.int32)
 
-    def _read(self, field: Field, records: int) -> Array:
-        values = np.empty(records, np.uint32)
-
-        def read(block: slice) -> None:
-            first_bit = block.start * self.record_bits + field.first_bit
-            _read_field(self.data, first_bit, self.record_bits, field.bits, values[block])
-
-        run_blocks(read, slices(records, 1 << 19))
+    def _read(self, field: Field, block: slice) -> Array:
+        values = np.empty(block.stop - block.start, np.uint32)
+        first_bit = block.start * self.record_bits + field.first_bit
+        _read_field(self.data, first_bit, self.record_bits, field.bits, values)
         return values
 
 
@@ -78,12 +75,30 @@ class TrieLayout(NamedTuple):
     word_hashes: Array
     """From id 1: `<unk>`, which is 0, has none."""
     unigrams: Array
+    """With one more, for its pointer."""
     records: list[Records]
     """By order, from 2."""
+    pointers: Ints
+    """Those of all orders but the highest. Following one as stored could take a binary search."""
+
+    @property
+    def unigram_log10_prob(self) -> Floats:
+        return self.unigrams["log10_prob"][:-1]
+
+    @property
+    def unigram_log10_backoff(self) -> Floats:
+        return self.unigrams["log10_backoff"][:-1]
+
+    def pointers_by_order(self) -> list[Ints]:
+        sizes = [len(self.unigrams), *(records.ngrams + 1 for records in self.records[:-1])]
+        return np.split(self.pointers, np.cumsum(sizes[:-1], dtype=np.int64))
 
 
 def read_trie_layout(cursor: Cursor, header: Header) -> TrieLayout:
     counts = header.ngram_counts
+    if max(counts) > MAX_ITEMS:
+        finding = f"an order has over {MAX_ITEMS:,} n-grams, which is lmtool's limit for a trie"
+        raise InputError(finding, "Use a pruned model, or a probing binary", cursor.name)
     (hashed_words,) = cursor.numbers("<Q")
     hashes = cursor.array("<u8", counts[0])[:hashed_words]
     if hashed_words >= counts[0] or (hashes[1:] <= hashes[:-1]).any():
@@ -94,12 +109,48 @@ def read_trie_layout(cursor: Cursor, header: Header) -> TrieLayout:
         _read_records(cursor, header, order, *codebooks[order - 2])
         for order in range(2, len(counts) + 1)
     ]
-    if max(counts) > MAX_ITEMS:
-        finding = (
-            f"an order has more than {MAX_ITEMS:,} n-grams, which is lmtool's limit for a trie"
-        )
-        raise InputError(finding, "Use a pruned model, or a probing binary", cursor.name)
-    return TrieLayout(hashes, unigrams, records)
+    pointers = np.empty(sum(counts[:-1]) + len(records), np.int32)
+    layout = TrieLayout(hashes, unigrams, records, pointers)
+    _read_pointers(layout)
+    _check_trie(layout, cursor)
+    return layout
+
+
+def _read_pointers(layout: TrieLayout) -> None:
+    of_unigrams, *of_records = layout.pointers_by_order()
+    of_unigrams[:] = layout.unigrams["pointer"].clip(max=MAX_ITEMS + 1)
+
+    def read(records: Records, pointers: Ints, block: slice) -> None:
+        pointers[block] = records.pointers(block)
+
+    for records, pointers in zip(layout.records, of_records, strict=False):
+        run_blocks(partial(read, records, pointers), slices(len(pointers)))
+
+
+def _check_trie(layout: TrieLayout, cursor: Cursor) -> None:
+    """Kernels trust the pointers and the order of the words, and there are no checksums."""
+
+    def check_values(*values: Floats | None) -> None:
+        if not all(each is None or each.max(initial=0) < np.inf for each in values):
+            raise cursor.damaged("a value is not a number")
+
+    def check_block(order: int, start: Ints, block: slice) -> None:
+        records = layout.records[order - 2]
+        overlapping = slice(max(block.start - 1, 0), block.stop)
+        word, group = records.words(overlapping), group_of_items(start, overlapping)
+        is_in_order = (word[1:] > word[:-1]) | (group[1:] != group[:-1])
+        if not is_in_order.all() or word.max() > len(layout.word_hashes):
+            raise cursor.damaged(f"the words of its {order}-grams are repeated or out of order")
+        if records.log10_prob.codebook is None:
+            check_values(records.log10_probs(block), records.log10_backoffs(block))
+
+    check_values(layout.unigram_log10_prob, layout.unigram_log10_backoff)
+    for order, start in enumerate(layout.pointers_by_order(), 2):
+        records = layout.records[order - 2]
+        if start[0] or start[-1] != records.ngrams or (start[1:] < start[:-1]).any():
+            raise cursor.damaged(f"the pointers to its {order}-grams are out of order")
+        check_values(records.log10_prob.codebook, records.log10_backoff.codebook)
+        run_blocks(partial(check_block, order, start), slices(records.ngrams))
 
 
 def _read_codebooks(cursor: Cursor, header: Header) -> list[tuple[Floats | None, Floats | None]]:
@@ -129,13 +180,17 @@ def _read_records(
     else:
         backoff = Field(word_bits, _code_bits(backoffs), backoffs)
         prob = Field(word_bits + backoff.bits, _code_bits(probs), probs)
-    pointer_bits, firsts = (0 if is_highest else counts[order].bit_length()), np.zeros(1, np.uint64)
+    pointer_bits = 0 if is_highest else counts[order].bit_length()
+    firsts = np.zeros(1, np.uint64)
     if header.has_compressed_pointers and not is_highest:
         pointer_bits, firsts = _read_high_bits(cursor, ngrams + 1, counts[order])
     pointer = Field(word_bits + prob.bits + backoff.bits, pointer_bits)
     record_bits = pointer.first_bit + pointer.bits
+    first_byte = cursor.position
     data = cursor.array(np.uint8, ((ngrams + 1) * record_bits + 7) // 8 + 8)
-    return Records(data, ngrams, record_bits, Field(0, word_bits), prob, backoff, pointer, firsts)
+    fields = Field(0, word_bits), prob, backoff, pointer
+    start = np.append(firsts.astype(np.int32), np.int32(ngrams + 1))
+    return Records(data, first_byte, ngrams, record_bits, *fields, start)
 
 
 def _code_bits(codebook: Floats | None) -> int:
@@ -163,7 +218,10 @@ def _read_high_bits(cursor: Cursor, pointers: int, max_pointer: int) -> tuple[in
 
 @kernel
 def _read_field(data: Bytes, first_bit: int, record_bits: int, bits: int, values: Array) -> None:
-    mask = np.uint64((1 << bits) - 1)
     for record in range(len(values)):
-        bit = first_bit + record * record_bits
-        values[record] = (load_eight(data, bit >> 3) >> np.uint64(bit & 7)) & mask
+        values[record] = bits_at(data, first_bit + record * record_bits, bits)
+
+
+@inlined
+def bits_at(data: Bytes, first_bit: int, bits: int) -> int:
+    return (int64(load_eight(data, first_bit >> 3)) >> (first_bit & 7)) & ((1 << bits) - 1)

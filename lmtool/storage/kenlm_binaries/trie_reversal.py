@@ -1,12 +1,11 @@
 """Turning KenLM's trie, which is sorted by last word, into ours, which is sorted by first."""
 
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from lmtool.groups import ABSENT, group_of_items, sort_into_groups, starts_from_sizes
-from lmtool.kernels import Array, Flags, Floats, Ints
+from lmtool.kernels import Array, Flags, Ints
 from lmtool.model.arrays import Level, drop_ngrams
 from lmtool.parallel import run_blocks, slices
 from lmtool.progress import Advance, note
@@ -30,12 +29,17 @@ def forward_levels(
     size, unigrams = len(file_id), layout.unigrams[file_id]
     words, values = np.arange(size, dtype=np.int32), ["log10_prob", "log10_backoff"]
     levels = [Level(words, np.array([0, size], np.int32), *(unigrams[name] for name in values))]
-    reversed_levels = list(_checked_levels(layout, cursor))
+    file_words = len(layout.unigrams) - 1
+    reversed_levels = [
+        _ReversedLevel(np.arange(file_words, dtype=np.int32), np.array([0, file_words], np.int32))
+    ]
+    for records, start in zip(layout.records, layout.pointers_by_order(), strict=True):
+        reversed_levels.append(_ReversedLevel(records.words(slice(0, records.ngrams)), start))
 
     # By KenLM's id, where the n-grams that end in the word start; and our place for each n-gram.
-    word_start = np.arange(len(layout.unigrams), dtype=np.int32)
+    word_start = np.arange(file_words + 1, dtype=np.int32)
     has_ngrams = (file_id != UNKNOWN) | (words == UNKNOWN)
-    place = np.full(len(word_start) - 1, ABSENT, np.int32)
+    place = np.full(file_words, ABSENT, np.int32)
     place[file_id[has_ngrams]] = words[has_ngrams]
     # Read backwards, an n-gram's suffix is its context.
     contexts = suffix_links(reversed_levels)
@@ -51,38 +55,15 @@ def forward_levels(
         items, context_start = sort_into_groups(
             _take(place, _take(context, source)), len(levels[-1].word)
         )
-        source, place = _take(source, items), np.empty(records.ngrams, np.int32)
-        place[source] = np.arange(records.ngrams, dtype=np.int32)
-        log10_prob, log10_backoff = _take(records.log10_probs(), source), records.log10_backoffs()
-        log10_backoff = _take(log10_backoff, source[: len(log10_backoff)])
+        source, every = _take(source, items), slice(0, records.ngrams)
+        log10_prob, log10_backoff = _take(records.log10_probs(every), source), np.empty(0, "f4")
+        if records is not layout.records[-1]:
+            log10_backoff = _take(records.log10_backoffs(every), source)
+            place = np.empty(records.ngrams, np.int32)
+            place[source] = np.arange(records.ngrams, dtype=np.int32)
         levels.append(Level(_take(last_word, items), context_start, log10_prob, log10_backoff))
         advance(records.ngrams)
-    if not all(_are_numbers(level.log10_prob, level.log10_backoff) for level in levels):
-        raise cursor.damaged("a value is not a number")
     return _within_sentences(levels, cursor.name)
-
-
-def _checked_levels(layout: TrieLayout, cursor: Cursor) -> Iterator[_ReversedLevel]:
-    """Kernels trust the indices, and a KenLM binary has no checksums."""
-    size = len(layout.unigrams) - 1
-    yield _ReversedLevel(np.arange(size, dtype=np.int32), np.array([0, size], np.int32))
-    start = layout.unigrams["pointer"]
-    for order, records in enumerate(layout.records, 2):
-        if start[0] or start[-1] != records.ngrams or (start[1:] < start[:-1]).any():
-            raise cursor.damaged(f"the pointers to its {order}-grams are out of order")
-        start, word = start.astype(np.int32), records.words()
-        is_in_order = np.ones(records.ngrams + 1, np.bool_)
-        np.greater(word[1:], word[:-1], out=is_in_order[1:-1])
-        is_in_order[start] = True
-        if not is_in_order.all() or word.max(initial=0) > len(layout.word_hashes):
-            raise cursor.damaged(f"the words of its {order}-grams are repeated or out of order")
-        yield _ReversedLevel(word, start)
-        if records is not layout.records[-1]:
-            start = records.pointers()
-
-
-def _are_numbers(*values: Floats) -> bool:
-    return all(each.max(initial=0) < np.inf for each in values)
 
 
 def _within_sentences(levels: list[Level], name: str) -> list[Level]:

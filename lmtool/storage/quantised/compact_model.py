@@ -11,6 +11,7 @@ from lmtool.model.token_model import TokenModel
 from lmtool.model.trie_step import trie_state_width
 from lmtool.storage.quantised import packed_search  # noqa: F401 (It registers the kernels.)
 from lmtool.storage.quantised.ranked_trie import RankedTrie, unpack_trie
+from lmtool.storage.unpacking import unpacked_model
 from lmtool.text.vocabulary import UNKNOWN, Vocabulary
 
 
@@ -30,10 +31,9 @@ class QuantisedModel(TokenModel):
     def __repr__(self) -> str:
         return f"<QuantisedModel of order {self.order} with {sum(self.ngram_counts):,} n-grams>"
 
-    def unpacked(self) -> BackoffModel:
-        """The same scores from ordinary arrays, which can be listed and edited."""
+    def unpacked(self, name: str) -> BackoffModel:
         levels = unpack_trie(self._trie, self.ngram_counts)
-        return BackoffModel.from_levels(self.vocabulary, levels, self.settings)
+        return unpacked_model(self, levels, name, is_quantised=True)
 
     @property
     def order(self) -> int:
