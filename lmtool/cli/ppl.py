@@ -3,24 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import Any
+from typing import TYPE_CHECKING
 
 import click
 
 import lmtool
-from lmtool.cli.options import (
-    INPUT,
-    Command,
-    NumberList,
-    drop_ids_option,
-    encoding_option,
-    json_option,
-    normaliser_options,
-    threads_option,
-)
-from lmtool.cli.terminal import print_json, print_table, printable
-from lmtool.errors import OptionError
-from lmtool.progress import note
+from lmtool.cli.options import INPUT, Command, NumberList, Reader, lm_unit_option, text_options
+from lmtool.cli.terminal import print_json, print_table
+
+if TYPE_CHECKING:
+    from lmtool.model.perplexity import ScoredBlock
+    from lmtool.storage.loading import Unit
 
 
 @click.command("ppl", cls=Command)
@@ -42,11 +35,8 @@ from lmtool.progress import note
     metavar="W,W,...",
     help="The weight of each model in the mixture.  [default: equal]",
 )
-@normaliser_options
-@drop_ids_option
-@encoding_option
-@threads_option
-@json_option
+@lm_unit_option
+@text_options
 def command(
     model_path: str,
     text: str,
@@ -54,9 +44,9 @@ def command(
     per_word: bool,
     mixed_paths: tuple[str, ...],
     mix_weights: tuple[float, ...] | None,
+    lm_unit: Unit | None,
     normaliser: lmtool.Normaliser,
-    drop_ids: bool,
-    encoding: str | None,
+    read: Reader,
     as_json: bool,
 ) -> None:
     """Measure the perplexity of MODEL on TEXT, or on standard input.
@@ -68,67 +58,46 @@ def command(
     Example:
       lmtool ppl model.arpa test.txt --per-sentence
     """
-    model = _load([model_path, *mixed_paths], mix_weights, encoding)
-    is_distribution = not isinstance(model, lmtool.BackoffModel) or model.settings.is_distribution
-    if not is_distribution:
-        note("This model's scores are not a distribution, so its perplexity cannot be compared.")
-    files = lmtool.TextFiles(text, encoding=encoding, drop_ids=drop_ids)
-    details: dict[str, Any] = {}
-    if per_sentence or per_word:
-        total = lmtool.Perplexity()
-        for line, sentence, result in lmtool.sentence_perplexities(
-            model, files, normaliser=normaliser
-        ):
-            total += result
-            words = model.score_words(sentence) if per_word else []
-            if as_json:
-                entry = {"line": line, "text": sentence, **_figures(result)}
-                entry |= {"words": list(map(_word_figures, words))} if per_word else {}
-                details.setdefault("per_sentence", []).append(entry)
-            else:
-                is_first = total.sentences == 1
-                click.echo("\n".join(_sentence_lines(line, sentence, result, words, is_first)))
-    else:
-        total = lmtool.perplexity(model, files, normaliser=normaliser)
+    from lmtool.model.mixture import mixed_or_alone
+    from lmtool.model.perplexity import scored_blocks
+
+    paths = [model_path, *mixed_paths]
+    models = [lmtool.load_scorer(path, encoding=read.encoding, unit=lm_unit) for path in paths]
+    model = mixed_or_alone(models, mix_weights)
+    total, entries = lmtool.Perplexity(), list[dict[str, object]]()
+    for block in scored_blocks(model, read.text(text), normaliser, per_word=per_word):
+        if (per_sentence or per_word) and as_json:
+            entries += _sentence_entries(block)
+        elif per_sentence or per_word:
+            _print_lines(block, with_header=not total.sentences)
+        total += lmtool.Perplexity.from_scores(block.scores)
     if as_json:
-        summary = {"sentences": total.sentences, "is_distribution": is_distribution}
-        print_json(_figures(total) | summary | details)
+        summary = {"sentences": total.sentences, "is_distribution": model.settings.is_distribution}
+        print_json(_metrics(total) | summary | ({"per_sentence": entries} if entries else {}))
     else:
         _print_total(total)
 
 
-def _load(
-    paths: list[str], weights: tuple[float, ...] | None, encoding: str | None
-) -> lmtool.LanguageModel:
-    if len(paths) == 1:
-        if weights is not None:
-            raise OptionError("--mix-weights needs further models. Name each with --mix.")
-        return lmtool.load_scorer(paths[0], encoding=encoding)
-    models = [lmtool.load_model(path, encoding=encoding) for path in paths]
-    return lmtool.Mixture(models, weights)
-
-
-def _figures(result: lmtool.Perplexity) -> dict[str, Any]:
+def _metrics(result: lmtool.Perplexity) -> dict[str, object]:
     names = "perplexity perplexity_without_oov log10_prob tokens oovs oov_rate zero_probs"
     return {name: getattr(result, name) for name in names.split()}
 
 
-def _word_figures(score: lmtool.WordScore) -> dict[str, Any]:
-    return score._asdict() | ({"log10_prob": None} if score.is_zero else {})
+def _sentence_entries(block: ScoredBlock) -> Iterator[dict[str, object]]:
+    for index, (line, sentence) in enumerate(zip(block.lines, block.sentences, strict=True)):
+        entry = {"line": line, "text": sentence, **_metrics(block.of_sentence(index))}
+        if block.tokens:
+            entry["words"] = [
+                score._asdict() | ({"log10_prob": None} if score.is_zero else {})
+                for score in block.tokens.of_sentence(index)
+            ]
+        yield entry
 
 
-def _sentence_lines(
-    line: int, text: str, result: lmtool.Perplexity, words: list[lmtool.WordScore], is_first: bool
-) -> Iterator[str]:
-    """Tab-separated, so that they can be streamed and cut."""
-    if is_first:
-        yield "line\tlog10_prob\tperplexity\toovs\ttext"
-    figures = f"{line}\t{result.log10_prob:.4f}\t{result.perplexity:.2f}\t{result.oovs}"
-    yield f"{figures}\t{printable(' '.join(text.split()))}"
-    for score in words:
-        log10_prob = "-inf" if score.is_zero else f"{score.log10_prob:.4f}"
-        oov = "OOV" if score.is_oov else ""
-        yield f"\t{log10_prob}\t{score.ngram_length}-gram\t{oov}\t{printable(score.word)}"
+def _print_lines(block: ScoredBlock, with_header: bool) -> None:
+    from lmtool.cli.score_lines import HEADER, block_lines
+
+    click.echo(HEADER * with_header + block_lines(block), nl=False)
 
 
 def _print_total(total: lmtool.Perplexity) -> None:

@@ -8,18 +8,20 @@ import numpy as np
 
 from lmtool.counts.ngram_counts import NgramCounts
 from lmtool.errors import OptionError
-from lmtool.model.arguments import require_model
+from lmtool.groups import ABSENT
+from lmtool.model.arguments import require_scorer
 from lmtool.model.backoff import BackoffModel
 from lmtool.model.prediction import (
     context_tokens,
     continuations_of,
-    find_ngram,
     next_word_probs,
     note_unknown_words,
 )
 from lmtool.model.protocol import MAX_LOG10_ZERO
+from lmtool.model.token_model import TokenModel
 from lmtool.progress import note
 from lmtool.text.vocabulary import SENTENCE_END, START_SPELLING, UNKNOWN
+from lmtool.trie import find_ngrams
 
 
 class Completion(NamedTuple):
@@ -38,7 +40,7 @@ class Continuation(NamedTuple):
 
 
 def complete(
-    model: BackoffModel,
+    model: TokenModel,
     context: str = "",
     *,
     starts_with: str = "",
@@ -53,7 +55,7 @@ def complete(
     """
     if top < 1:
         raise OptionError(f"--top is {top}. Give 1 or more.")
-    if not require_model(model).settings.is_distribution:
+    if not require_scorer(model).settings.is_distribution:
         note("This model's scores are not probabilities: they do not sum to one.")
     vocabulary, text_format = model.vocabulary, model.settings.text_format
     note_unknown_words(vocabulary, context_tokens(text_format, context, mid_sentence))
@@ -84,8 +86,9 @@ def continuations(source: BackoffModel | NgramCounts, context: str) -> list[Cont
             f"length {source.order - 1}. Shorten it."
         )
     note_unknown_words(source.vocabulary, tokens)
-    ngram = find_ngram(source.levels, list(map(source.vocabulary.id_of, tokens)))
-    if ngram is None:
+    words = np.array([[source.vocabulary.id_of(token)] for token in tokens], np.int32)
+    ngram = int(find_ngrams(source.levels, words)[0]) if tokens else 0
+    if ngram == ABSENT:
         note("That context is not listed.")
         return []
     listed = _listed_after(source, len(tokens), ngram)

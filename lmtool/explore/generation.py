@@ -5,13 +5,14 @@ from collections.abc import Iterator
 
 from lmtool.errors import OptionError
 from lmtool.explore.sampling import Sampler
-from lmtool.model.backoff import BackoffModel
+from lmtool.model.arguments import require_scorer
 from lmtool.model.prediction import context_tokens, note_unknown_words
+from lmtool.model.token_model import TokenModel
 from lmtool.progress import note
 
 
 def generate(
-    model: BackoffModel,
+    model: TokenModel,
     sentences: int = 1,
     *,
     prefix: str = "",
@@ -32,7 +33,7 @@ def generate(
         raise OptionError(f"The temperature is {temperature}. Give a finite number, 0 or more.")
     if sentences < 0 or max_length < 1:
         raise OptionError("Ask for 0 or more sentences, of a --max-length of 1 or more.")
-    if not model.settings.is_distribution:
+    if not require_scorer(model).settings.is_distribution:
         note("This model's scores are not a distribution; each context's are scaled to sum to one.")
     vocabulary, text_format = model.vocabulary, model.settings.text_format
     start = context_tokens(text_format, prefix, mid_sentence=False)

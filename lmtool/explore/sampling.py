@@ -12,10 +12,13 @@ from functools import lru_cache
 
 import numpy as np
 
-from lmtool.kernels import Doubles
+from lmtool.kernels import Doubles, Ints
 from lmtool.model.backoff import BackoffModel
-from lmtool.model.prediction import continuations_of, find_continuation, next_log10_probs
+from lmtool.model.prediction import continuations_of, next_log10_probs
 from lmtool.model.protocol import MAX_LOG10_ZERO
+from lmtool.model.stepping import bound_step
+from lmtool.model.token_model import TokenModel
+from lmtool.model.trie_step import contexts_in
 from lmtool.text.vocabulary import SENTENCE_END, SENTENCE_START, UNKNOWN
 
 _MIN_TEMPERATURE = 1e-9
@@ -24,13 +27,13 @@ _CACHED_CONTEXTS = 1 << 16
 
 
 class Sampler:
-    """`contexts[k]` is always where the last k words are in their level, while they are listed."""
+    """A model that cannot list its n-grams gives its whole distribution for every word."""
 
-    def __init__(
-        self, model: BackoffModel, temperature: float, skip_unknown: bool, seed: int
-    ) -> None:
+    def __init__(self, model: TokenModel, temperature: float, skip_unknown: bool, seed: int):
         self._model = model
         self._is_greedy = temperature < _MIN_TEMPERATURE
+        self._levels = model.levels if isinstance(model, BackoffModel) else ()
+        self._step = bound_step(model.storage)
         self._exponent = 1 / max(temperature, _MIN_TEMPERATURE)
         self._banned = [SENTENCE_START, UNKNOWN] if skip_unknown else [SENTENCE_START]
         self._random = random.Random(seed)
@@ -38,42 +41,34 @@ class Sampler:
 
     def finish_sentence(self, start: Sequence[int], max_length: int) -> list[int]:
         """The words drawn after `start`, without the sentence end."""
-        history, contexts = list(start), [0]
-        for word in start:
-            contexts = self._ngrams_ending_in(word, contexts)
+        history, state = list(start), self._model.state_after(start)
+        next_state, can_reject = np.empty_like(state), self._levels and not self._is_greedy
         for _ in range(max_length):
-            drawn = None if self._is_greedy else self._draw_by_rejection(contexts)
-            if drawn is None:
+            word = self._draw_by_rejection(state, next_state) if can_reject else None
+            if word is None:
                 word = self._draw_from_all(history)
-                drawn = word, self._ngrams_ending_in(word, contexts)
-            word, contexts = drawn
+                self._step(state, word, next_state)
             if word == SENTENCE_END:
                 break
             history.append(word)
+            state, next_state = next_state, state
         return history[len(start) :]
 
-    def _ngrams_ending_in(self, word: int, contexts: list[int]) -> list[int]:
-        ngrams = [0, word]
-        for level, context in zip(self._model.levels[1:], contexts[1:], strict=False):
-            if (ngram := find_continuation(level, context, word)) is None:
-                break
-            ngrams.append(ngram)
-        return ngrams
-
-    def _draw_by_rejection(self, contexts: list[int]) -> tuple[int, list[int]] | None:
-        """A word and its contexts. None after many tries, which large backoffs can cause."""
-        log10_masses = self._log10_masses(contexts[: self._model.order])
+    def _draw_by_rejection(self, state: Ints, next_state: Ints) -> int | None:
+        """A word, whose state is written. None after many tries, which large backoffs can cause."""
+        contexts = contexts_in(state)
+        log10_masses = self._log10_masses(contexts)
         if (largest := max(log10_masses.values())) == -math.inf:
             return None
         lengths, masses = list(log10_masses), [10 ** (m - largest) for m in log10_masses.values()]
         for _ in range(_MAX_TRIES):
             (length,) = self._random.choices(lengths, masses)
-            level, context = self._model.levels[length], contexts[length]
+            level, context = self._levels[length], contexts[length]
             place = self._pick(self._listed(length, context)[1])
             word = int(level.word[level.context_start[context] + place])
-            ngrams = self._ngrams_ending_in(word, contexts)
-            if len(ngrams) <= length + 2:
-                return word, ngrams
+            _, ngram_length = self._step(state, word, next_state)
+            if ngram_length == length + 1:
+                return word
         return None
 
     def _log10_masses(self, contexts: list[int]) -> dict[int, float]:
@@ -82,7 +77,7 @@ class Sampler:
         for length, context in reversed(list(enumerate(contexts))):
             log10_masses[length] = self._listed(length, context)[0] + self._exponent * log10_backoff
             if length:
-                log10_backoff += float(self._model.levels[length - 1].log10_backoff[context])
+                log10_backoff += float(self._levels[length - 1].log10_backoff[context])
             if log10_backoff <= MAX_LOG10_ZERO:
                 break
         return log10_masses
@@ -97,7 +92,7 @@ class Sampler:
         return int(log10_prob.argmax()) if self._is_greedy else self._pick(running)
 
     def _weigh_listed(self, length: int, context: int) -> tuple[float, Doubles]:
-        level = self._model.levels[length]
+        level = self._levels[length]
         listed = continuations_of(level, context)
         log10_prob, word = level.log10_prob[listed].astype(np.float64), level.word[listed]
         for banned in self._banned:

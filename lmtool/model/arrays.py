@@ -41,6 +41,11 @@ class ModelArrays(NamedTuple):
     log10_prob: Floats
     log10_backoff: Floats
 
+    def fit_together(self) -> bool:
+        """Whether their lengths agree."""
+        order, (contexts, ngrams) = len(self.order_start) - 1, self.order_start[-2:].tolist()
+        return list(map(len, self[1:])) == [ngrams, contexts + order + 1, ngrams, contexts]
+
     def levels(self) -> tuple[Level, ...]:
         starts = self.order_start.tolist()
         context_ends = [start + order + 2 for order, start in enumerate(starts[:-1])]

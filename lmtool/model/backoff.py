@@ -4,6 +4,7 @@ from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
+from lmtool.errors import OptionError
 from lmtool.kernels import Bytes, Floats, Ints, bind, frozen
 from lmtool.model.arrays import Level, ModelArrays, pack_levels
 from lmtool.model.protocol import MAX_LOG10_ZERO
@@ -53,21 +54,30 @@ class BackoffModel(TokenModel):
     def is_closed(self) -> bool:
         return bool(self.levels[0].log10_prob[UNKNOWN] <= MAX_LOG10_ZERO)
 
-    @property
+    @cached_property
     def storage(self) -> ModelArrays:
+        """Whoever makes the arrays checks their indices. This catches a mix-up of whole parts."""
+        if self.ngram_counts[0] != len(self.vocabulary) or not self.arrays.fit_together():
+            raise OptionError(
+                "The model's vocabulary and arrays do not belong together. "
+                "Get models from build_model or load_model."
+            )
         return self.arrays
 
     @property
     def state_width(self) -> int:
         return trie_state_width(self.order)
 
+    def unigram_log10_probs(self) -> Floats:
+        return self.levels[0].log10_prob
+
     def _fingerprinted(self) -> ModelArrays:
         return self.arrays
 
     def _score_ids(self, tokens: Ints) -> tuple[Floats, Bytes]:
-        return score_tokens(self.arrays, self.order, tokens)
+        return score_tokens(self.storage, self.order, tokens)
 
     @cached_property
     def _score_short_line(self) -> Callable[[bytes], float]:
         table = self.vocabulary.table
-        return bind(score_short_line, self.arrays, table.slots, table.spellings)
+        return bind(score_short_line, self.storage, table.slots, table.spellings)

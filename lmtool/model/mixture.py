@@ -8,16 +8,18 @@ import numpy as np
 
 from lmtool.errors import OptionError, excerpt
 from lmtool.kernels import Bytes, Doubles, Floats, Ints, frozen
-from lmtool.model.backoff import BackoffModel
 from lmtool.model.context_sums import to_probs
-from lmtool.model.mixture_step import MixtureStorage, PartStorage
+from lmtool.model.mixture_step import MixtureStorage, NoParts
 from lmtool.model.protocol import LOG10_ZERO, MAX_LOG10_ZERO
+from lmtool.model.stepping import Storage
 from lmtool.model.token_model import TokenModel, checked_ids
 from lmtool.text.format import TextFormat
 from lmtool.text.vocabulary import FIRST_WORD, SENTENCE_END, SENTENCE_START, UNKNOWN, Vocabulary
 
 _WEIGHT_SUM_TOLERANCE = 0.005
 _MAX_SHARED_UNKNOWN_MASS = 0.1
+_MAX_MODELS_FOR_SHORT_LINES = 4
+"""The step is compiled anew for each number of models, and takes longer with each."""
 
 
 class Part(NamedTuple):
@@ -28,12 +30,12 @@ class Part(NamedTuple):
         log10_share: For each, how much of the probability of `own_id` is the word's.
     """
 
-    model: BackoffModel
+    model: TokenModel
     own_id: Ints
     log10_share: Floats
 
     @classmethod
-    def over(cls, vocabulary: Vocabulary, model: BackoffModel) -> "Part":
+    def over(cls, vocabulary: Vocabulary, model: TokenModel) -> "Part":
         own_id = np.full(len(vocabulary), UNKNOWN, np.int32)
         own_id[ids_in(vocabulary, model.vocabulary)] = np.arange(len(model.vocabulary))
         log10_share = np.zeros(len(vocabulary), np.float32)
@@ -57,15 +59,16 @@ class Mixture(TokenModel):
     though none of those gets more than its own rarest word.
 
     Args:
-        models: With the same unit and normalising.
+        models: From `load_model` or `load_scorer`, with the same unit and normalising.
         weights: One per model, summing to one. Equal, if not given.
     """
 
     def __init__(
-        self, models: Sequence[BackoffModel], weights: Sequence[float] | None = None
+        self, models: Sequence[TokenModel], weights: Sequence[float] | None = None
     ) -> None:
+        self.models = models = tuple(models)
         _check_models(models)
-        self.models = tuple(models)
+        self._has_short_lines = len(models) <= _MAX_MODELS_FOR_SHORT_LINES
         self.weights = checked_weights(weights, len(models))
         self.settings = models[0].settings
         self.vocabulary = _union([model.vocabulary for model in models])
@@ -85,15 +88,13 @@ class Mixture(TokenModel):
         return max(model.order for model in self.models)
 
     @property
-    def storage(self) -> MixtureStorage:
-        return MixtureStorage(
-            tuple(
-                PartStorage(model.storage, model.state_width, own_id, log10_share, weight)
-                for (model, own_id, log10_share), weight in zip(
-                    self.parts, self.weights, strict=True
-                )
-            )
-        )
+    def storage(self) -> Storage:
+        chain: Storage = NoParts()
+        start = 0
+        for (model, own_id, log10_share), weight in zip(self.parts, self.weights, strict=True):
+            chain = MixtureStorage(chain, start, model.storage, own_id, log10_share, weight)
+            start += model.state_width
+        return chain
 
     @property
     def state_width(self) -> int:
@@ -108,6 +109,14 @@ class Mixture(TokenModel):
         log10_prob = log10_weighted_sum(log10_probs, self.weights)
         log10_prob[tokens == SENTENCE_START] = 0
         return log10_prob, np.maximum.reduce(lengths)
+
+
+def mixed_or_alone(models: Sequence[TokenModel], weights: Sequence[float] | None) -> TokenModel:
+    if len(models) > 1:
+        return Mixture(models, weights)
+    if weights is not None:
+        raise OptionError("--mix-weights needs further models. Name each with --mix.")
+    return models[0]
 
 
 def log10_weighted_sum(log10_probs: Sequence[Floats], weights: Sequence[float]) -> Floats:
@@ -143,12 +152,12 @@ def checked_weights(weights: Sequence[float] | None, models: int) -> tuple[float
     return tuple(float(weight) / total for weight in weights)
 
 
-def _check_models(models: Sequence[BackoffModel]) -> None:
+def _check_models(models: Sequence[TokenModel]) -> None:
     if not models:
         raise OptionError("There is nothing to mix. Give at least one model.")
     for number, model in enumerate(models, 1):
-        if not isinstance(model, BackoffModel):
-            raise TypeError(f"model {number} is not a BackoffModel; get one from load_model")
+        if not isinstance(model, TokenModel):
+            raise TypeError(f"model {number} is not an n-gram model; get one from load_model")
         if not model.settings.is_distribution:
             raise OptionError(
                 f"The scores of model {number} are not probabilities, so they cannot be mixed. "
@@ -180,9 +189,9 @@ def _union(vocabularies: Sequence[Vocabulary]) -> Vocabulary:
     )
 
 
-def _share_of_lacking_word(model: BackoffModel, lacking: int) -> float:
+def _share_of_lacking_word(model: TokenModel, lacking: int) -> float:
     """Without the cap, one new word would take a tenth of a frequent, trained unknown word."""
-    unigrams = model.levels[0].log10_prob
+    unigrams = model.unigram_log10_probs()
     known = unigrams[SENTENCE_END:]
     log10_cap = known[known > MAX_LOG10_ZERO].min(initial=0) - unigrams[UNKNOWN]
     return min(_MAX_SHARED_UNKNOWN_MASS / lacking, math.pow(10, min(log10_cap, 0)))

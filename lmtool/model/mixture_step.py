@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lmtool.kernels import Floats, Ints
+from lmtool.kernels import Floats, Ints, dispatched
 from lmtool.model.protocol import LOG10_ZERO
 from lmtool.model.stepping import Storage, step
 
@@ -13,27 +13,44 @@ _LN_10 = math.log(10)
 _ZERO = 10**LOG10_ZERO
 
 
-class PartStorage(NamedTuple):
-    """A `mixture.Part` and its weight."""
+class NoParts(NamedTuple):
+    prob: float = 0.0
 
+
+class MixtureStorage(NamedTuple):
+    """The last `mixture.Part`, and those before it: a chain, as a kernel cannot loop over storages
+    of different classes."""
+
+    earlier: Storage
+    """A MixtureStorage, or NoParts."""
+    state_start: int
     storage: Storage
-    state_width: int
     own_id: Ints
     log10_share: Floats
     weight: float
 
 
-class MixtureStorage(NamedTuple):
-    parts: tuple[PartStorage, ...]
-
-
 @step.register(MixtureStorage)
 def _step(mixture: MixtureStorage, state: Ints, word: int, next_state: Ints) -> tuple[float, int]:
-    total, longest, first = 0.0, 0, 0
-    for part in mixture.parts:
-        stop, own_word = first + part.state_width, part.own_id[np.uint64(word)]
-        log10_prob, length = step(part.storage, state[first:stop], own_word, next_state[first:stop])
-        shared = log10_prob + part.log10_share[np.uint64(word)]
-        total += part.weight * math.exp(np.float64(shared) * _LN_10)
-        longest, first = max(longest, length), stop
-    return np.float32(math.log10(max(total, _ZERO))), longest  # type: ignore[return-value]
+    prob, longest = _step_parts(mixture, state, word, next_state)
+    return np.float32(math.log10(max(prob, _ZERO))), longest  # type: ignore[return-value]
+
+
+@dispatched
+def _step_parts(parts: Storage, state: Ints, word: int, next_state: Ints) -> tuple[float, int]:
+    """The weighted sum of their probabilities, and the longest n-gram used."""
+    raise NotImplementedError
+
+
+@_step_parts.register(NoParts)
+def _step_none(parts: NoParts, state: Ints, word: int, next_state: Ints) -> tuple[float, int]:
+    return parts.prob, 0
+
+
+@_step_parts.register(MixtureStorage)
+def _step_last(last: MixtureStorage, state: Ints, word: int, next_state: Ints) -> tuple[float, int]:
+    start, own_word = last.state_start, last.own_id[np.uint64(word)] + 0
+    prob, longest = _step_parts(last.earlier, state[:start], word, next_state[:start])
+    log10_prob, length = step(last.storage, state[start:], own_word, next_state[start:])
+    shared = np.float32(log10_prob) + last.log10_share[np.uint64(word)]
+    return prob + last.weight * math.exp(np.float64(shared) * _LN_10), max(longest, length)

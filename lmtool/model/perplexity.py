@@ -2,12 +2,20 @@
 
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import compress
+from typing import NamedTuple
 
+import numpy as np
+
+from lmtool.errors import InputError
+from lmtool.model.arguments import require_scorer
 from lmtool.model.protocol import LanguageModel, SentenceScores
+from lmtool.model.token_model import TokenModel
+from lmtool.model.token_scores import TokenScores
 from lmtool.progress import note
-from lmtool.text.format import look_alike_warning
+from lmtool.text.format import character_model_advice, look_alike_warning
 from lmtool.text.normalise import Normaliser
 from lmtool.text.sources import Text, no_words_error, sentence_batches, text_name
 
@@ -16,7 +24,7 @@ _SUSPICIOUS_OOV_RATE = 0.5
 
 @dataclass(frozen=True)
 class Perplexity:
-    """Totals over some sentences. Add two to get those of both.
+    """Totals over some sentences. Add them, or `sum` them, to get those of all.
 
     Attributes:
         tokens: Words and sentence ends.
@@ -48,7 +56,17 @@ class Perplexity:
             log10_prob_without_oov=-math.inf if known_zero_probs else known_log10_prob,
         )
 
+    def __repr__(self) -> str:
+        figures = f"{self.perplexity:.3f} ({self.perplexity_without_oov:.3f} without OOVs)"
+        return f"<Perplexity {figures}: {self.tokens:,} tokens, {self.oovs:,} OOVs>"
+
+    def __radd__(self, other: int) -> "Perplexity":
+        """`sum` starts from 0."""
+        return self if other == 0 else NotImplemented
+
     def __add__(self, other: "Perplexity") -> "Perplexity":
+        if not isinstance(other, Perplexity):
+            return NotImplemented
         return Perplexity(**{name: own + vars(other)[name] for name, own in vars(self).items()})
 
     @property
@@ -66,6 +84,23 @@ class Perplexity:
         return self.oovs / words if words else math.nan
 
 
+class ScoredBlock(NamedTuple):
+    """Some sentences of a text, with their line numbers. `tokens` is there on request."""
+
+    lines: list[int]
+    sentences: list[str]
+    scores: SentenceScores
+    tokens: TokenScores | None
+
+    def of_sentence(self, index: int) -> Perplexity:
+        return Perplexity.from_scores(self.scores, slice(index, index + 1))
+
+    def sentence_figures(self) -> tuple[list[float], list[float]]:
+        """The `log10_prob` and `perplexity` of each sentence, without an object for each."""
+        log10_probs = np.where(self.scores.zero_probs, -np.inf, self.scores.log10_prob).tolist()
+        return log10_probs, list(map(_perplexity, log10_probs, self.scores.tokens.tolist()))
+
+
 def perplexity(
     model: LanguageModel, text: Text, *, normaliser: Normaliser | None = None
 ) -> Perplexity:
@@ -73,38 +108,52 @@ def perplexity(
 
     `normaliser` is applied before the model's own.
     """
-    batches = _scored_batches(model, text, normaliser)
-    return sum((Perplexity.from_scores(scores) for _, _, scores in batches), Perplexity())
+    blocks = scored_blocks(model, text, normaliser)
+    return sum((Perplexity.from_scores(block.scores) for block in blocks), Perplexity())
 
 
 def sentence_perplexities(
     model: LanguageModel, text: Text, *, normaliser: Normaliser | None = None
 ) -> Iterator[tuple[int, str, Perplexity]]:
     """Like `perplexity`, for each sentence: its line number, its text and its figures."""
-    for lines, sentences, scores in _scored_batches(model, text, normaliser):
-        for index, (line, sentence) in enumerate(zip(lines, sentences, strict=True)):
-            yield line, sentence, Perplexity.from_scores(scores, slice(index, index + 1))
+    for block in scored_blocks(model, text, normaliser):
+        for index, (line, sentence) in enumerate(zip(block.lines, block.sentences, strict=True)):
+            yield line, sentence, block.of_sentence(index)
 
 
-def _scored_batches(
-    model: LanguageModel, text: Text, normaliser: Normaliser | None
-) -> Iterator[tuple[list[int], list[str], SentenceScores]]:
-    """Line numbers, sentences and scores; and at the end, notes on why words may be unknown."""
+def scored_blocks(
+    model: LanguageModel, text: Text, normaliser: Normaliser | None, *, per_word: bool = False
+) -> Iterator[ScoredBlock]:
+    """Ends with notes on whatever makes the perplexity doubtful."""
+    if not hasattr(model, "score_sentences"):
+        require_scorer(model)
     total, warning = Perplexity(), None
     for lines, sentences in sentence_batches(text, normaliser):
-        scores = model.score_sentences(sentences)
-        total += Perplexity.from_scores(scores)
-        warning = warning or look_alike_warning(" ".join(compress(sentences, scores.oovs.tolist())))
-        yield lines, sentences, scores
+        if per_word:
+            block = ScoredBlock(lines, sentences, *require_scorer(model).score_in_detail(sentences))
+        else:
+            block = ScoredBlock(lines, sentences, model.score_sentences(sentences), None)
+        total += Perplexity.from_scores(block.scores)
+        with_oovs = compress(sentences, block.scores.oovs.tolist())
+        warning = warning or look_alike_warning(" ".join(with_oovs))
+        yield block
     if warning:
         note(f"In {text_name(text)}, {warning}")
     if not total.sentences:
         raise no_words_error(text)
+    if isinstance(model, TokenModel) and not model.settings.is_distribution:
+        note("This model's scores are not a distribution, so its perplexity cannot be compared.")
     if total.oov_rate > _SUSPICIOUS_OOV_RATE:
-        note(
-            f"{total.oov_rate:.0%} of the words in {text_name(text)} are not in the model. If "
-            "their case or punctuation differs, use --case or --strip-punctuation."
-        )
+        finding = f"{total.oov_rate:.0%} of the words in {text_name(text)} are not in the model"
+        note(f"{finding}. {_oov_advice(model)}")
+
+
+def _oov_advice(model: LanguageModel) -> str:
+    if isinstance(model, TokenModel):
+        with suppress(InputError):  # A KenLM binary may have been built without its words.
+            if advice := character_model_advice(model.vocabulary, model.settings.text_format):
+                return advice
+    return "If their case or punctuation differs, use --case or --strip-punctuation."
 
 
 def _perplexity(log10_prob: float, tokens: int) -> float:

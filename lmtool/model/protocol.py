@@ -47,6 +47,10 @@ class SentenceScores:
     zero_probs: NDArray[np.int64]
     oov_zero_probs: NDArray[np.int64]
 
+    def __repr__(self) -> str:
+        total = f"log10 probability {self.log10_prob.sum():.3f}, {self.oovs.sum():,} OOVs"
+        return f"<SentenceScores of {len(self.tokens):,} sentences: {total}>"
+
 
 def concatenate_scores(parts: Sequence[SentenceScores]) -> SentenceScores:
     columns = zip(*(vars(part).values() for part in parts), strict=True)

@@ -8,11 +8,12 @@ is the empty context. As in KenLM (Heafield 2011), a state keeps only the words 
 change a score, so a search may recombine hypotheses whose rows are equal.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from lmtool.kernels import Bytes, Floats, Ints, dispatched, inlined, int64, kernel
+from lmtool.kernels import Bytes, Floats, Ints, bind, dispatched, inlined, int64, kernel
 from lmtool.kernels.intrinsics import GOLDEN_RATIO
 from lmtool.text.vocabulary import SENTENCE_START, UNKNOWN
 
@@ -51,6 +52,17 @@ def same_state(state: Ints, other: Ints) -> bool:
 def copy_state(source: Ints, target: Ints) -> None:
     for place in range(len(source)):
         target[place] = source[place]
+
+
+def bound_step(storage: Storage) -> Callable[[Ints, int, Ints], tuple[float, int]]:
+    """`step` for Python, without the storage. Like a kernel, it takes its arguments on trust."""
+    row = np.empty(0, np.int32)
+    return bind(_step_once, storage, like=(row, 0, row))
+
+
+@kernel
+def _step_once(storage: Storage, state: Ints, word: int, next_state: Ints) -> tuple[float, int]:
+    return step(storage, state, word, next_state)
 
 
 @kernel

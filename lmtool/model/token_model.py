@@ -3,25 +3,26 @@
 import math
 from abc import ABC, abstractmethod
 from bisect import bisect_left
-from collections.abc import Callable, Iterable, Sequence
+from collections import deque
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
 from itertools import accumulate, pairwise
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
-from lmtool.errors import OptionError
+from lmtool.errors import InputError, OptionError
 from lmtool.kernels import Array, Bytes, Floats, Ints, bind
-from lmtool.kernels.intrinsics import TILE
 from lmtool.model.fingerprint import content_fingerprint
 from lmtool.model.protocol import SentenceScores, WordScore, concatenate_scores
 from lmtool.model.sentence_totals import sum_by_line
 from lmtool.model.settings import ModelSettings
 from lmtool.model.short_lines import LINE_END, MAX_SHORT_LINE_BYTES, step_through_short_line
-from lmtool.model.stepping import Storage, step, step_through, step_to_each_word
+from lmtool.model.stepping import Storage, bound_step, step_through, step_to_each_word
+from lmtool.model.token_scores import TokenScores, spelled_scores
 from lmtool.parallel import map_blocks, thread_count
-from lmtool.text.tokenise import TokenisedLines, tokenise, word_ends
-from lmtool.text.vocabulary import SENTENCE_START, UNKNOWN, Vocabulary
+from lmtool.text.tokenise import TokenisedLines, tokenise
+from lmtool.text.vocabulary import SENTENCE_END, SENTENCE_START, UNKNOWN, Vocabulary
 
 _CHARACTERS_PER_BLOCK = (20_000, 300_000)
 """At least and at most. The larger a block is, the faster each of its tokens is scored."""
@@ -33,6 +34,8 @@ class TokenModel(ABC):
 
     vocabulary: Vocabulary
     settings: ModelSettings
+    _has_short_lines = True
+    """Whether `score` may take a sentence in one native call."""
 
     @property
     @abstractmethod
@@ -59,7 +62,7 @@ class TokenModel(ABC):
         """The content, besides the vocabulary."""
 
     def __getstate__(self) -> dict[str, Any]:
-        """Without bound kernels, which hold addresses."""
+        """Without cached functions: bound kernels hold addresses."""
         return {name: value for name, value in vars(self).items() if not callable(value)}
 
     @cached_property
@@ -69,16 +72,40 @@ class TokenModel(ABC):
 
     def start_state(self) -> Ints:
         """The state of `step` after `<s>`."""
-        empty, state = np.zeros((2, self.state_width), np.int32)
-        step(self.storage, empty, SENTENCE_START, state)
+        return self.state_after([SENTENCE_START])
+
+    def state_after(self, history: Sequence[int]) -> Ints:
+        """The state of `step` after some word ids, from the empty context."""
+        state, _ = self._walk(checked_ids(np.array(history), len(self.vocabulary)).tolist(), 0)
         return state
+
+    def log10_probs_after(self, history: Sequence[int]) -> Floats:
+        """Each word's log10 probability after some word ids, by id."""
+        state, log10_prob = self.state_after(history), np.empty(len(self.vocabulary), np.float32)
+        step_to_each_word(self.storage, state, np.empty_like(state), log10_prob)
+        return log10_prob
 
     def unigram_log10_probs(self) -> Floats:
         """Each word's log10 probability in the empty context, by id."""
-        empty, scratch = np.zeros((2, self.state_width), np.int32)
-        log10_prob = np.empty(len(self.vocabulary), np.float32)
-        step_to_each_word(self.storage, empty, scratch, log10_prob)
-        return log10_prob
+        return self.log10_probs_after([])
+
+    def _walk(self, tokens: list[int], scored: int) -> tuple[Ints, float]:
+        """The state after all tokens, and the log10 probability of the last `scored` of them."""
+        state, next_state = (
+            np.zeros(self.state_width, np.int32),
+            np.zeros(self.state_width, np.int32),
+        )
+        total, first_scored = 0.0, len(tokens) - scored
+        for place in range(max(first_scored - self.order + 1, 0), len(tokens)):
+            log10_prob, _ = self._step(state, max(tokens[place], UNKNOWN), next_state)
+            state, next_state = next_state, state
+            if place >= first_scored and tokens[place] != SENTENCE_START:
+                total += log10_prob
+        return state, total
+
+    @cached_property
+    def _step(self) -> Callable[[Ints, int, Ints], tuple[float, int]]:
+        return bound_step(self.storage)
 
     def score_tokens(self, tokens: Ints) -> tuple[Floats, Bytes]:
         """Each id's log10 probability after those before it, and the n-gram length that gave it.
@@ -96,15 +123,19 @@ class TokenModel(ABC):
 
     def score(self, sentence: str) -> float:
         """The log10 probability of a sentence and its end, as KenLM's `score` gives it."""
-        if self._is_plain and "\n" not in sentence:
-            text = sentence.encode(errors="replace") + LINE_END
-            if len(text) <= MAX_SHORT_LINE_BYTES:
-                return self._score_short_line(text)
+        if self._has_short_lines and "\n" not in sentence:
+            text = self._rewrite(sentence) if self._rewrite else sentence
+            line = text.encode(errors="replace") + LINE_END
+            if len(line) <= MAX_SHORT_LINE_BYTES:
+                return self._score_short_line(line)
         return float(self.score_sentences([sentence]).log10_prob[0])
 
     @cached_property
-    def _is_plain(self) -> bool:
-        return self.settings.text_format.is_plain and self.state_width <= TILE
+    def _rewrite(self) -> Callable[[str], str] | None:
+        text_format = self.settings.text_format
+        if text_format.unit == "word":
+            return text_format.normaliser.__call__ if text_format.normaliser else None
+        return text_format.apply
 
     @cached_property
     def _score_short_line(self) -> Callable[[bytes], float]:
@@ -113,42 +144,63 @@ class TokenModel(ABC):
 
     def log10_prob(self, word: str, context: str = "") -> float:
         """log10 P(word | context). Start the context with `<s>` for the start of a sentence."""
-        tokens = self.encode_fragment(context)
-        target = [self.vocabulary.id_of(word)] if word in self.vocabulary else None
-        target = target or self.encode_fragment(word) or [UNKNOWN]
-        scores, _ = self._score_ids(np.array(tokens + target, np.int32))
-        return float(scores[len(tokens) :].sum(dtype=np.float64))
+        tokens = self._encode_with_outer_spaces(context)
+        if word in self.vocabulary:
+            target = [self.vocabulary.id_of(word)]
+        else:
+            target = self._encode_with_outer_spaces(word)
+        if not target and not (word.isspace() and self.settings.text_format.unit == "char"):
+            target = [UNKNOWN]
+        return self._walk(tokens + target, len(target))[1]
+
+    def _encode_with_outer_spaces(self, text: str) -> list[int]:
+        """To a character model, a space at either end is a token too, unless at a boundary."""
+        text_format, ids = self.settings.text_format, self.encode_fragment(text)
+        if text_format.unit == "word" or text_format.space_token is None:
+            return ids
+        space = self.vocabulary.id_of(text_format.space_token)
+        no_space_beside = (SENTENCE_START, SENTENCE_END, space)
+        if text[:1].isspace() and not (ids and ids[0] in no_space_beside):
+            ids.insert(0, space)
+        if text[-1:].isspace() and ids[-1] not in no_space_beside:
+            ids.append(space)
+        return ids
 
     def encode_fragment(self, text: str) -> list[int]:
         """Part of a sentence as ids, with no sentence boundaries but those that it spells out."""
         return [self.vocabulary.id_of(token) for token in self.settings.text_format.tokens(text)]
 
-    def score_sentences(self, sentences: Sequence[str]) -> SentenceScores:
-        """Score many sentences at once, which is far faster than one by one."""
+    def score_sentences(self, sentences: Iterable[str] | Mapping[str, str]) -> SentenceScores:
+        """Score many sentences at once, which is far faster than one by one.
+
+        Of transcripts or any other mapping, the values are scored.
+        """
         if isinstance(sentences, str):
             raise TypeError("score_sentences takes a list of sentences; for one, use score")
-        blocks = (sentences[block] for block in _equal_blocks(sentences))
-        return concatenate_scores(list(map_blocks(self._score_block, blocks)))
+        if isinstance(sentences, Mapping):
+            sentences = sentences.values()
+        is_sliceable = isinstance(sentences, Sequence) and not isinstance(sentences, deque)
+        listed = cast(Sequence[str], sentences) if is_sliceable else list(sentences)
+        try:
+            blocks = (listed[block] for block in _equal_blocks(listed))
+            return concatenate_scores(list(map_blocks(self._score_block, blocks)))
+        except TypeError:
+            _require_strings(listed)
+            raise
 
     def score_words(self, sentence: str) -> list[WordScore]:
         """Score each token of a sentence, and its end."""
-        text, tokens, _ = self.tokenise([sentence])
-        log10_prob, ngram_length = self._score_ids(tokens)
-        oov_starts = ~tokens[tokens < 0]
-        oov_spans = zip(oov_starts, word_ends(text, oov_starts), strict=True)
-        oovs = (text[start:end].tobytes().decode(errors="replace") for start, end in oov_spans)
-        return [
-            WordScore(
-                next(oovs) if token < 0 else self.vocabulary[token],
-                score,
-                length,
-                token < 0 or (token == UNKNOWN and self.is_closed),
-            )
-            for token, score, length in zip(
-                tokens.tolist(), log10_prob.tolist(), ngram_length.tolist(), strict=True
-            )
-            if token != SENTENCE_START
-        ]
+        _require_strings([sentence])
+        return self.score_in_detail([sentence])[1].of_sentence(0)
+
+    def score_in_detail(self, sentences: Sequence[str]) -> tuple[SentenceScores, TokenScores]:
+        """What `score_sentences` and `score_words` give, for a block of sentences, as arrays."""
+        _, tokens, line_start = lines = self.tokenise(sentences)
+        scores = self._score_ids(tokens)
+        return (
+            sum_by_line(tokens, line_start, scores[0], self.is_closed),
+            spelled_scores(lines, scores, self.vocabulary.unknown_word, self.is_closed),
+        )
 
     def tokenise(self, sentences: Sequence[str]) -> TokenisedLines:
         """Raw sentences as this model's ids. Words that it does not know are negative."""
@@ -174,6 +226,13 @@ def checked_ids(tokens: Ints, vocabulary_size: int) -> Ints:
             "Give ids from this model's `vocabulary.id_of`."
         )
     return np.ascontiguousarray(ids if ids.dtype == np.int32 else ids.clip(0, None), np.int32)
+
+
+def _require_strings(sentences: Iterable[object]) -> None:
+    for number, sentence in enumerate(sentences, 1):
+        if not isinstance(sentence, str):
+            finding = f"sentence {number} is a {type(sentence).__name__}, not a string"
+            raise InputError(finding, "Give each as one string, with spaces between its words")
 
 
 def _equal_blocks(sentences: Sequence[str]) -> list[slice]:

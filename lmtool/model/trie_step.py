@@ -16,6 +16,11 @@ def trie_state_width(order: int) -> int:
     return max(order - 1, 1)
 
 
+def contexts_in(state: Ints) -> list[int]:
+    """By length from 0: where the last words are in their level, as far as they matter."""
+    return [0, *(entry - 1 for entry in state.tolist() if entry)]
+
+
 @step.register(ModelArrays)
 def _step(model: ModelArrays, state: Ints, word: int, next_state: Ints) -> tuple[float, int]:
     order_start, longest_context = model.order_start, len(model.order_start) - 2

@@ -1,4 +1,5 @@
 import math
+from collections import deque
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -89,3 +90,61 @@ def test_a_closed_vocabulary_is_finite_only_without_oovs():
     result = lmtool.perplexity(model, ["a z <unk> b"])
     assert (result.perplexity, result.oovs, result.zero_probs) == (math.inf, 2, 2)
     assert result.perplexity_without_oov < 10
+
+
+def test_words_are_spelled_as_in_the_text_but_for_the_symbols():
+    model = lmtool.build_model(["a b"])
+    scores = model.score_words("<s> a <UNK> </s> <s> <s>x\tzzzzzzzzé </s>")
+    assert [(score.word, score.is_oov) for score in scores] == [
+        *[("a", False), ("<unk>", False), ("</s>", False)],
+        *[("<s>x", True), ("zzzzzzzzé", True), ("</s>", False)],
+    ]
+
+
+def test_sentences_may_come_in_any_container(write):
+    model, texts = lmtool.build_model(["a b"]), {"u1": "a b", "u2": "b a a"}
+    transcripts = lmtool.read_transcripts(write("text", "u1 a b\nu2 b a a\n"), format="kaldi")
+    sentences = list(texts.values())
+    expected = list(map(model.score, sentences)), lmtool.perplexity(model, sentences)
+    for make in (
+        *(texts.values, lambda: transcripts, lambda: deque(sentences)),
+        *(lambda: (s for s in sentences), lambda: np.array(sentences)),
+    ):
+        found = model.score_sentences(make()).log10_prob.tolist(), lmtool.perplexity(model, make())
+        assert found == expected
+    with pytest.raises(lmtool.InputError, match="sentence 2 is a NoneType"):
+        model.score_sentences(["a", None])
+
+
+def test_perplexities_sum_and_results_show_their_metric():
+    model, sentences = lmtool.build_model(["a b"], order=1, smoothing="laplace"), ["a z", "b"] * 99
+    total = sum(result for _, _, result in lmtool.sentence_perplexities(model, sentences))
+    assert total.perplexity == pytest.approx(lmtool.perplexity(model, sentences).perplexity)
+    assert repr(total) == "<Perplexity 4.020 (3.500 without OOVs): 495 tokens, 99 OOVs>"
+    assert len(repr(model.score_sentences(sentences))) < 80
+
+
+def test_a_space_is_a_token_to_a_character_model():
+    model = lmtool.build_model(["set a", "sets"], text_format=lmtool.TextFormat(unit="char"))
+    *_, space, letter, _ = (score.log10_prob for score in model.score_words("set a"))
+    assert model.log10_prob(" ", "set") == model.log10_prob("<space>", "set") == space
+    assert model.log10_prob("a", "set ") == letter
+    assert model.log10_prob(" a", "set") == space + letter
+    assert model.log10_prob("s", "<s> ") == model.log10_prob("s", "<s>")
+
+
+@given(
+    st.lists(st.text("aB1 '\u2019,É<s>\t", max_size=12), min_size=1),
+    st.sampled_from(["word", "char"]),
+)
+def test_one_by_one_equals_a_batch_in_a_model_that_normalises(sentences, unit):
+    normaliser = lmtool.Normaliser(case="lower", strip_punctuation=True, zero_digits=True)
+    text_format = lmtool.TextFormat(unit=unit, normaliser=normaliser)
+    model = lmtool.build_model([*sentences, "a b"], text_format=text_format)
+    assert list(map(model.score, sentences)) == model.score_sentences(sentences).log10_prob.tolist()
+
+
+def test_the_parts_of_two_models_make_an_error_and_no_crash():
+    small, large = lmtool.build_model(["a"]), lmtool.build_model(zipf_sentences(100))
+    with pytest.raises(lmtool.OptionError, match="do not belong together"):
+        lmtool.BackoffModel(large.vocabulary, small.arrays, small.settings).score("a")

@@ -75,3 +75,16 @@ def test_a_fingerprint_follows_the_content(tmp_path):
     mixtures = [lmtool.Mixture([model, other], [w, 1 - w]) for w in (0.5, 0.5, 0.4)]
     assert mixtures[0].fingerprint == mixtures[1].fingerprint
     assert len({each.fingerprint for each in (model, other, *mixtures)}) == 4
+
+
+def test_a_model_that_cannot_list_its_ngrams_mixes_predicts_and_samples(tmp_path):
+    lmtool.save_model(lmtool.build_model(zipf_sentences(300)), tmp_path / "m.lmb", quantise=8)
+    packed, listed = lmtool.load_scorer(tmp_path / "m.lmb"), lmtool.load_model(tmp_path / "m.lmb")
+    other, sentences = lmtool.build_model(["own words"], order=2), zipf_sentences(20, seed=1)
+    mixtures = [lmtool.Mixture([other, model]) for model in (packed, listed)]
+    assert not isinstance(packed, lmtool.BackoffModel)
+    assert list(map(mixtures[0].score, sentences)) == list(map(mixtures[1].score, sentences))
+    probs = [lmtool.next_word_probs(model, sentences[0]) for model in (packed, listed)]
+    assert probs[0] == pytest.approx(probs[1], rel=1e-5)
+    greedy = [list(lmtool.generate(model, temperature=0)) for model in (packed, listed)]
+    assert greedy[0] == greedy[1]
