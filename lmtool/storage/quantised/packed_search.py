@@ -37,7 +37,7 @@ def _step(trie: RankedTrie, state: Ints, word: int, next_state: Ints) -> tuple[f
         low = first
         ask_for_header(columns, column_start[length, PROB_CODE] + first)
         while width > 1:
-            low, width = _halve(trie, ranks_at, low, width, rank)
+            low, width = _narrow(trie, ranks_at, low, width, rank)
         if not width or value_at(columns, ranks_at + low) != rank:
             break
         ngram, rank, length = low, low - first, length + 1
@@ -77,10 +77,14 @@ def _candidates(trie: RankedTrie, level: int, context: int, rank: int) -> tuple[
 
 
 @inlined
-def _halve(trie: RankedTrie, ranks_at: int, low: int, width: int, rank: int) -> tuple[int, int]:
-    half = width >> 1
-    is_above = value_at(trie.columns, ranks_at + low + half) <= rank
-    return select(is_above, low + half, low), width - half
+def _narrow(trie: RankedTrie, ranks_at: int, low: int, width: int, rank: int) -> tuple[int, int]:
+    """Ranks are distinct, so one that differs by d lies at most d places away. In the dense
+    contexts of frequent words, that cuts off far more than half."""
+    middle = low + (width >> 1)
+    ahead = rank - value_at(trie.columns, ranks_at + middle)
+    first = select(ahead >= 0, middle, max(low, middle + ahead))
+    end = select(ahead >= 0, min(low + width, middle + ahead + 1), middle)
+    return first, end - first
 
 
 @score_events.register(RankedTrie)
@@ -136,10 +140,13 @@ def _extend(
     for query in range(queries):
         ask_for_value(columns, ranks_at + low[query] + (width[query] >> 1))
     while wide:
+        for place in range(wide):
+            own = np.uint32(unfinished[place])
+            low[own], width[own] = _narrow(trie, ranks_at, low[own], width[own], wanted[own])
         was_wide, wide = wide, 0
         for place in range(was_wide):
             own = np.uint32(unfinished[place])
-            low[own], width[own] = _halve(trie, ranks_at, low[own], width[own], wanted[own])
+            ask_for_value(columns, ranks_at + low[own] + (width[own] >> 1))
             unfinished[np.uint64(wide)] = own
             wide += width[own] > 1
     for query in range(queries):
