@@ -1,3 +1,4 @@
+from . import kenlm as kenlm
 from .building.build import build_file as build_file
 from .building.build import build_model as build_model
 from .building.recipe import BuildSummary as BuildSummary
@@ -53,7 +54,9 @@ from .report.plots import plot_comparison as plot_comparison
 from .report.plots import plot_tuning_curve as plot_tuning_curve
 from .rescoring.assessment import Assessment as Assessment
 from .rescoring.choice import Rescoring as Rescoring
-from .rescoring.choice import rescore as rescore
+from .rescoring.feature import Feature as Feature
+from .rescoring.hypotheses import Hypotheses as Hypotheses
+from .rescoring.second_pass import rescore as rescore
 from .rescoring.tuning import Tuning as Tuning
 from .rescoring.tuning import tune as tune
 from .rescoring.weights import Weights as Weights
@@ -70,13 +73,15 @@ from .text.normalise import Normaliser as Normaliser
 from .text.selection import VocabularyOptions as VocabularyOptions
 from .text.sources import TextFiles as TextFiles
 from .text.splits import split_corpus as split_corpus
+from .transcripts.transcript_file import TranscriptFile as TranscriptFile
 from .transcripts.transcript_file import read_transcripts as read_transcripts
 from .transcripts.utterances import Transcripts as Transcripts
+from .wer.aligned_set import WordErrors as WordErrors
 from .wer.alignment import Alignment as Alignment
 from .wer.alignment import word_distances as word_distances
 from .wer.counts import ErrorCounts as ErrorCounts
-from .wer.evaluation import WordErrors as WordErrors
 from .wer.evaluation import word_errors as word_errors
+from .wer.keywords import KeywordCounts as KeywordCounts
 from .wer.sclite_markup import Sclite as Sclite
 from .wer.significance import SystemComparison as SystemComparison
 from .wer.significance import compare_systems as compare_systems

@@ -28,6 +28,29 @@ def stage(description: str, total: int | None = None) -> AbstractContextManager[
     return _listener(description, total)
 
 
+def inform(message: str) -> None:
+    """Say what was done. Commands show it like a note; a program sees it only if it asks."""
+    logger.info("%s", message)
+
+
+@contextmanager
+def each_note_once() -> Iterator[None]:
+    """For work that goes over the same input several times."""
+    seen: set[str] = set()
+
+    def is_new(record: logging.LogRecord) -> bool:
+        message = record.getMessage()
+        was_seen = message in seen
+        seen.add(message)
+        return not was_seen
+
+    logger.addFilter(is_new)
+    try:
+        yield
+    finally:
+        logger.removeFilter(is_new)
+
+
 def note(message: str) -> None:
     """Tell the user of something that was assumed, fixed or looks like a mistake."""
     logger.warning("%s", message)

@@ -22,23 +22,29 @@ settings.load_profile("seeded")
 
 
 @pytest.fixture(scope="session")
-def shared_data():
-    """Public corpora, n-best lists and ARPA files, which are read in place."""
-    folder = ROOT.parent / "shared" / "data"
-    if not folder.is_dir():
-        pytest.skip("../shared/data is absent")
-    return folder
+def require():
+    """Skip a test that lacks an outside tool or data, except in CI, where that is a failure."""
+
+    def check(is_present, what):
+        if not is_present:
+            (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{what} is not installed")
+
+    return check
 
 
 @pytest.fixture(scope="session")
-def require():
-    """Skip a test that lacks an outside tool, except in CI, where that is a failure."""
+def shared_data(require):
+    """Public corpora, n-best lists and ARPA files, which are read in place."""
+    folder = ROOT.parent / "shared" / "data"
+    require(folder.is_dir(), "../shared/data")
+    return folder
 
-    def check(is_present, tool):
-        if not is_present:
-            (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{tool} is not installed")
 
-    return check
+def pytest_sessionfinish(session):
+    """However a test came to skip, it fails CI."""
+    reporter = session.config.pluginmanager.get_plugin("terminalreporter")
+    if os.environ.get("CI") and reporter and reporter.stats.get("skipped"):
+        session.exitstatus = pytest.ExitCode.TESTS_FAILED
 
 
 @pytest.fixture(autouse=True)

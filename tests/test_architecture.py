@@ -1,8 +1,10 @@
 """The rules that keep the package in one piece."""
 
 import ast
+import inspect
 import subprocess
 import sys
+from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -15,7 +17,7 @@ MODULES = sorted(path.relative_to(PACKAGE) for path in PACKAGE.rglob("*.py"))
 
 # Each may import only from itself and from those before it.
 LAYERS = [
-    *("errors", "progress", "parallel", "kernels", "groups", "key_lookup", "trie"),
+    *("errors", "progress", "container", "parallel", "kernels", "groups", "key_lookup", "trie"),
     *("files", "transcripts", "text", "counts", "model", "storage", "kenlm", "smoothing"),
     *("building", "editing", "wer", "nbest", "rescoring", "ctc", "lattices", "neural"),
     *("inputs", "explore", "report", "__init__", "cli", "__main__"),
@@ -59,10 +61,24 @@ def test_only_the_command_line_prints_or_exits():
     assert [call for call in calls if call[1] in ("print", "sys.exit", "click.echo")] == []
 
 
+def is_documented(value):
+    """By its source: dataclasses and named tuples make up a `__doc__` when they have none."""
+    if inspect.ismodule(value):
+        return bool(value.__doc__)
+    return bool(ast.get_docstring(ast.parse(inspect.getsource(value)).body[0]))
+
+
+def test_no_two_modules_share_a_name():
+    """A command is named after what it runs, and each file format has a reader and a writer."""
+    names = Counter(module.stem for module in MODULES if module.parts[0] != "cli")
+    shared = {name for name, count in names.items() if count > 1}
+    assert shared <= {"__init__", "parsing", "reader", "writer"}
+
+
 def test_every_public_name_is_there_and_documented():
     manual = (PACKAGE.parent / "docs/python-api.md").read_text("utf-8")
     for name in lmtool.__all__:
-        assert getattr(lmtool, name).__doc__, name
+        assert is_documented(getattr(lmtool, name)), name
         assert f"`{name}" in manual, name
 
 
@@ -80,7 +96,8 @@ def test_help_needs_no_heavy_library():
 def test_each_command_has_an_example_and_its_flags_are_in_the_manual(name, run):
     assert f"  lmtool {name} " in run(name, "--help").stdout.partition("Example")[2]
     manual = "".join(page.read_text("utf-8") for page in (PACKAGE.parent / "docs").glob("*.md"))
-    options = [p.opts for p in cli.get_command(None, name).params if p.param_type_name == "option"]
+    parameters = cli.get_command(None, name).params
+    options = [p.opts for p in parameters if p.param_type_name == "option" and not p.hidden]
     assert [flags for flags in options if not any(flag in manual for flag in flags)] == []
 
 

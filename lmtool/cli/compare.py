@@ -8,20 +8,19 @@ from typing import Any
 import click
 
 import lmtool
-from lmtool.cli.corpus_options import corpus_options
+from lmtool.cli.corpus_options import training_options
 from lmtool.cli.options import (
     INPUT,
     OUTPUT,
     Command,
     NumberList,
-    check_output,
+    Reader,
     json_option,
     seed_option,
     threads_option,
 )
-from lmtool.cli.scoring_options import Flags
 from lmtool.cli.terminal import print_json, print_table
-from lmtool.errors import OptionError
+from lmtool.files.writing import check_outputs
 from lmtool.report.plots import check_plot_path
 from lmtool.wer.counts import percent
 
@@ -65,12 +64,30 @@ from lmtool.wer.counts import percent
 @click.option("--dev-ref", type=INPUT, metavar="REF", help="Their references.")
 @click.option("--csv", type=OUTPUT, metavar="OUT", help="Write the table for a spreadsheet.")
 @click.option("--plot", type=OUTPUT, metavar="OUT", help="Write a plot, as .png or .svg.")
-@corpus_options
+@training_options
 @seed_option
 @threads_option
 @json_option
 def command(
-    texts: tuple[str, ...], csv: str | None, plot: str | None, as_json: bool, **flags: Any
+    texts: tuple[str, ...],
+    test: str | None,
+    dev: str | None,
+    methods: str,
+    orders: tuple[int, ...],
+    shares: tuple[float, ...],
+    cutoffs: tuple[int, ...],
+    model: tuple[str, ...],
+    test_nbest: str | None,
+    test_ref: str | None,
+    dev_nbest: str | None,
+    dev_ref: str | None,
+    csv: str | None,
+    plot: str | None,
+    vocabulary: lmtool.VocabularyOptions,
+    text_format: lmtool.TextFormat,
+    read: Reader,
+    seed: int,
+    as_json: bool,
 ) -> None:
     """Count TEXT once, then tabulate perplexity, size and WER for each method and order.
 
@@ -81,9 +98,26 @@ def command(
       lmtool compare train.txt --dev-nbest dev.tsv --dev-ref dev.ref \\
           --test-nbest test.tsv --test-ref test.ref
     """
+    from lmtool.explore.comparison import DEFAULT_METHODS
+    from lmtool.explore.wer_trial import read_trial
+
     if plot:
         check_plot_path(plot)
-    comparison = _compare(texts or ("-",), flags, [path for path in (csv, plot) if path])
+    trial = read_trial(test_nbest, test_ref, dev_nbest, dev_ref, read.encoding, seed)
+    check_outputs([csv, plot], trial.files if trial else ())
+    comparison = lmtool.compare_models(
+        read.text(*texts),
+        read.optional_text(test),
+        methods=methods.replace(",", " ").split() or DEFAULT_METHODS,
+        orders=orders,
+        shares=shares,
+        dev=read.optional_text(dev),
+        cutoffs=cutoffs,
+        vocabulary=vocabulary,
+        text_format=text_format,
+        models={path: read.model(path) for path in model},
+        wer=trial,
+    )
     if as_json:
         print_json(comparison.to_dict())
     elif csv != "-":
@@ -92,65 +126,6 @@ def command(
         comparison.write_csv(csv)
     if plot:
         lmtool.plot_comparison(comparison, plot)
-
-
-def _compare(texts: tuple[str, ...], flags: Flags, outputs: list[str]) -> lmtool.Comparison:
-    def files(*paths: str) -> lmtool.TextFiles:
-        return lmtool.TextFiles(*paths, encoding=flags["encoding"], drop_ids=flags["drop_ids"])
-
-    def held_out(role: str, references: lmtool.Transcripts | None) -> Any:
-        if flags[role]:
-            return files(flags[role])
-        return None if references is None else list(references.values())
-
-    test_lists, test_references = _read_lists(flags, "test", outputs)
-    dev_lists, dev_references = _read_lists(flags, "dev", outputs)
-    trial = None
-    if test_lists is not None:
-        trial = lmtool.WerTrial(
-            test_lists,
-            test_references,
-            dev_lists=dev_lists,
-            dev_references=dev_references,
-            seed=flags["seed"],
-        )
-    elif dev_lists is not None:
-        raise OptionError("--dev-nbest only tunes the weights. Give --test-nbest to report on.")
-    if (test := held_out("test", test_references)) is None:
-        raise OptionError("There is no test text. Give --test; `lmtool split` can set one aside.")
-    options = {
-        name: flags[name] for name in ["orders", "shares", "cutoffs", "vocabulary", "text_format"]
-    }
-    if methods := flags["methods"].replace(",", " ").split():
-        options["methods"] = list(dict.fromkeys(methods))
-    return lmtool.compare_models(
-        files(*texts),
-        test,
-        dev=held_out("dev", dev_references),
-        models={
-            path: lmtool.load_model(path, encoding=flags["encoding"]) for path in flags["model"]
-        },
-        wer=trial,
-        **options,
-    )
-
-
-def _read_lists(
-    flags: Flags, role: str, outputs: list[str]
-) -> tuple[lmtool.NbestLists | None, lmtool.Transcripts | None]:
-    from lmtool.transcripts.transcript_file import TranscriptFile
-
-    nbest, ref, encoding = flags[f"{role}_nbest"], flags[f"{role}_ref"], flags["encoding"]
-    if nbest is None:
-        if ref is not None:
-            raise OptionError(f"--{role}-ref goes with --{role}-nbest. For text, use --{role}.")
-        return None, None
-    lists = lmtool.read_nbest(nbest, encoding=encoding, manifest=ref)
-    for output in outputs:
-        check_output(output, list(lists.files))
-    if ref is None or lists.format == "nemo":
-        return lists, lists.references
-    return lists, TranscriptFile.open(ref, None, encoding).parse(lists.ids if lists.has_ids else ())
 
 
 def _print_comparison(comparison: lmtool.Comparison) -> None:

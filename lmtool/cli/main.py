@@ -1,5 +1,6 @@
 """The `lmtool` command: finds the subcommand, and turns errors into one message and an exit."""
 
+import errno
 import gc
 import io
 import os
@@ -66,6 +67,10 @@ class _LazyGroup(click.Group):
         except BrokenPipeError:
             raise  # click exits quietly, as the reader of `| head` expects.
         except OSError as error:
+            from lmtool.files.writing import is_closed_pipe
+
+            if is_closed_pipe(error):
+                raise BrokenPipeError(errno.EPIPE, "") from None
             place = error.filename or "The output could not be written"
             raise click.ClickException(f"{place}: {error.strerror or error}.") from None
 
@@ -103,6 +108,6 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
     try:
-        cli(prog_name="lmtool")
+        cli(prog_name="lmtool", windows_expand_args=False)
     finally:
         gc.freeze()

@@ -23,19 +23,20 @@ from lmtool.parallel import map_blocks, slices
 from lmtool.progress import logger, note, stage
 from lmtool.smoothing.registry import METHODS, Smoothing
 from lmtool.text.format import TextFormat
-from lmtool.text.selection import VocabularyOptions, read_word_list
-from lmtool.text.sources import Text, no_words_error, sentence_batches
+from lmtool.text.selection import VocabularyOptions
+from lmtool.text.sources import Text, files_of, no_words_error, sentence_batches
 from lmtool.text.vocabulary import FIRST_WORD, SENTENCE_END, SENTENCE_START, Vocabulary
+from lmtool.text.word_lists import read_word_list
 
 # `learned` takes far longer than all the others together.
-_DEFAULT_METHODS = tuple(method for method in METHODS if method != "learned")
+DEFAULT_METHODS = tuple(method for method in METHODS if method != "learned")
 
 
 def compare_models(
     train: Text,
-    test: Text,
+    test: Text | None = None,
     *,
-    methods: Sequence[str | Smoothing] = _DEFAULT_METHODS,
+    methods: Sequence[str | Smoothing] = DEFAULT_METHODS,
     orders: Sequence[int] = (1, 2, 3),
     shares: Sequence[float] = (1.0,),
     dev: Text | None = None,
@@ -50,9 +51,17 @@ def compare_models(
     Args:
         shares: For a learning curve: train on each of these leading fractions of the sentences.
         models: Finished models by name, to measure beside those that are built.
-        wer: N-best lists to rescore with each model.
+        wer: N-best lists to rescore with each model. Their references stand in for `test` and
+            `dev` where those are not given.
     """
-    smoothings = [Smoothing(method) if isinstance(method, str) else method for method in methods]
+    references = wer.references if wer else {}
+    if test is None and (test := list(references["test"].values()) if wer else None) is None:
+        raise OptionError("There is no test text. Give --test; `lmtool split` can set one aside.")
+    if dev is None and "dev" in references:
+        dev = list(references["dev"].values())
+    methods = [methods] if isinstance(methods, str) else methods
+    listed = [Smoothing(method) if isinstance(method, str) else method for method in methods]
+    smoothings = [each for at, each in enumerate(listed) if each not in listed[:at]]
     orders, shares = sorted(set(orders)), sorted(set(shares))
     _check_plan(smoothings, orders, shares, cutoffs)
     bench = _Bench(_sentences(test), None if dev is None else _sentences(dev), cutoffs, wer)
@@ -72,7 +81,8 @@ def compare_models(
                 advance(1)
     rows += [bench.measure(name, model) for name, model in (models or {}).items()]
     _note_different_vocabularies(bench.vocabularies)
-    return Comparison(tuple(rows))
+    files = *files_of(train, test, dev), *(wer.files if wer else ())
+    return Comparison(tuple(rows), files)
 
 
 def _check_plan(

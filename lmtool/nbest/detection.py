@@ -20,13 +20,16 @@ _LINE_FORMATS = {
 
 def detect_format(documents: list[Document]) -> str:
     """The longest file says most. The reader will refuse any that is in another format."""
-    filled = [document for document in documents if any(document.filled_lines())]
-    return _format_of(max(filled, key=lambda d: len(d.lines))) if filled else "native"
+    filled = [document for document in documents if any(document.head.filled_lines())]
+    if not filled:
+        return "native"
+    longest = max(filled, key=lambda document: len(document.content))
+    return (
+        _json_format(longest) if looks_like_json(longest.head.lines) else _format_of(longest.head)
+    )
 
 
 def _format_of(document: Document) -> str:
-    if looks_like_json(document.lines):
-        return _json_format(document)
     if srilm.has_header(document):
         return "srilm"
     if native.table_header(document):

@@ -4,9 +4,10 @@ import re
 from pathlib import Path
 
 from lmtool.errors import InputError
+from lmtool.nbest.builder import ListBuilder
 from lmtool.nbest.document import Document, natural_order
 from lmtool.nbest.keyed_files import numbers_for, read_keyed
-from lmtool.nbest.lists import RECOGNISER, ListBuilder
+from lmtool.nbest.lists import RECOGNISER
 from lmtool.progress import note
 
 _RANK_FOLDER = re.compile(r"([0-9]+)best_recog(_spk[0-9]+)?")

@@ -2,5 +2,5 @@
 
 FORMATS = (
     *("native", "table", "tsv", "csv", "jsonl", "espnet", "kaldi", "srilm", "pocketsphinx"),
-    *("nemo", "vosk", "moses", "mlm-scoring", "hyporadise"),
+    *("nemo", "vosk", "moses", "mlm-scoring", "hyporadise", "ranked-ids"),
 )

@@ -4,9 +4,10 @@ import re
 from pathlib import Path
 
 from lmtool.files import FilePath
-from lmtool.nbest.document import Document
+from lmtool.nbest.builder import ListBuilder
+from lmtool.nbest.document import Document, natural_order
 from lmtool.nbest.keyed_files import numbers_for, read_keyed
-from lmtool.nbest.lists import FIRST_PASS_LM, RECOGNISER, ListBuilder
+from lmtool.nbest.lists import FIRST_PASS_LM, RECOGNISER
 from lmtool.progress import note
 from lmtool.transcripts.id_detection import first_words
 
@@ -29,6 +30,16 @@ def find_files(path: Path) -> tuple[Path, CostFiles] | None:
     if not path.is_dir():
         text = path if path.name.partition(".")[0] in _TEXT_NAMES else None
     return (text, (ac_cost, lm_cost)) if text and ac_cost and lm_cost else None
+
+
+def job_folders(folder: Path) -> list[Path]:
+    """Those just below `folder` that hold lists, such as the `archives.N` of rnnlmrescore.sh."""
+    below = folder.iterdir() if folder.is_dir() and not find_files(folder) else ()
+    return sorted((job for job in below if job.is_dir() and find_files(job)), key=natural_order)
+
+
+def split_ranked_id(key: str) -> tuple[str, int] | None:
+    return (match[1], int(match[2])) if (match := _KEY.fullmatch(key)) else None
 
 
 def has_ranked_keys(lines: list[str]) -> bool:

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from lmtool.errors import InputError, excerpt
 from lmtool.nbest.document import Document
-from lmtool.transcripts.layouts import kaldi_entries
+from lmtool.transcripts.formats.kaldi_text import kaldi_entries
 from lmtool.transcripts.utterances import list_ids
 
 KeyedLines = Mapping[str, tuple[int, str]]

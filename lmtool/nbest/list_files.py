@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -19,15 +20,18 @@ from lmtool.nbest import (
     native,
     nemo,
     pocketsphinx,
+    ranked_ids,
     srilm,
     vosk,
 )
+from lmtool.nbest.builder import ListBuilder
 from lmtool.nbest.detection import detect_format
 from lmtool.nbest.document import Document, natural_order
 from lmtool.nbest.format_names import FORMATS
-from lmtool.nbest.lists import RECOGNISER, ListBuilder, NbestLists
+from lmtool.nbest.lists import RECOGNISER, NbestLists
+from lmtool.nbest.table_columns import NamedColumns
 from lmtool.progress import note
-from lmtool.transcripts.transcript_file import TranscriptFile
+from lmtool.transcripts.transcript_file import TranscriptFile, read_manifest, read_references
 
 Reader = Callable[[Document, ListBuilder], None]
 
@@ -50,26 +54,37 @@ def read_nbest(
     *,
     format: str | None = None,
     encoding: str | None = None,
+    references: FilePath | TranscriptFile | None = None,
     manifest: FilePath | None = None,
     kaldi_costs: tuple[FilePath, FilePath] | None = None,
     lower_is_better: bool = False,
+    hypothesis_column: str | None = None,
+    id_column: str | None = None,
 ) -> NbestLists:
     """Read n-best lists, with their scores as natural logs where higher is better.
 
     Args:
         paths: One or more files, folders, or files that list files.
         format: Overrules detection: "native", "table", "jsonl", "espnet", "kaldi", "srilm",
-            "pocketsphinx", "nemo", "vosk", "moses", "mlm-scoring" or "hyporadise".
+            "pocketsphinx", "nemo", "vosk", "moses", "mlm-scoring" or "hyporadise"; or "ranked-ids"
+            for lines or tables whose ids end in the rank, as in `utt-1`.
         encoding: For files that are not UTF-8.
+        references: A file of them, to go with the lists. A NeMo manifest serves as `manifest` too.
         manifest: The manifest of NeMo's beams. It is not opened for any other format.
         kaldi_costs: Kaldi's acoustic and LM cost files, unless they have their usual names.
         lower_is_better: The scores are costs, in a format that does not say so.
+        hypothesis_column: In a table or JSON Lines, where its name does not tell.
+        id_column: Likewise.
     """
     given = [paths] if isinstance(paths, str | os.PathLike) else list(paths)
+    if isinstance(references, str | os.PathLike):
+        references = TranscriptFile(references, encoding=encoding)
     if format is not None and format not in FORMATS:
         raise OptionError(f"There is no format {format!r}. Choose from {', '.join(FORMATS)}.")
     if not given or (kaldi_costs and (len(given) > 1 or format not in (None, "kaldi"))):
         raise OptionError("Name the n-best lists. Cost files go with one file of Kaldi's text.")
+    if has_ranked_ids := format == ranked_ids.FORMAT:
+        format = None
     builder = ListBuilder(source=source_name(given[0]), lower_is_better=lower_is_better)
     format = format or ("kaldi" if kaldi_costs else _layout_format(list(map(Path, given))))
     if format == "kaldi" and lower_is_better:
@@ -79,24 +94,33 @@ def read_nbest(
     elif format == "kaldi":
         files = _read_kaldi(given, kaldi_costs, builder, encoding)
     else:
-        documents = [document for path in given for document in _documents(path, encoding)]
+        named = NamedColumns(hypothesis_column, id_column)
+        found = (document for path in given for document in _documents(path, encoding))
+        documents = [replace(document, named_columns=named) for document in found]
         files = [document.source for document in documents]
         format = format or detect_format(documents)
-        read = _reader(format, documents, manifest, encoding)
+        read = _reader(format, documents, manifest or references, encoding)
         for document in documents:
             builder.source = builder.origin = document.source
             read(document, builder)
+    if hypothesis_column and format not in ("table", "tsv", "csv", "jsonl"):
+        raise OptionError(
+            f"--hyp-column is for tables, and these lists are in the {format} format."
+        )
     builder.source = source_name(given[0])
-    lists = builder.build(format, tuple(files))
+    lists = NbestLists.from_builder(builder, format, tuple(files))
+    lists = ranked_ids.regrouped(lists) if has_ranked_ids else ranked_ids.noted(lists)
     _note_rising_scores(lists)
     if format == "pocketsphinx":
         note(pocketsphinx.BEST_PATH_CAVEAT)
+    if references is not None and (format != "nemo" or manifest is not None):
+        lists = lists.with_references(read_references(references, lists.ids * lists.has_ids))
     return lists
 
 
 def _layout_format(paths: list[Path]) -> str | None:
     """The formats that are told by the names of their files."""
-    if any(map(kaldi.find_files, paths)):
+    if any(kaldi.find_files(path) or kaldi.job_folders(path) for path in paths):
         return "kaldi"
     return "espnet" if paths[0].is_dir() and espnet.rank_folders(paths[0]) else None
 
@@ -115,6 +139,7 @@ def _read_kaldi(
     paths: list[FilePath], costs: kaldi.CostFiles | None, builder: ListBuilder, encoding: str | None
 ) -> list[str]:
     files: list[str] = []
+    paths = [job for path in paths for job in kaldi.job_folders(Path(path)) or [path]]
     sets = [kaldi.find_files(Path(path)) or (path, None) for path in paths]
     for text, found in sets:
         if any(Path(text) in others for _, others in sets if others):
@@ -142,29 +167,32 @@ def _documents(path: FilePath, encoding: str | None) -> Iterator[Document]:
 
 def _listed_files(document: Document, beside: Path) -> list[Path]:
     """The files of a list such as SRILM's -nbest-files takes, if this is one."""
-    names = [line.strip() for _, line in document.filled_lines()]
+    first = next(document.head.filled_lines(), (0, ""))[1].strip()
     # os.path answers no for a line that cannot be a path, where pathlib raises.
-    base = next((b for b in (Path(), beside) if names and os.path.isfile(b / names[0])), None)  # noqa: PTH113
-    return [base / name for name in names] if base else []
+    base = next((b for b in (Path(), beside) if os.path.isfile(b / first)), None)  # noqa: PTH113
+    return [base / line.strip() for _, line in document.filled_lines()] if base else []
 
 
 def _reader(
-    format: str, documents: list[Document], manifest: FilePath | None, encoding: str | None
+    format: str,
+    documents: list[Document],
+    manifest: FilePath | TranscriptFile | None,
+    encoding: str | None,
 ) -> Reader:
     if format == "vosk":
         return partial(vosk.read, is_only_file=len(documents) == 1)
     if format == "nemo":
         if manifest is None:
             raise OptionError("NeMo's beams have no ids. Give their manifest with --manifest.")
-        entries = TranscriptFile.open(manifest, None, encoding).parse(role="manifest")
-        return partial(nemo.read, manifest=entries)
+        return partial(nemo.read, manifest=read_manifest(manifest, encoding))
     return _READERS[format]
 
 
 def _note_rising_scores(lists: NbestLists) -> None:
     if RECOGNISER in lists.scores:
-        steps = np.diff(lists.scores[RECOGNISER])[np.diff(lists.list_of_row) == 0]
-        if np.sum(steps > 0) > max(2, 9 * np.sum(steps < 0)):
+        steps = np.diff(lists.scores[RECOGNISER])
+        steps[lists.starts[1:-1] - 1] = 0
+        if np.count_nonzero(steps > 0) > max(2, 9 * np.count_nonzero(steps < 0)):
             note(
                 "The scores rise down each list, though the best should come first. "
                 "If they are costs, give --lower-is-better."

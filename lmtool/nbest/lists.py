@@ -1,38 +1,55 @@
 """The n-best lists of many utterances, flat: list `i` is rows `starts[i]` to `starts[i + 1]`."""
 
-import math
-import re
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, replace
 from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from lmtool.errors import InputError, excerpt
-from lmtool.progress import note
-from lmtool.transcripts.input_checks import check_length
+from lmtool.errors import InputError, OptionError, excerpt
+from lmtool.nbest.builder import MAX_SCORE as MAX_SCORE
+from lmtool.nbest.builder import RECOGNISER as RECOGNISER
+from lmtool.nbest.builder import ListBuilder
+from lmtool.nbest.flat_texts import FlatTexts
 from lmtool.transcripts.utterances import Transcripts
 
-RECOGNISER = "recogniser"
 FIRST_PASS_LM = "first_pass_lm"
-
-MAX_SCORE = 1e15
-"""Beyond this a float64 total would have no digits left for the language model."""
 
 Scores = NDArray[np.float64]
 Rows = NDArray[np.int64]
 Value = TypeVar("Value", np.float64, np.int64)
 
-# Only ASCII white space: what other spaces mean is for the model to say.
-_SPACES = re.compile(r"[ \t\r\n]+")
-_IMPOSSIBLE_MARGIN = 1e4
+Hypothesis = str | tuple[str, float]
+"""A text, or a text and its score."""
+
+WordTimes = Callable[[int], Sequence[tuple[float, float]]]
+"""From a row to the start and the end of each of its words, in seconds."""
+
+
+class _TextsOnDemand:
+    """`NbestLists.texts` is a real list, which is made only if someone asks for it."""
+
+    def __get__(self, lists: "NbestLists | None", owner: object = None) -> list[str]:
+        if lists is None:
+            raise AttributeError("texts")  # This tells dataclasses that there is no default.
+        stored = vars(lists)
+        if isinstance(stored["_texts"], FlatTexts):
+            stored["_texts"] = list(stored["_texts"])
+        texts: list[str] = stored["_texts"]
+        return texts
+
+    def __set__(self, lists: "NbestLists", texts: Sequence[str]) -> None:
+        vars(lists)["_texts"] = texts
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class NbestLists:
     """Ranked hypotheses for each utterance. The first of each list is the first pass.
+
+    `lists[id]` and `lists[position]` give one list in the form that `from_dict` takes, and
+    `lists[:100]` gives the first hundred lists. Iterating gives the ids.
 
     Attributes:
         ids: One for each list.
@@ -45,36 +62,98 @@ class NbestLists:
         references: Those that came with the lists, if any.
         format: The name of the format that was read.
         files: The files that were read.
+        lower_is_better: The recogniser's scores were read as costs, and so negated.
+        word_times: Gives a row's word times, where the search that made the lists knows them.
     """
 
     ids: list[str]
     starts: Rows
-    texts: list[str]
-    scores: dict[str, Scores]
+    texts: _TextsOnDemand = _TextsOnDemand()
+    scores: dict[str, Scores]  # type: ignore[misc]
     first_pass_lm_weight: float = 0.0
     has_ids: bool = True
     references: Transcripts | None = None
     format: str = "python"
     files: tuple[str, ...] = ()
+    _: KW_ONLY
+    lower_is_better: bool = False
+    word_times: WordTimes | None = None
+
+    def __post_init__(self) -> None:
+        starts = np.ascontiguousarray(self.starts, np.int64)
+        scores = {name: np.asarray(column, np.float64) for name, column in self.scores.items()}
+        object.__setattr__(self, "starts", starts)
+        object.__setattr__(self, "scores", scores)
+        rows = len(vars(self)["_texts"])
+        # Kernels index by `starts` unchecked.
+        is_sound = starts.shape == (len(self.ids) + 1,) and (starts[0], starts[-1]) == (0, rows)
+        if not is_sound or (np.diff(starts) < 1).any():
+            raise OptionError(
+                "`starts` must rise from 0 to the number of texts, in one step for each id. "
+                "NbestLists.from_dict works it out."
+            )
+        if any(column.shape != (rows,) for column in scores.values()):
+            raise OptionError("Give each column of `scores` one number for each text.")
 
     @classmethod
     def from_dict(cls, lists: Mapping[str, Iterable[str | tuple[str, float]]]) -> "NbestLists":
         """Make lists from `{id: [(text, score), ...]}`, or `{id: [text, ...]}`, best first."""
+        if not isinstance(lists, Mapping):
+            remedy = "Write {id: [(text, score), ...]}; for no ids, dict(enumerate(lists))"
+            raise InputError(f"the lists are a {type(lists).__name__}, not a mapping", remedy)
         builder = ListBuilder()
         for key, hypotheses in lists.items():
-            for item in hypotheses:
-                if isinstance(item, str):
-                    builder.add(key, item, {})
-                else:
-                    builder.add(key, item[0], {RECOGNISER: item[1]})
-            builder.require_hypotheses(key)
-        return builder.build("python")
+            for item in _listed(hypotheses):
+                builder.add(str(key), *_text_and_scores(item, str(key)))
+            builder.require_hypotheses(str(key))
+        return cls.from_builder(builder, "python")
+
+    @classmethod
+    def from_builder(
+        cls, builder: ListBuilder, format: str, files: tuple[str, ...] = ()
+    ) -> "NbestLists":
+        ids, starts, texts, scores = builder.finish()
+        source = builder.source or "the n-best lists"
+        return cls(
+            ids,
+            starts,
+            texts,
+            scores,
+            first_pass_lm_weight=builder.first_pass_lm_weight,
+            has_ids=builder.has_ids,
+            references=Transcripts(builder.references, source, format, builder.has_ids) or None,
+            format=format,
+            files=files,
+            lower_is_better=builder.lower_is_better,
+        )
 
     def __len__(self) -> int:
         return len(self.ids)
 
     def __repr__(self) -> str:
-        return f"<NbestLists: {len(self):,} utterances, {len(self.texts):,} hypotheses>"
+        return f"<NbestLists: {len(self):,} utterances, {self.row_count:,} hypotheses>"
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.ids)
+
+    def keys(self) -> list[str]:
+        """The ids. With this, `dict(lists)` is the inverse of `from_dict`."""
+        return list(self.ids)
+
+    def __getitem__(self, key: str | int | slice) -> "list[Hypothesis] | NbestLists":
+        if isinstance(key, slice):
+            is_kept = np.zeros(len(self), np.bool_)
+            is_kept[key] = True
+            return self.only_rows(np.flatnonzero(is_kept[self.list_of_row]))
+        rows = self.rows(self.positions[key] if isinstance(key, str) else range(len(self))[key])
+        texts = map(self.text, range(rows.start, rows.stop))
+        if RECOGNISER not in self.scores:
+            return list(texts)
+        return list(zip(texts, self.scores[RECOGNISER][rows].tolist(), strict=True))
+
+    @cached_property
+    def positions(self) -> dict[str, int]:
+        return {key: position for position, key in enumerate(self.ids)}
 
     @cached_property
     def list_of_row(self) -> Rows:
@@ -84,14 +163,55 @@ class NbestLists:
     def first_rows(self) -> Rows:
         return self.starts[:-1]
 
+    @property
+    def row_count(self) -> int:
+        return int(self.starts[-1])
+
     def rows(self, index: int) -> slice:
         return slice(int(self.starts[index]), int(self.starts[index + 1]))
 
+    def text(self, row: int) -> str:
+        """One of `texts`, without making them all."""
+        text: str = vars(self)["_texts"][row]
+        return text
+
+    def texts_of(self, rows: Rows) -> list[str]:
+        texts = vars(self)["_texts"]
+        return texts[rows] if isinstance(texts, FlatTexts) else [texts[r] for r in rows.tolist()]
+
+    def flat_texts(self) -> FlatTexts:
+        texts = vars(self)["_texts"]
+        return texts if isinstance(texts, FlatTexts) else FlatTexts.of(texts)
+
     def chosen(self, rows: Rows) -> Transcripts:
         """The texts of one row from each list."""
-        texts = {key: self.texts[row] for key, row in zip(self.ids, rows.tolist(), strict=True)}
+        texts = dict(zip(self.ids, self.texts_of(rows), strict=True))
         source = self.files[0] if len(self.files) == 1 else "the n-best lists"
         return Transcripts(texts, source, self.format, self.has_ids)
+
+    def with_scores(self, scores: dict[str, Scores], *, lower_is_better: bool) -> "NbestLists":
+        texts = vars(self)["_texts"]
+        return replace(self, texts=texts, scores=scores, lower_is_better=lower_is_better)
+
+    def with_references(self, references: Transcripts | None) -> "NbestLists":
+        return replace(self, texts=vars(self)["_texts"], references=references)
+
+    def only_rows(self, rows: Rows) -> "NbestLists":
+        """The lists of these rows, which ascend. A list with none of them is left out."""
+        sizes = np.bincount(self.list_of_row[rows], minlength=len(self))
+        ids = [key for key, size in zip(self.ids, sizes.tolist(), strict=True) if size]
+        references, times = self.references, self.word_times
+        if references and len(ids) < len(self) and references.keys() >= set(ids):
+            references = replace(references, texts={key: references[key] for key in ids})
+        return replace(
+            self,
+            ids=ids,
+            starts=np.append(0, sizes[sizes > 0].cumsum()),
+            texts=self.flat_texts().take(rows),
+            scores={name: column[rows] for name, column in self.scores.items()},
+            references=references,
+            word_times=(lambda row: times(int(rows[row]))) if times else None,
+        )
 
 
 def best_rows(values: NDArray[Value], starts: Rows) -> Rows:
@@ -101,97 +221,23 @@ def best_rows(values: NDArray[Value], starts: Rows) -> Rows:
     return winners[np.searchsorted(winners, starts[:-1])]
 
 
-@dataclass
-class ListBuilder:
-    """Collects the hypotheses that readers find, and checks what every format must obey."""
-
-    source: str | None = None
-    """The file being read, for messages."""
-
-    origin: str | None = None
-    """The file or decoding job being read. An utterance may come from only one."""
-
-    has_ids: bool = True
-    first_pass_lm_weight: float = 0.0
-    lower_is_better: bool = False
-    references: dict[str, str] = field(default_factory=dict)
-    _lists: dict[str, list[tuple[float, str, Mapping[str, float]]]] = field(default_factory=dict)
-    _origins: dict[str, str | None] = field(default_factory=dict)
-    _columns: list[str] | None = None
-
-    def __len__(self) -> int:
-        return len(self._lists)
-
-    def add(
-        self,
-        utterance_id: str,
-        text: str,
-        scores: Mapping[str, float],
-        line: int | None = None,
-        rank: float = 0,
-    ) -> None:
-        """Add a hypothesis. Lists are ordered by `rank`, and then as they were added."""
-        if not utterance_id:
-            raise InputError("a hypothesis has no id", "Give it one", self.source, line)
-        if (earlier := self._origins.setdefault(utterance_id, self.origin)) != self.origin:
-            finding = f"the utterance {excerpt(utterance_id)} is also in {earlier}"
-            raise InputError(finding, "Keep each utterance in one file", self.source, line)
-        if self.lower_is_better and RECOGNISER in scores:
-            scores = {**scores, RECOGNISER: -scores[RECOGNISER]}
-        self._check_scores(scores, line)
-        check_length(text, self.source, line)
-        if "  " in text or not text.isprintable():
-            text = _SPACES.sub(" ", text)
-        self._lists.setdefault(utterance_id, []).append((rank, text.strip(" "), scores))
-
-    def require_hypotheses(self, utterance_id: str) -> None:
-        """Give an utterance with an empty list an empty hypothesis, so that it is not lost."""
-        if utterance_id not in self._lists:
-            note(f"The list of {excerpt(utterance_id)} is empty. It counts as an empty hypothesis.")
-            self._lists[utterance_id] = []
-
-    def _check_scores(self, scores: Mapping[str, float], line: int | None) -> None:
-        if self._columns is None:
-            self._columns = list(scores)
-        if unshared := scores.keys() ^ set(self._columns):
-            name = "score" if RECOGNISER in unshared else min(unshared)
-            finding = f"some hypotheses have a {excerpt(name)} and some have none"
-            raise InputError(finding, "Give all of them the same scores", self.source, line)
-        for name, score in scores.items():
-            self.check_score(name, score, line)
-
-    def check_score(self, name: str, score: float, line: int | None) -> None:
-        if not abs(score) <= MAX_SCORE and score != -math.inf:
-            finding = f"the {'score' if name == RECOGNISER else name} is {score}"
-            remedy = f"Give a number between {-MAX_SCORE:g} and {MAX_SCORE:g}, or drop the line"
-            raise InputError(finding, remedy, self.source, line)
-
-    def build(self, format: str, files: tuple[str, ...] = ()) -> NbestLists:
-        if self._columns is None:
-            raise InputError("there are no hypotheses", "Give n-best lists", self.source)
-        empty = [(0.0, "", dict.fromkeys(self._columns, 0.0))]
-        ranked = [sorted(rows or empty, key=lambda row: row[0]) for rows in self._lists.values()]
-        rows = [row for hypotheses in ranked for row in hypotheses]
-        source = self.source or "the n-best lists"
-        references = Transcripts(self.references, source, format, self.has_ids)
-        return NbestLists(
-            ids=list(self._lists),
-            starts=np.cumsum([0, *map(len, ranked)], dtype=np.int64),
-            texts=[text for _, text, _ in rows],
-            scores={name: _finite([row[2][name] for row in rows]) for name in self._columns},
-            first_pass_lm_weight=self.first_pass_lm_weight,
-            has_ids=self.has_ids,
-            references=references or None,
-            format=format,
-            files=files,
-        )
+def _listed(hypotheses: object) -> Iterable[object]:
+    """One text, or one text with its score, is a list of one."""
+    if isinstance(hypotheses, Mapping):
+        return hypotheses.items()
+    if isinstance(hypotheses, str | bytes) or not isinstance(hypotheses, Iterable):
+        return [hypotheses]
+    items = list(hypotheses)
+    return [items] if len(items) == 2 and isinstance(items[1], int | float | np.number) else items
 
 
-def _finite(column: list[float]) -> Scores:
-    """Minus infinity would make a total undefined at weight zero, so it is made finite."""
-    scores = np.array(column, np.float64)
-    is_impossible = np.isinf(scores)
-    if is_impossible.any():
-        note(f"Scores of -inf ({is_impossible.sum():,}) were set far below all the others.")
-        scores[is_impossible] = scores[~is_impossible].min(initial=0) - _IMPOSSIBLE_MARGIN
-    return scores
+def _text_and_scores(item: object, utterance_id: str) -> tuple[str, dict[str, float]]:
+    match item:
+        case str():
+            return item, {}
+        case [str() as text, score, *_] if hasattr(score, "__float__"):
+            return text, {RECOGNISER: float(score)}
+        case {"text": str() as text, "score": score} if hasattr(score, "__float__"):
+            return text, {RECOGNISER: float(score)}
+    finding = f"a hypothesis of {excerpt(utterance_id)} is {excerpt(repr(item))[1:-1]}"
+    raise InputError(finding, 'Give a text or (text, score), with "" for no words')

@@ -5,8 +5,9 @@ from dataclasses import replace
 
 from lmtool.errors import excerpt
 from lmtool.files.json_records import JsonRecord
+from lmtool.nbest.builder import ListBuilder
 from lmtool.nbest.document import Document
-from lmtool.nbest.lists import RECOGNISER, ListBuilder
+from lmtool.nbest.lists import RECOGNISER
 
 _HYPOTHESIS_KEY = re.compile(r"hyp_([0-9]{1,9})")
 

@@ -1,8 +1,9 @@
 """Moses: `sentence ||| text ||| features ||| total`."""
 
 from lmtool.files.tables import is_number
+from lmtool.nbest.builder import ListBuilder
 from lmtool.nbest.document import Document
-from lmtool.nbest.lists import RECOGNISER, ListBuilder
+from lmtool.nbest.lists import RECOGNISER
 
 _SEPARATOR = "|||"
 _LAYOUT = "number ||| words ||| name= scores... ||| total"

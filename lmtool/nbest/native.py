@@ -2,23 +2,24 @@
 
 import math
 from collections.abc import Iterable
+from dataclasses import replace
 
 from lmtool.errors import InputError, excerpt
 from lmtool.files.json_records import JsonRecord
-from lmtool.files.tables import Header, Table, find_header, is_number, read_table
+from lmtool.files.tables import Header, Table, is_number, read_table
+from lmtool.nbest.builder import ListBuilder
 from lmtool.nbest.document import Document
-from lmtool.nbest.lists import RECOGNISER, ListBuilder
+from lmtool.nbest.lists import RECOGNISER
+from lmtool.nbest.plain_rows import read_plain_rows
+from lmtool.nbest.table_columns import ROLES, find_list_header, names_by_role
 from lmtool.progress import note
+from lmtool.transcripts.columns import is_text_name, may_name_text
 from lmtool.transcripts.input_checks import start_with_scores
-from lmtool.transcripts.layouts import ID_ALIASES
 
-_ALIASES = (
-    ID_ALIASES
-    | dict.fromkeys(["hypothesis", "hyp", "transcript", "transcription", "sentence"], "text")
-    | {"utterance": "id", "words": "text", "ref": "reference"}
-    | {"logprob": "score", "log_prob": "score"}
-)
-_NOT_FEATURES = ("id", "text", "reference", "rank")
+_LAST_ROW_BYTES = 1 << 12
+
+MIN_KERNEL_BYTES = 1 << 15
+"""A shorter file is read sooner than the kernels are loaded."""
 
 
 def fits_line(line: str) -> bool:
@@ -29,7 +30,27 @@ def fits_line(line: str) -> bool:
 def read_text(document: Document, lists: ListBuilder) -> None:
     if table_header(document):
         read_columns(document, lists)
-        return
+    elif not _read_if_plain(document, lists, 0, ["id", "score", "text"], is_tsv=False):
+        _read_native_lines(document, lists)
+    hypotheses = (line.split(maxsplit=2)[2:] for line in document.head.lines)
+    if not table_header(document) and start_with_scores(text for own in hypotheses for text in own):
+        note(
+            f"Each hypothesis in {document.source} starts with a number, which was read as a "
+            "word. If it is a column, name them all in a header, such as `id rank score text`."
+        )
+
+
+def _read_if_plain(
+    document: Document, lists: ListBuilder, first_byte: int, names: list[str], *, is_tsv: bool
+) -> bool:
+    if len(document.content) < MIN_KERNEL_BYTES:
+        return False
+    names = [name if name in ROLES else _feature_name(name) for name in names]
+    rows = read_plain_rows(document.content, first_byte, names, is_tsv=is_tsv)
+    return rows is not None and lists.add_batch(*rows)
+
+
+def _read_native_lines(document: Document, lists: ListBuilder) -> None:
     rows = [(number, line.split(maxsplit=2)) for number, line in document.filled_lines()]
     for number, fields in rows:
         if len(fields) < 2 or not is_number(fields[1]):
@@ -37,23 +58,29 @@ def read_text(document: Document, lists: ListBuilder) -> None:
     scores = document.numbers([(number, fields[1]) for number, fields in rows])
     for (number, fields), score in zip(rows, scores, strict=True):
         lists.add(fields[0], "".join(fields[2:]), {RECOGNISER: score}, number)
-    if start_with_scores(fields[2] for _, fields in rows if len(fields) > 2):
-        note(
-            f"Each hypothesis in {document.source} starts with a number, which was read as a "
-            "word. If it is a column, name them all in a header, such as `id rank score text`."
-        )
 
 
 def table_header(document: Document) -> Header | None:
-    return find_header(document.lines, ["id", "text"], _ALIASES)
+    return find_list_header(document.head.lines, document.named_columns)
 
 
 def read_columns(document: Document, lists: ListBuilder) -> None:
     if not (header := table_header(document)):
         remedy = "Name the columns id, score, text. If these are references, give them with --ref"
         raise InputError("there is no header", remedy, document.source)
-    table = read_table(document.lines, header, document.source, "text")
-    further = [name for name in table.columns if name not in _NOT_FEATURES]
+    # The names alone settle a plain table, since all its other columns must be numbers.
+    texts = [name for name in header.names if is_text_name(name)]
+    is_named = any(document.named_columns)
+    if len(texts) == 1 and not is_named and _may_be_plain(document, header):
+        names = ["text" if name in texts else name for name in header.names]
+        if _read_if_plain(document, lists, document.content.index(b"\n") + 1, names, is_tsv=True):
+            return
+    last = [name for name in header.names if name][-1]
+    is_text = may_name_text(last) or last in ("words", document.named_columns.hypothesis)
+    table = read_table(document.lines, header, document.source, last if is_text else "")
+    roles = names_by_role(table.columns, document.named_columns, document.source)
+    table = replace(table, columns={roles[name]: cells for name, cells in table.columns.items()})
+    further = [name for name in table.columns if name not in ROLES]
     numeric = {name: table.numbers(name) for name in further if _is_numeric(table, name)}
     _note_unused(document, (name for name in further if name not in numeric))
     ids, texts = table.columns["id"], table.columns["text"]
@@ -67,6 +94,19 @@ def read_columns(document: Document, lists: ListBuilder) -> None:
         lists.references[key] = lists.references.get(key) or reference
 
 
+def _may_be_plain(document: Document, header: Header) -> bool:
+    """Not with a title, a header that comes again, or a last row that could hold totals."""
+    names, content = header.names, document.content
+    last_row = content[-_LAST_ROW_BYTES:].rstrip(b"\0\n").rpartition(b"\n")[2]
+    has_numbers = len(names) > 2
+    return (
+        (header.index, header.delimiter) == (0, "\t")
+        and len({*names} - {"", "reference"}) == len(names)
+        and not last_row.lower().lstrip().startswith((b"total", b"grand", b"sum"))
+        and (has_numbers or content.count(content[: content.index(b"\n") + 1]) == 1)
+    )
+
+
 def _is_numeric(table: Table, name: str) -> bool:
     """Mostly numbers is enough, so that a mistyped one is an error, not a column left out."""
     cells = [cell for cell in table.columns[name] if cell]
@@ -74,8 +114,8 @@ def _is_numeric(table: Table, name: str) -> bool:
 
 
 def read_json_lines(document: Document, lists: ListBuilder) -> None:
-    records = [_with_standard_keys(record) for record in document.records]
-    keys = dict.fromkeys(key for r in records for key in r.fields if key not in _NOT_FEATURES)
+    records = _with_standard_keys(document)
+    keys = dict.fromkeys(key for r in records for key in r.fields if key not in ROLES)
     numeric = [
         key
         for key in keys
@@ -90,12 +130,16 @@ def read_json_lines(document: Document, lists: ListBuilder) -> None:
             lists.references[record.text("id")] = record.text("reference")
 
 
-def _with_standard_keys(record: JsonRecord) -> JsonRecord:
-    fields = record.with_lower_case_keys().fields
-    for alias, key in _ALIASES.items():
-        if alias in fields and key not in fields:
-            fields[key] = fields.pop(alias)
-    return JsonRecord(fields, record.source, record.line)
+def _with_standard_keys(document: Document) -> list[JsonRecord]:
+    records = [record.with_lower_case_keys() for record in document.records]
+    for fields in (record.fields for record in records):
+        for alias, key in document.named_columns.aliases.items():
+            if alias in fields and key not in fields:
+                fields[key] = fields.pop(alias)
+    keys = dict.fromkeys(key for record in records for key in record.fields)
+    columns = {key: [str(record.fields.get(key, "")) for record in records] for key in keys}
+    roles = names_by_role(columns, document.named_columns, document.source)
+    return [replace(r, fields={roles[key]: v for key, v in r.fields.items()}) for r in records]
 
 
 def _feature_name(column: str) -> str:

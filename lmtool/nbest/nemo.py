@@ -4,11 +4,13 @@ import re
 
 from lmtool.errors import InputError
 from lmtool.files.tables import is_number
+from lmtool.nbest.builder import ListBuilder
 from lmtool.nbest.document import Document
-from lmtool.nbest.lists import RECOGNISER, ListBuilder
+from lmtool.nbest.lists import RECOGNISER
+from lmtool.progress import note
 from lmtool.transcripts.utterances import Transcripts
 
-_WIDTH_IN_NAME = re.compile(r"preds_out_width([0-9]+)_")
+_WIDTH_IN_NAME = re.compile(r"(?:preds_out_width|_bw|_size)([0-9]{1,9})(?![0-9])")
 
 
 def fits_line(line: str) -> bool:
@@ -29,6 +31,11 @@ def read(document: Document, lists: ListBuilder, manifest: Transcripts) -> None:
             f"of the {len(manifest):,} entries of {manifest.source}",
             "Give the manifest that was decoded. If the beams vary in number, add ids to them",
             document.source,
+        )
+    if not named:
+        note(
+            f"{document.source} does not name its beam width. It was taken to be {width:,} for "
+            f"each of the {len(manifest):,} utterances. If their numbers of beams vary, add ids."
         )
     ids = list(manifest)
     scores = document.numbers([(number, score.strip()) for number, _, _, score in rows])

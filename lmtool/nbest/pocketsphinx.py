@@ -2,8 +2,9 @@
 
 import re
 
+from lmtool.nbest.builder import ListBuilder
 from lmtool.nbest.document import BYTELOG_NATS, Document
-from lmtool.nbest.lists import RECOGNISER, ListBuilder
+from lmtool.nbest.lists import RECOGNISER
 
 BEST_PATH_CAVEAT = (
     "PocketSphinx can leave its best path out of these lists. For the true first pass, score its "

@@ -4,8 +4,9 @@ import math
 import re
 
 from lmtool.files.tables import is_number
+from lmtool.nbest.builder import ListBuilder
 from lmtool.nbest.document import BYTELOG_NATS, Document
-from lmtool.nbest.lists import FIRST_PASS_LM, RECOGNISER, ListBuilder
+from lmtool.nbest.lists import FIRST_PASS_LM, RECOGNISER
 
 _CUSTOMARY_LM_WEIGHT = 8.0
 _NOT_WORDS = ("<s>", "</s>", "-pau-")

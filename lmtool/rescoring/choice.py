@@ -1,28 +1,27 @@
 """From features and weights to the chosen hypotheses."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
+from dataclasses import dataclass
 from functools import cached_property
-from itertools import chain
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from lmtool.errors import OptionError
 from lmtool.files import FilePath
-from lmtool.files.tables import write_csv
-from lmtool.files.writing import write_lines
+from lmtool.files.writing import check_outputs, write_lines
 from lmtool.nbest.lists import NbestLists, Rows, Scores, best_rows
-from lmtool.rescoring.assessment import Assessment, ErrorTable
-from lmtool.rescoring.defaults import check_same_features, default_weights, rounded
-from lmtool.rescoring.features import Features, Scorers, compute_features
-from lmtool.rescoring.minimum_risk import expected_errors
-from lmtool.rescoring.scale import POSTERIOR_SPREAD, posteriors
+from lmtool.rescoring.feature_matrix import Features
+from lmtool.rescoring.scale import posteriors
 from lmtool.rescoring.weights import Weights
+from lmtool.transcripts.output import transcript_lines
 from lmtool.transcripts.pairing import Missing
 from lmtool.transcripts.transcript_file import TranscriptsLike
 from lmtool.transcripts.utterances import Transcripts
-from lmtool.wer.word_rules import WordRules
+
+if TYPE_CHECKING:  # Choosing needs none of these, and they take long to import.
+    from lmtool.rescoring.assessment import Assessment
+    from lmtool.rescoring.explanation import Explanation
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -32,6 +31,10 @@ class Rescoring:
     features: Features
     weights: Weights
     mbr: bool = False
+
+    def __repr__(self) -> str:
+        changed = f"{self.changed:,} of {len(self.lists):,} utterances changed"
+        return f"<Rescoring: {changed}; {self.weights.describe()}>"
 
     @property
     def lists(self) -> NbestLists:
@@ -44,14 +47,23 @@ class Rescoring:
 
     @cached_property
     def posteriors(self) -> Scores:
-        """The probability that each hypothesis is the best of its list."""
-        return posteriors(self.weights.posterior_scale * self.totals, self.lists)
+        """The probability that each hypothesis is the best of its list.
+
+        Hypotheses that normalising makes equal count as one: the best of them has their sum.
+        """
+        shares = posteriors(self.weights.posterior_scale * self.totals, self.lists)
+        if not self.features.rules.describe():
+            return shares
+        from lmtool.rescoring.minimum_risk import merge_equal_hypotheses
+
+        return merge_equal_hypotheses(self.features.hypotheses, shares)
 
     @cached_property
     def expected_errors(self) -> Scores:
         """The word errors that each hypothesis is expected to have, given the posteriors."""
-        texts = self.features.rules.tokenise(self.lists.texts)
-        return expected_errors(self.lists, texts, self.posteriors)
+        from lmtool.rescoring.minimum_risk import expected_errors
+
+        return expected_errors(self.features.hypotheses, self.posteriors)
 
     @cached_property
     def best(self) -> Transcripts:
@@ -71,17 +83,18 @@ class Rescoring:
     def _merits(self) -> Scores:
         return -self.expected_errors if self.mbr else self.totals
 
-    @property
+    @cached_property
     def changed(self) -> int:
         """The number of utterances whose words are no longer those of the first pass."""
-        texts, rows = self.lists.texts, zip(self.lists.first_rows, self.chosen_rows, strict=True)
-        return sum(texts[first] != texts[chosen] for first, chosen in rows)
+        moved = self.chosen_rows != self.lists.first_rows
+        both = (self.lists.texts_of(r[moved]) for r in (self.lists.first_rows, self.chosen_rows))
+        return sum(map(str.__ne__, *both))
 
     def describe(self) -> list[str]:
         """What was done, in sentences."""
         oov_rates = [f"{name} {rate:.2%}" for name, rate in self.features.oov_rates.items()]
         steps = self.features.rules.describe()
-        by_risk = ", by minimum expected errors" if self.mbr else ""
+        by_risk = ", by minimum Bayes risk" if self.mbr else ""
         return [
             f"Changed {self.changed:,} of {len(self.lists):,} utterances{by_risk}.",
             *([f"OOV rate of the first pass: {', '.join(oov_rates)}."] if oov_rates else []),
@@ -89,89 +102,54 @@ class Rescoring:
             f"Weights: {self.weights.describe()}.",
         ]
 
+    def to_dict(self) -> dict[str, object]:
+        return {
+            "format": self.lists.format,
+            "utterances": len(self.lists),
+            "changed": self.changed,
+            "weights": dict(self.weights.values),
+            "oov_rates": self.features.oov_rates,
+        }
+
     def assess(
         self,
         references: TranscriptsLike | None = None,
         *,
         missing: Missing = "error",
+        join: bool | str = False,
         seed: int = 0,
-    ) -> Assessment:
-        """Count errors against `references`, or against those that came with the lists."""
-        error_table = ErrorTable(self.lists, references, self.features.rules, missing)
-        return error_table.assess(self.chosen_rows, seed)
+    ) -> "Assessment":
+        """Count errors against `references`, or against those that came with the lists.
+
+        `missing` and `join` are as for `word_errors`.
+        """
+        from lmtool.rescoring.error_table import ErrorTable
+
+        return ErrorTable(self.features, references, missing, join).assess(self.chosen_rows, seed)
+
+    def explain(self, utterance_id: str) -> "Explanation":
+        """How one utterance was decided: its `hypotheses` by feature, and its `words` by model."""
+        from lmtool.rescoring.explanation import explain
+
+        return explain(self, utterance_id)
+
+    def transcript_lines(self, format: str = "kaldi") -> Iterator[str]:
+        """The chosen hypotheses as "kaldi", "trn" or "plain"; with word times, "ctm" or "srt"."""
+        times = self.lists.word_times
+        return transcript_lines(self.best, format, times and map(times, self.chosen_rows.tolist()))
+
+    def write_transcripts(self, path: FilePath, format: str = "kaldi") -> None:
+        """Write `transcript_lines`. For "srt", a folder gets a file for each recording."""
+        if format == "srt" and Path(path).is_dir():
+            from lmtool.rescoring.list_output import write_subtitle_folder
+
+            write_subtitle_folder(self, Path(path))
+            return
+        check_outputs([path], self.features.files)
+        write_lines(path, self.transcript_lines(format))
 
     def write_lists(self, path: FilePath) -> None:
         """Write the reranked lists with every feature, as TSV, or for a name.csv as safe CSV."""
-        figures = {"score": self.totals, "posterior": self.posteriors}
-        figures |= {"expected_errors": self.expected_errors} if self.mbr else {}
-        for name, column in self.features.columns.items():
-            figures[f"file_{name}" if name in figures else name] = column
-        header = ["id", *figures, "text"]
-        numbers = np.column_stack(list(figures.values()))
-        rows: Iterable[Sequence[object]] = (
-            [
-                self.lists.ids[self.lists.list_of_row[row]],
-                *(rounded(number, 12) for number in numbers[row].tolist()),
-                self.lists.texts[row],
-            ]
-            for row in self.reranked_rows
-        )
-        if ".csv" in Path(str(path).lower()).suffixes[-2:]:
-            write_csv(path, header, rows)
-        else:
-            write_lines(path, ("\t".join(map(str, row)) for row in chain([header], rows)))
+        from lmtool.rescoring.list_output import write_reranked_lists
 
-
-def rescore(
-    lists: NbestLists,
-    models: Scorers = (),
-    *,
-    weights: Weights | Mapping[str, float] | None = None,
-    rules: WordRules | None = None,
-    group_by: str | None = None,
-    mbr: bool = False,
-    posterior_scale: float | None = None,
-) -> Rescoring:
-    """Choose the best hypothesis of each list.
-
-    Args:
-        lists: From `read_nbest` or `NbestLists.from_dict`.
-        models: A model, or a function from a list of sentences to their natural-log scores; or
-            several, in a list (their features are lm, lm2...) or in a mapping by feature name.
-        weights: From `tune`, which brings its `rules` and `group_by` along. Or some weights by
-            name, such as `{"lm": 0.4, "words": -1}`, with the others at their defaults.
-        rules: How text is rewritten for the models and for counting errors.
-        group_by: A pattern whose first capture group, in an id, names the recording or speaker.
-            It turns on the cache feature.
-        mbr: Choose the fewest expected word errors, not the highest total.
-        posterior_scale: What totals are multiplied by to give log posteriors.
-    """
-    if isinstance(weights, Weights):
-        _check_same_options(weights, rules, group_by)
-        features = compute_features(lists, models, weights.rules, weights.group_by)
-        check_same_features(weights.values, features)
-    else:
-        features = compute_features(lists, models, rules or WordRules(), group_by)
-        weights = Weights(
-            default_weights(features, weights or {}),
-            rules=features.rules,
-            group_by=group_by,
-            posterior_scale=rounded(POSTERIOR_SPREAD / features.first_pass_spread, 2),
-        )
-    if posterior_scale is not None:
-        weights = replace(weights, posterior_scale=posterior_scale)
-    return Rescoring(features, weights, mbr)
-
-
-def _check_same_options(weights: Weights, rules: WordRules | None, group_by: str | None) -> None:
-    if rules is not None and rules != weights.rules:
-        tuned, asked = (", ".join(r.describe()) or "none" for r in (weights.rules, rules))
-        difference = f"other normalising ({tuned}) than is asked for ({asked})"
-    elif group_by is not None and group_by != weights.group_by:
-        difference = f"--group-by {weights.group_by!r}" if weights.group_by else "no --group-by"
-    else:
-        return
-    raise OptionError(
-        f"The weights were tuned with {difference}. "
-        "Drop the flags, since the weights bring their own, or tune again."
-    )
+        write_reranked_lists(self, path)

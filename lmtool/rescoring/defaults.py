@@ -1,47 +1,43 @@
-"""Weights for lists that have not been tuned on, and the check that tuned ones apply."""
+"""Weights for lists that have not been tuned on."""
 
 from collections.abc import Mapping
 
-from lmtool.errors import OptionError
 from lmtool.nbest.lists import FIRST_PASS_LM
-from lmtool.rescoring.features import CACHE, Features
+from lmtool.rescoring.feature import Feature
+from lmtool.rescoring.first_pass import LOG_RANK, FirstPass
 
-# In units of the spread of the first-pass scores. They were chosen on dev data: ESPnet's and
+# In units of the spread of the first-pass scores. It was chosen on dev data: ESPnet's and
 # PocketSphinx's lists, with and without their scores, and models of 1 to 15 million words.
 _LM_WEIGHT_PER_SPREAD = 0.15
-_CACHE_WEIGHT_PER_SPREAD = 0.5
 
 
-def default_weights(features: Features, given: Mapping[str, float]) -> dict[str, float]:
-    """A weight for every feature: the one `given`, or else the default."""
-    if unknown := given.keys() - features.columns.keys():
-        raise OptionError(
-            f"There is no feature {min(unknown)!r} to weight. "
-            f"These lists and models give: {', '.join(features.columns)}."
-        )
-    weights = dict.fromkeys(features.columns, 0.0) | features.first_pass_weights
-    lm_weight = _LM_WEIGHT_PER_SPREAD * features.first_pass_spread
+def default_lm_weight(first_pass_spread: float) -> float:
+    return _LM_WEIGHT_PER_SPREAD * first_pass_spread
+
+
+def default_weights(
+    features: Mapping[str, Feature], first_pass: FirstPass, given: Mapping[str, float]
+) -> dict[str, float]:
+    """The weights `given`, and defaults for the rest. With no model they keep the first pass."""
+    own = {name: feature.default_weight(first_pass.spread) for name, feature in features.items()}
+    models = [name for name, feature in features.items() if feature.is_language_model]
+    old_lm_weight = first_pass.weights.get(FIRST_PASS_LM, 0)
     # Where the recogniser's own LM weight is known, the new models take over half of it.
-    if features.scorers and features.lists.first_pass_lm_weight > 1:
-        lm_weight = weights[FIRST_PASS_LM] = features.lists.first_pass_lm_weight / 2
-    for name in features.scorers:
-        weights[name] = rounded(lm_weight / len(features.scorers), 2)
-    if features.group_by:
-        weights[CACHE] = rounded(_CACHE_WEIGHT_PER_SPREAD * features.first_pass_spread, 2)
+    takes_over = bool(models) and first_pass.lists.first_pass_lm_weight > 1
+    for name in models:
+        own[name] = (old_lm_weight / 2 if takes_over else own[name]) / len(models)
+    weights = {name: rounded(weight, 2) for name, weight in own.items()} | first_pass.weights
+    if takes_over:
+        new_weight = sum(given.get(name, own[name]) for name in models)
+        weights[FIRST_PASS_LM] = remaining_old_lm_weight(old_lm_weight, new_weight)
+    if first_pass.is_order_trusted and first_pass.rank_weight:
+        weights[LOG_RANK] = rounded(first_pass.rank_weight, 2)
     return weights | dict(given)
 
 
-def check_same_features(tuned: Mapping[str, float], features: Features) -> None:
-    findings = []
-    if absent := [name for name in tuned if name not in features.columns]:
-        findings.append(f"are for features that are missing here ({', '.join(absent)})")
-    if unweighted := [name for name in features.columns if name not in tuned]:
-        findings.append(f"lack features that are here ({', '.join(unweighted)})")
-    if findings:
-        raise OptionError(
-            f"The weights {' and '.join(findings)}. "
-            "Give the same models and the same kind of lists as in tuning, or tune again."
-        )
+def remaining_old_lm_weight(old_weight: float, new_weight: float) -> float:
+    """The first-pass LM gives up what the new models take, but at most half."""
+    return old_weight - min(max(new_weight, 0), old_weight / 2)
 
 
 def rounded(number: float, significant_digits: int) -> float:

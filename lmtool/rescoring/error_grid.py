@@ -6,8 +6,7 @@ import numpy as np
 
 from lmtool.nbest.lists import Rows, best_rows
 from lmtool.rescoring.choice import Rescoring
-from lmtool.rescoring.defaults import default_weights
-from lmtool.rescoring.features import WORDS
+from lmtool.rescoring.list_features import WORDS
 
 _STEPS_TO_CURRENT = 6
 _LM_WEIGHTS = 17
@@ -28,7 +27,7 @@ def error_grid(rescoring: Rescoring, row_errors: Rows) -> ErrorGrid:
     lm_weights = {name: weights.pop(name) for name in features.scorers}
     is_lm_used = any(lm_weights.values())
     if not is_lm_used:
-        lm_weights = {name: default_weights(features, {})[name] for name in lm_weights}
+        lm_weights = {name: features.default_weights()[name] for name in lm_weights}
     lm_weight = sum(map(abs, lm_weights.values()))
     lm_totals = features.totals(lm_weights)
     bonus = weights.pop(WORDS)

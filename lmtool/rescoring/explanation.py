@@ -7,7 +7,6 @@ from difflib import get_close_matches
 from lmtool.errors import OptionError, excerpt
 from lmtool.model.protocol import WordScore
 from lmtool.rescoring.choice import Rescoring
-from lmtool.rescoring.features import is_model
 from lmtool.wer.alignment import find_edits
 
 _SHOWN_HYPOTHESES = 10
@@ -46,17 +45,18 @@ class Explanation:
 
 def explain(rescoring: Rescoring, utterance_id: str) -> Explanation:
     lists, features = rescoring.lists, rescoring.features
-    if utterance_id not in lists.ids:
+    utterance_id = str(utterance_id)
+    if utterance_id not in lists.positions:
         [nearest] = get_close_matches(utterance_id, lists.ids, 1) or lists.ids[:1]
         raise OptionError(f"There is no utterance {excerpt(utterance_id)}. Try {excerpt(nearest)}.")
-    span = lists.rows(lists.ids.index(utterance_id))
+    span = lists.rows(lists.positions[utterance_id])
     rows = rescoring.reranked_rows[span].tolist()
-    others = (row for row in (span.start, *rows) if lists.texts[row] != lists.texts[rows[0]])
+    others = (row for row in (span.start, *rows) if lists.text(row) != lists.text(rows[0]))
     rival = next(others, rows[0])
     weights = {name: weight for name, weight in rescoring.weights.values.items() if weight}
     hypotheses = [
         RankedHypothesis(
-            text=lists.texts[row],
+            text=lists.text(row),
             rank=rank,
             first_pass_rank=row - span.start + 1,
             total=float(rescoring.totals[row]),
@@ -66,14 +66,12 @@ def explain(rescoring: Rescoring, utterance_id: str) -> Explanation:
         for rank, row in enumerate(rows, 1)
         if rank <= _SHOWN_HYPOTHESES or row == rival
     ]
-    texts = features.rules.rewrite([lists.texts[rows[0]], lists.texts[rival]])
-    words = {
-        name: _pair_words(
-            scorer.score_words(texts[0]), scorer.score_words(texts[1]), weights.get(name, 0)
-        )
-        for name, scorer in features.scorers.items()
-        if is_model(scorer)
-    }
+    texts = features.rules.rewrite([lists.text(rows[0]), lists.text(rival)])
+    words = {}
+    for name, feature in features.feature_set.scorers.features.items():
+        chosen, other = map(feature.word_scores, texts)
+        if chosen is not None and other is not None:
+            words[name] = _pair_words(chosen, other, weights.get(name, 0))
     return Explanation(utterance_id, hypotheses, rows.index(rival) + 1, words)
 
 

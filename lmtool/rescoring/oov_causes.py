@@ -1,24 +1,29 @@
 """Why a model does not know the hypotheses' words, and the flags that would fix it."""
 
 from lmtool.model.protocol import LanguageModel
+from lmtool.model.token_model import TokenModel
 from lmtool.nbest.lists import NbestLists
 from lmtool.progress import note
+from lmtool.text.format import character_model_advice
 from lmtool.wer.spelling_mismatch import possible_fixes
 from lmtool.wer.word_rules import WordRules
 
 _SAMPLE_UTTERANCES = 300
-_NOTABLE_OOV_RATE = 0.02
+_NOTABLE_GAIN = 0.01
 _ALARMING_OOV_RATE = 0.25
 
 
 def note_unknown_words(
     name: str, model: LanguageModel, oov_rate: float, lists: NbestLists, rules: WordRules
 ) -> None:
-    if oov_rate < _NOTABLE_OOV_RATE:
-        return
     rows = lists.first_rows[:: -(-len(lists) // _SAMPLE_UTTERANCES)]
-    fixes, fixed_rate = _find_fixes(model, [lists.texts[row] for row in rows], rules)
     finding = f"{oov_rate:.1%} of the first-pass words are out of {name}'s vocabulary (OOV)."
+    if isinstance(model, TokenModel) and oov_rate >= _ALARMING_OOV_RATE:
+        advice = character_model_advice(model.vocabulary, model.settings.text_format)
+        if advice:
+            note(f"{finding} {advice}")
+            return
+    fixes, fixed_rate = _find_fixes(model, lists.texts_of(rows), rules)
     if fixes:
         note(
             f"{finding} The likely cause is {' and '.join(fixes)}: "
@@ -48,7 +53,7 @@ def _find_fixes(
         if cause not in fixes
     ]:
         lowest, cause, flag, rules = min(options, key=lambda option: option[0])
-        if current - lowest < max(_NOTABLE_OOV_RATE / 2, current / 5):
+        if current - lowest < max(_NOTABLE_GAIN, current / 5):
             break
         fixes[cause], current = flag, lowest
     return fixes, current

@@ -9,28 +9,32 @@ from lmtool.errors import InputError, OptionError, excerpt
 from lmtool.files import FilePath
 from lmtool.files.json_records import JsonRecord, looks_like_json, read_json_records
 from lmtool.files.reading import source_name
-from lmtool.files.writing import write_lines
+from lmtool.files.writing import check_outputs, write_lines
 from lmtool.nbest.lists import MAX_SCORE
 from lmtool.text.normalise import Normaliser
 from lmtool.transcripts.input_checks import read_lines_unless_model
 from lmtool.wer.word_rules import WordRules
 
 FILE_FORMAT = "lmtool-weights"
-FILE_VERSION = 1
+FILE_VERSION = 2
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Weights:
     """The weight of each feature, and what else must be the same wherever they are used.
 
     Attributes:
         values: By feature name. Scores are natural logs.
         rules: How text was rewritten for the models and for counting errors.
-        group_by: The pattern that made the cache's groups.
+        group_by: The pattern of the cache model, which `rescore` and `tune` call `cache_by`.
         posterior_scale: What totals are multiplied by to give log posteriors.
-        model_files: The names of the models' files, for `lmtool rescore` to check.
-        mix_weights: For `lmtool rescore`: the weights of those models as one mixture.
-        lower_is_better: For `lmtool rescore`: the lists' scores were read as costs.
+        model_files: The names of the n-gram models' files, for messages.
+        mix_weights: The weights of those models as one mixture.
+        lower_is_better: The lists' scores were read as costs.
+        fingerprints: By feature name: what stands for the content of its model.
+        is_zero_finite: A token of probability zero has a moderate cost. Version 1 files were tuned
+            with the -99 of the model.
+        inputs: The files that they were just tuned on, which `save` will not overwrite.
     """
 
     values: Mapping[str, float]
@@ -40,8 +44,17 @@ class Weights:
     model_files: tuple[str, ...] = field(default=(), kw_only=True)
     mix_weights: tuple[float, ...] = field(default=(), kw_only=True)
     lower_is_better: bool = field(default=False, kw_only=True)
+    fingerprints: Mapping[str, str] = field(default_factory=dict, kw_only=True)
+    is_zero_finite: bool = field(default=True, kw_only=True, compare=False)
+    inputs: tuple[FilePath, ...] = field(default=(), kw_only=True, compare=False)
 
     def __post_init__(self) -> None:
+        try:
+            object.__setattr__(self, "values", {n: float(w) for n, w in dict(self.values).items()})
+            object.__setattr__(self, "posterior_scale", float(self.posterior_scale))
+            object.__setattr__(self, "mix_weights", tuple(map(float, self.mix_weights)))
+        except (TypeError, ValueError):
+            raise OptionError('A weight is not a number. Write {"lm": 0.5, "words": -1}.') from None
         for name, weight in self.values.items():
             if not abs(weight) <= MAX_SCORE:
                 raise OptionError(
@@ -54,14 +67,18 @@ class Weights:
                 f"Give one above 0 and up to {MAX_SCORE:g}."
             )
 
+    def __repr__(self) -> str:
+        return f"<Weights: {self.describe()}>"
+
     def describe(self) -> str:
         return ", ".join(f"{name} {weight:.4g}" for name, weight in self.values.items() if weight)
 
     def save(self, path: FilePath) -> None:
         """Write versioned JSON, which `Weights.load` and `lmtool rescore --weights` read."""
         options = asdict(self)
-        weights = {name: float(weight) for name, weight in options.pop("values").items()}
-        content = {"format": FILE_FORMAT, "version": FILE_VERSION, "weights": weights}
+        content = {"format": FILE_FORMAT, "version": FILE_VERSION, "weights": options.pop("values")}
+        content["fingerprints"] = options.pop("fingerprints")
+        check_outputs([path], options.pop("inputs"))
         write_lines(path, [json.dumps(content | {"options": options}, indent=2)])
 
     @classmethod
@@ -72,7 +89,8 @@ class Weights:
         values = {name: weights.finite_number(name) for name in weights.fields}
         try:
             options = _read_options(record.record("options")) if "options" in record else {}
-            return cls(values, **options)
+            options.setdefault("is_zero_finite", record.number("version") > 1)
+            return cls(values, fingerprints=_read_fingerprints(record), **options)
         except OptionError as error:
             finding, _, remedy = str(error).removesuffix(".").rpartition(". ")
             raise record.error(finding, remedy) from None
@@ -83,10 +101,17 @@ def _open_weights_file(path: FilePath, encoding: str | None) -> JsonRecord:
     records = read_json_records(lines, source) if looks_like_json(lines) else []
     if len(records) != 1 or records[0].fields.get("format") != FILE_FORMAT:
         raise InputError("this is not a weights file", "Make one with `lmtool tune`", source)
-    if (version := records[0].number("version")) != FILE_VERSION:
-        finding = f"the file is of version {version:g}, and this lmtool reads {FILE_VERSION}"
+    if (version := records[0].number("version")) not in range(1, FILE_VERSION + 1):
+        finding = f"the file is of version {version:g}, and this lmtool reads up to {FILE_VERSION}"
         raise InputError(finding, "Upgrade lmtool, or tune again", source)
     return JsonRecord(records[0].fields, source, None)
+
+
+def _read_fingerprints(record: JsonRecord) -> dict[str, str]:
+    if "fingerprints" not in record:
+        return {}
+    by_feature = record.record("fingerprints")
+    return {name: by_feature.get(name, str) for name in by_feature.fields}
 
 
 def _read_options(options: JsonRecord) -> dict[str, Any]:
@@ -98,6 +123,7 @@ def _read_options(options: JsonRecord) -> dict[str, Any]:
         model_files=lambda key: tuple(options.strings(key)),
         mix_weights=lambda key: tuple(options.finite_numbers(key)),
         lower_is_better=bool,
+        is_zero_finite=bool,
     )
 
 
@@ -114,7 +140,7 @@ def _read_rules(rules: JsonRecord) -> WordRules:
 
 
 def _read_normaliser(record: JsonRecord) -> Normaliser:
-    kinds = {"unicode_form": str, "case": str, "alphabet": str}
+    kinds = {"unicode_form": str, "case": str, "alphabet": str, "preset": str}
     return Normaliser(**_read_fields(record, strip_punctuation=bool, zero_digits=bool, **kinds))
 
 

@@ -39,7 +39,7 @@ def figures(shell):
 def test_with_no_model_it_ranks_by_the_files_scores_and_says_so(shell):
     result = shell("rescore -", stdin="u1 -2 a\nu1 -1 b\n")
     assert result.stdout == "u1 b\n"
-    assert "ranked by the file's own scores" in result.stderr
+    assert "ranked by the recogniser's own scores" in result.stderr
     assert "in the native format" in result.stderr
 
 
@@ -54,7 +54,7 @@ def test_standard_output_holds_the_hypotheses_or_else_the_table(shell):
         ["rescored", "20.00%", "1", "5", "0", "1", "0"],
         ["oracle", "20.00%", "1", "5", "0", "1", "0"],
     ]
-    for finding in ("100.0% of the oracle's", "1 better, 0 worse", "not significant", "lm 25.00%"):
+    for finding in ("100.0% of the gap", "1 better, 0 worse", "not significant", "lm 25.00%"):
         assert finding in saved.stdout
 
 
@@ -247,7 +247,7 @@ def test_default_and_tuned_weights_help_on_the_demo(run):
     run("tune", *dev, "-o", "w.json")
     for weights in ([], ["--weights", "w.json"]):
         result = json.loads(run("rescore", *test, *weights).stdout)
-        assert result["room_won"] > 0
+        assert result["oracle_gap_closed"] == result["room_won"] > 0
         assert result["comparison"]["significant"]
 
 

@@ -196,7 +196,9 @@ def test_a_vosk_confidence_is_a_log_score(sample, write):
     assert (texts_of(lists), lists.has_ids) == ({"1": ["go", "no"], "2": [""]}, False)
     assert scores_of(lists) == {"recogniser": [529.3, 526.25, 1]}
     files = [write("a.json", SAMPLES["vosk.json"][1]), write("b.json", '{"text": "go"}')]
-    assert read_nbest(files).ids == ["a-1", "a-2", "b"]
+    assert read_nbest(files).ids == ["a", "b"]  # An empty last result is no segment.
+    write("a.json", SAMPLES["vosk.json"][1] + '{"text": "on"}')
+    assert read_nbest(files).ids == ["a-1", "a-2", "a-3", "b"]
 
 
 def test_mlm_scoring_ranks_by_the_number_in_the_key(sample):

@@ -38,7 +38,7 @@ def test_a_tie_goes_to_the_earlier_hypothesis():
 @pytest.mark.parametrize("scale", [0.01, 1, 500])
 def test_default_weights_help_at_any_scale(scale):
     lists, model, references = noisy_lists(scale=scale)
-    assert rescore(lists, model).assess(references).room_won > 0.2
+    assert rescore(lists, model).assess(references).oracle_gap_closed > 0.2
 
 
 def test_a_function_sees_each_rewritten_sentence_once_and_the_output_is_unchanged():
@@ -138,10 +138,22 @@ def test_a_version_1_weights_file_opens(model):
     assert rescore(LISTS, model, weights=weights).best["a-1"] == "turn it off"
 
 
+def test_a_version_2_weights_file_opens(model, caplog):
+    weights = Weights.load(VERSION_1.with_name("weights-v2.json"))
+    assert (weights.values["lm_oovs"], weights.group_by) == (-19.38, "^(.*)-")
+    assert (weights.fingerprints, weights.is_zero_finite) == ({"lm": "e8eb5043f4cefded"}, True)
+    rescore(LISTS, model, weights=weights)
+    assert "lm is now another model" in caplog.text
+    caplog.clear()
+    demo = lmtool.build_model(Path(__file__).parents[2] / "data/train.txt")
+    rescore(LISTS, demo, weights=weights)
+    assert "another model" not in caplog.text
+
+
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ('"version": 1', '"version": 2', "version 2.*Upgrade"),
+        ('"version": 1', '"version": 3', "version 3.*Upgrade"),
         ("lmtool-weights", "other", "not a weights file"),
         ("0.5", "NaN", "'lm' is nan"),
         ("0.6", "0", "posterior scale is 0"),
@@ -160,7 +172,7 @@ def test_weights_refuse_other_features_and_options(model):
     for models, options, message in [
         ([], {}, r"missing here \(lm, lm_oovs\)"),
         ([model, model], {}, r"lack features that are here \(lm2, lm2_oovs\)"),
-        (model, {"group_by": "^(.)"}, "tuned with --group-by"),
+        (model, {"group_by": "^(.)"}, "tuned with --cache-by"),
         (model, {"rules": WordRules()}, "other normalising"),
     ]:
         with pytest.raises(OptionError, match=message):

@@ -1,0 +1,36 @@
+"""Any function from sentences to their natural-log scores, as a feature."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lmtool.errors import OptionError
+from lmtool.nbest.lists import Scores
+from lmtool.rescoring.defaults import default_lm_weight
+from lmtool.rescoring.feature import Feature
+from lmtool.rescoring.hypotheses import Hypotheses
+
+
+@dataclass(frozen=True)
+class FunctionFeature(Feature):
+    """The function is called once, with each distinct sentence."""
+
+    function: Callable[[list[str]], ArrayLike]
+
+    is_language_model = True
+
+    def score(self, hypotheses: Hypotheses) -> Scores:
+        distinct: dict[str, int] = {}
+        places = [distinct.setdefault(text, len(distinct)) for text in hypotheses.texts]
+        scores = np.asarray(self.function(list(distinct)), np.float64)
+        if scores.shape != (len(distinct),):
+            raise OptionError(
+                f"A function was given a list of {len(distinct):,} sentences and returned "
+                f"the shape {scores.shape}. Return one number for each sentence."
+            )
+        return scores[places]
+
+    def default_weight(self, first_pass_spread: float) -> float:
+        return default_lm_weight(first_pass_spread)

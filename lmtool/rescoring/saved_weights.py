@@ -1,0 +1,129 @@
+"""Weights hold only with the models and options that they were tuned with. This records those,
+checks them, and applies them."""
+
+from dataclasses import replace
+
+from lmtool.errors import OptionError
+from lmtool.nbest.lists import FIRST_PASS_LM, RECOGNISER, NbestLists
+from lmtool.progress import note
+from lmtool.rescoring.feature_matrix import Features, FeatureSet, compute_features
+from lmtool.rescoring.scorers import NamedScorers, Scorers
+from lmtool.rescoring.search_space import SearchSpace
+from lmtool.rescoring.weights import Weights
+from lmtool.wer.word_rules import WordRules
+
+ALREADY_SET = (
+    "--weights sets every weight. Drop it, or drop --lm-weight, --word-bonus and --weight."
+)
+
+
+def with_options(weights: Weights, features: Features, *, with_fingerprints: bool) -> Weights:
+    scorers = features.feature_set.scorers
+    return replace(
+        weights,
+        rules=features.rules,
+        group_by=features.group_by,
+        model_files=scorers.file_names,
+        mix_weights=scorers.mix_weights,
+        lower_is_better=features.lists.lower_is_better,
+        fingerprints=scorers.fingerprints if with_fingerprints else {},
+    )
+
+
+def check_options(
+    weights: Weights, rules: WordRules | None, cache_by: str | None, mix_weights: tuple[float, ...]
+) -> None:
+    if rules is not None and rules != weights.rules:
+        tuned, asked = (", ".join(r.describe()) or "none" for r in (weights.rules, rules))
+        difference = f"tuned with other normalising ({tuned}) than is asked for ({asked})"
+    elif cache_by is not None and cache_by != weights.group_by:
+        tuned = f"--cache-by {weights.group_by!r}" if weights.group_by else "no --cache-by"
+        difference = f"tuned with {tuned}"
+    elif mix_weights and mix_weights != weights.mix_weights:
+        difference = "not tuned with this --mix-weights"
+    else:
+        return
+    raise OptionError(
+        f"The weights were {difference}. "
+        "Drop the flags, since the weights bring their own, or tune again."
+    )
+
+
+def features_for(weights: Weights, lists: NbestLists | SearchSpace, models: Scorers) -> Features:
+    """The features that `weights` are for, made as they were in tuning."""
+    scorers = NamedScorers.of(models, is_zero_finite=weights.is_zero_finite)
+    if len(scorers.models) == len(weights.mix_weights):
+        scorers = scorers.mixed(weights.mix_weights)
+    elif weights.mix_weights and len(scorers.mix_weights) != len(weights.mix_weights):
+        raise OptionError(
+            f"The weights were tuned{_tuned_with(weights)} as a mixture of "
+            f"{len(weights.mix_weights)} models. Give those in that order, or tune again."
+        )
+    _check_models(weights, scorers)
+    feature_set = FeatureSet.of(lists, scorers, weights.rules, weights.group_by, (), weights.values)
+    drawn = _with_tuned_sign(feature_set.draw_lists(lists, weights.values), weights)
+    features = compute_features(drawn, feature_set)
+    _check_same_features(weights, features)
+    return features
+
+
+def _tuned_with(weights: Weights) -> str:
+    return f" with --lm {' --lm '.join(weights.model_files)}" if weights.model_files else ""
+
+
+def _check_models(weights: Weights, scorers: NamedScorers) -> None:
+    """Models are known by content. Only version 1 files have just their names to go by."""
+    named, tuned, given = _tuned_with(weights), list(weights.model_files), list(scorers.file_names)
+    if weights.fingerprints:
+        own = scorers.fingerprints
+        shared = [name for name in weights.fingerprints if name in own]
+        tuned, given = (
+            [part for name in shared for part in each[name].split("+")]
+            for each in (weights.fingerprints, own)
+        )
+    if len(tuned) != len(given) or tuned == given:
+        return  # Where the numbers differ, so do the features.
+    if any(ours != theirs and ours in tuned for ours, theirs in zip(given, tuned, strict=False)):
+        raise OptionError(
+            f"The weights were tuned{named}, and these are the same models in other places. "
+            "Give them in that order, or tune again."
+        )
+    if weights.fingerprints:
+        changed = ", ".join(name for name in shared if own[name] != weights.fingerprints[name])
+        note(
+            f"The weights were tuned{named}, and {changed} is now another model. "
+            "They may not suit it: tune again."
+        )
+    else:
+        note(
+            f"The weights were tuned{named}. "
+            "If this is not the same model under another name, tune again."
+        )
+
+
+def _with_tuned_sign(lists: NbestLists, weights: Weights) -> NbestLists:
+    if lists.lower_is_better == weights.lower_is_better or RECOGNISER not in lists.scores:
+        return lists
+    if lists.lower_is_better:
+        note("The weights do not record --lower-is-better. If they were tuned without it, drop it.")
+        return lists
+    note("The weights were tuned with --lower-is-better, so the scores are taken as costs.")
+    scores = lists.scores | {RECOGNISER: -lists.scores[RECOGNISER]}
+    return lists.with_scores(scores, lower_is_better=True)
+
+
+def _check_same_features(weights: Weights, features: Features) -> None:
+    findings = []
+    if absent := [name for name in weights.values if name not in features.columns]:
+        findings.append(f"are for features that are missing here ({', '.join(absent)})")
+    if unweighted := [name for name in features.columns if name not in weights.values]:
+        findings.append(f"lack features that are here ({', '.join(unweighted)})")
+    if findings:
+        raise OptionError(
+            f"The weights were tuned{_tuned_with(weights) or ' elsewhere'}, and "
+            f"{' and '.join(findings)}. "
+            "Give the same models and the same kind of lists as in tuning, or tune again."
+        )
+    own = {RECOGNISER, FIRST_PASS_LM, *features.columns}
+    if unused := [name for name in features.lists.scores if not {name, f"file_{name}"} & own]:
+        note(f"The weights were tuned without these columns: {', '.join(unused)}.")
