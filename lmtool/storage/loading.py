@@ -5,6 +5,7 @@ command that opens a model would otherwise wait for them.
 """
 
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 from typing import Literal, cast
@@ -21,10 +22,11 @@ from lmtool.storage.arpa.reader import read_arpa
 from lmtool.storage.arpa.writer import write_arpa
 from lmtool.storage.binary import read_binary, write_binary
 from lmtool.storage.lmb_sections import QUANTISED_VERSION, LmbFile
-from lmtool.text.sources import Text
+from lmtool.text.sources import TextFiles
 
 ModelFormat = Literal["arpa", "binary"]
 Unit = Literal["word", "char"]
+WordList = FilePath | TextFiles | Iterable[str]
 
 
 def load_model(
@@ -32,7 +34,7 @@ def load_model(
     *,
     encoding: str | None = None,
     unit: Unit | None = None,
-    words: Text | None = None,
+    words: WordList | None = None,
 ) -> BackoffModel:
     """Load ARPA of any dialect, a .lmb or a KenLM trie binary. The content tells which it is.
 
@@ -51,7 +53,7 @@ def load_scorer(
     *,
     encoding: str | None = None,
     unit: Unit | None = None,
-    words: Text | None = None,
+    words: WordList | None = None,
 ) -> TokenModel:
     """Like `load_model`, for a model that is only to score, and never to list its n-grams.
 
@@ -107,7 +109,7 @@ def read_model(source: Input, encoding: str | None) -> tuple[BackoffModel, Count
 
 
 def _load(
-    path: FilePath, encoding: str | None, unit: Unit | None, words: Text | None, must_list: bool
+    path: FilePath, encoding: str | None, unit: Unit | None, words: WordList | None, must_list: bool
 ) -> TokenModel:
     with open_input(path) as source:
         model, deviations = _read(source, encoding, words, must_list)
@@ -120,7 +122,7 @@ def _load(
 
 
 def _read(
-    source: Input, encoding: str | None, words: Text | None, must_list: bool
+    source: Input, encoding: str | None, words: WordList | None, must_list: bool
 ) -> tuple[TokenModel, Counter[Deviation]]:
     kind = model_kind(source.head)
     if kind == "KenLM binary":

@@ -15,18 +15,17 @@ from lmtool.storage.kenlm_binaries.hash_tables import ProbingLayout, read_probin
 from lmtool.storage.kenlm_binaries.header import Cursor, Header, read_header
 from lmtool.storage.kenlm_binaries.leftward_scoring import KenlmStorage, Structure
 from lmtool.storage.kenlm_binaries.mapped_model import MappedKenlmModel
-from lmtool.storage.kenlm_binaries.spellings import WordSources, read_words
+from lmtool.storage.kenlm_binaries.spellings import WordList, WordSources, read_words
 from lmtool.storage.kenlm_binaries.trie_layout import TrieLayout, read_trie_layout
 from lmtool.storage.kenlm_binaries.trie_reversal import forward_levels
 from lmtool.storage.kenlm_binaries.trie_search import packed_trie
 from lmtool.storage.kenlm_binaries.wordless import HashedVocabulary, WordlessModel
 from lmtool.storage.lmb_sections import whole_content
 from lmtool.storage.unpacking import unpacked_model
-from lmtool.text.sources import Text
 
 
 def read_kenlm_binary(
-    source: Input, encoding: str | None, word_list: Text | None, *, must_list: bool
+    source: Input, encoding: str | None, word_list: WordList | None, *, must_list: bool
 ) -> TokenModel:
     """With `must_list`, the result is a BackoffModel, or else an error says why it cannot be."""
     cursor = Cursor(whole_content(source), source.name)

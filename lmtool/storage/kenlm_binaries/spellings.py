@@ -1,12 +1,13 @@
 """From the hashes of a KenLM binary's words, and whatever spells them, to a Vocabulary."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from lmtool.errors import OptionError, excerpt
+from lmtool.files import FilePath
 from lmtool.groups import ABSENT
 from lmtool.kernels import Array, Floats, Ints
 from lmtool.progress import note
@@ -15,8 +16,10 @@ from lmtool.storage.kenlm_binaries.header import Cursor
 from lmtool.storage.kenlm_binaries.word_hashes import HashIndex, hash_words
 from lmtool.text.format import TextFormat
 from lmtool.text.selection import read_word_list
-from lmtool.text.sources import Text
+from lmtool.text.sources import TextFiles
 from lmtool.text.vocabulary import FIRST_WORD, UNKNOWN, Vocabulary
+
+WordList = FilePath | TextFiles | Iterable[str]
 
 _SYMBOLS = (b"<unk>", b"<s>", b"</s>")
 _SEPARATOR = re.compile(rb"[\x00- ]")
@@ -28,7 +31,7 @@ class WordSources(NamedTuple):
     """What the caller knows about the words."""
 
     encoding: str | None
-    word_list: Text | None
+    word_list: WordList | None
     """For a file that has none."""
 
 

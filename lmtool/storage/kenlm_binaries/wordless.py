@@ -8,12 +8,12 @@ import numpy as np
 from lmtool.errors import InputError
 from lmtool.groups import ABSENT
 from lmtool.kernels import Array, Bytes, Floats, Ints
-from lmtool.model.protocol import WordScore
 from lmtool.model.stepping import Storage
 from lmtool.model.token_model import TokenModel
+from lmtool.storage.kenlm_binaries.mapped_model import MappedKenlmModel
 from lmtool.storage.kenlm_binaries.word_hashes import HashIndex, hash_spans, hash_words
 from lmtool.text.tokenise import TokenisedLines, tokenise, word_ends
-from lmtool.text.vocabulary import END_SPELLING, FIRST_WORD, START_SPELLING, UNKNOWN, Vocabulary
+from lmtool.text.vocabulary import FIRST_WORD, UNKNOWN, Vocabulary
 
 _SYMBOLS = Vocabulary.from_words([])
 
@@ -70,10 +70,12 @@ class HashedVocabulary(Vocabulary):
 
 class WordlessModel(TokenModel):
     vocabulary: HashedVocabulary
+    _has_short_lines = False
 
-    def __init__(self, by_id: TokenModel, vocabulary: HashedVocabulary) -> None:
+    def __init__(self, by_id: MappedKenlmModel, vocabulary: HashedVocabulary) -> None:
         self.vocabulary = vocabulary
         self.settings = by_id.settings
+        self.ngram_counts = by_id.ngram_counts
         self._by_id = by_id
 
     def __repr__(self) -> str:
@@ -96,25 +98,14 @@ class WordlessModel(TokenModel):
         return self._by_id.state_width
 
     @property
-    def fingerprint(self) -> str:  # type: ignore[override]
+    def fingerprint(self) -> str:
         return self._by_id.fingerprint
 
     def _fingerprinted(self) -> list[Array]:
-        return []
+        return self._by_id._fingerprinted()
 
     def _score_ids(self, tokens: Ints) -> tuple[Floats, Bytes]:
         return self._by_id.score_tokens(tokens)
-
-    def score(self, sentence: str) -> float:
-        return float(self.score_sentences([sentence]).log10_prob[0])
-
-    def score_words(self, sentence: str) -> list[WordScore]:
-        tokens = self.settings.text_format.tokens(sentence)
-        words = (token for token in tokens if token not in (START_SPELLING, END_SPELLING))
-        return [
-            score if score.word == END_SPELLING else score._replace(word=next(words))
-            for score in super().score_words(sentence)
-        ]
 
     def tokenise(self, sentences: Sequence[str]) -> TokenisedLines:
         lines = "".join(sentence.replace("\n", " ") + "\n" for sentence in sentences)

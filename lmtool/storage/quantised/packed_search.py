@@ -26,6 +26,9 @@ def _step(trie: RankedTrie, state: Ints, word: int, next_state: Ints) -> tuple[f
     """`state[k]` is 1 + the n-gram that the last k + 1 words form, or 0."""
     columns, column_start = trie.columns, trie.column_start
     order = len(column_start)
+    # The contexts are known already, so the waits for their memory can overlap.
+    for level in range(1, order):
+        ask_for_value(columns, column_start[level, CONTEXT_START] + max(state[level - 1] - 1, 0))
     ngram = rank = word + 0
     length = 1
     while length < order:
@@ -35,7 +38,8 @@ def _step(trie: RankedTrie, state: Ints, word: int, next_state: Ints) -> tuple[f
         first, width = _candidates(trie, length, state[length - 1] - 1, rank)
         ranks_at = column_start[length, RANK]
         low = first
-        ask_for_header(columns, column_start[length, PROB_CODE] + first)
+        for column in range(PROB_CODE, BACKOFF_CODE + 1):
+            ask_for_header(columns, column_start[length, column] + first)
         while width > 1:
             low, width = _narrow(trie, ranks_at, low, width, rank)
         if not width or value_at(columns, ranks_at + low) != rank:
