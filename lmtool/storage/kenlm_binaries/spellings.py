@@ -15,9 +15,9 @@ from lmtool.storage.kenlm_binaries.deepspeech import dictionary_readings, is_sco
 from lmtool.storage.kenlm_binaries.header import Cursor
 from lmtool.storage.kenlm_binaries.word_hashes import HashIndex, hash_words
 from lmtool.text.format import TextFormat
-from lmtool.text.selection import read_word_list
 from lmtool.text.sources import TextFiles
 from lmtool.text.vocabulary import FIRST_WORD, UNKNOWN, Vocabulary
+from lmtool.text.word_lists import read_word_list
 
 WordList = FilePath | TextFiles | Iterable[str]
 
