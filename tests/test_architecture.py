@@ -20,7 +20,7 @@ LAYERS = [
     *("errors", "progress", "container", "parallel", "kernels", "groups", "key_lookup", "trie"),
     *("files", "transcripts", "text", "counts", "model", "storage", "kenlm", "smoothing"),
     *("building", "editing", "wer", "nbest", "rescoring", "ctc", "lattices", "neural"),
-    *("inputs", "explore", "report", "__init__", "cli", "__main__"),
+    *("speech_inputs", "inputs", "explore", "report", "__init__", "cli", "__main__"),
 ]
 
 

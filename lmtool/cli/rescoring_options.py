@@ -8,12 +8,13 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 import click
 
 import lmtool
+from lmtool.cli.neural_options import NeuralOptions, neural_options
 from lmtool.cli.options import (
     INPUT,
     OUTPUT,
     Callback,
-    Decorator,
     NumberList,
+    bundled,
     encoding_option,
     json_option,
     lm_unit_option,
@@ -32,27 +33,20 @@ from lmtool.cli.scoring_options import (
     word_rules_options,
 )
 from lmtool.errors import OptionError
-from lmtool.nbest.format_names import FORMATS
+from lmtool.lattices.recognising import LATTICE_FORMATS
+from lmtool.nbest.list_options import FORMATS, ListOptions
 from lmtool.transcripts.output import OUTPUT_FORMATS
 
 if TYPE_CHECKING:
-    from lmtool.inputs import Inputs
+    from lmtool.inputs import InputFiles
     from lmtool.rescoring.scorers import Scorer
-
-
-class ListFlags(NamedTuple):
-    format: str | None
-    ac_cost: str | None
-    lm_cost: str | None
-    manifest: str | None
-    lower_is_better: bool
-    hyp_column: str | None
 
 
 class SharedFlags(NamedTuple):
     inputs: tuple[str, ...]
     lm: tuple[str, ...]
     lm_unit: Literal["word", "char"] | None
+    neural: NeuralOptions
     mix_weights: tuple[float, ...] | None
     features: str | None
     cache_by: str | None
@@ -69,8 +63,8 @@ class SharedFlags(NamedTuple):
     encoding: str | None
     as_json: bool
 
-    def read(self, lists: ListFlags, *, are_costs: bool = False) -> Inputs:
-        from lmtool.inputs import read_inputs
+    def files(self) -> InputFiles:
+        from lmtool.inputs import InputFiles
 
         references = None
         if self.ref is not None:
@@ -83,24 +77,15 @@ class SharedFlags(NamedTuple):
             )
         elif self.ref_column:
             raise OptionError("--ref-column is a column of the references. Give them with --ref.")
-        return read_inputs(
-            self.inputs,
-            references,
-            join=self.join is not False,
-            format=lists.format,
-            encoding=self.encoding,
-            manifest=lists.manifest,
-            kaldi_costs=(lists.ac_cost, lists.lm_cost),
-            lower_is_better=lists.lower_is_better or are_costs,
-            hypothesis_column=lists.hyp_column,
-            id_column=self.id_column,
-        )
+        join, device = self.join is not False, self.neural.device
+        return InputFiles(self.inputs, references, self.encoding, self.id_column, join, device)
 
     def models(self) -> dict[str, Scorer]:
         from lmtool.rescoring.scorers import ModelFile, default_names
 
         files = [ModelFile(path, self.encoding, self.lm_unit) for path in self.lm]
-        return dict(zip(default_names(len(files)), files, strict=True))
+        ngrams: dict[str, Scorer] = dict(zip(default_names(len(files)), files, strict=True))
+        return ngrams | ({"neural": neural} if (neural := self.neural.load()) else {})
 
 
 class ChoiceFlags(NamedTuple):
@@ -117,18 +102,13 @@ class ChoiceFlags(NamedTuple):
     csv: str | None
 
 
-def _gathered(name: str, flags: Any, *options: Decorator) -> Decorator:
-    """Add the options, and pass their values on as one argument of the named tuple `flags`."""
+def _with_shared_flags(callback: Callback) -> Callback:
+    @functools.wraps(callback)
+    def with_flags(**arguments: Any) -> Any:
+        shared = SharedFlags(*map(arguments.pop, SharedFlags._fields))
+        return callback(shared=shared, **arguments)
 
-    def gather(callback: Callback) -> Callback:
-        @functools.wraps(callback)
-        def with_flags(**arguments: Any) -> Any:
-            own = flags(*map(arguments.pop, flags._fields))
-            return callback(**{name: own}, **arguments)
-
-        return with_flags
-
-    return stacked(*options, gather)
+    return with_flags
 
 
 def _named_weights(ctx: click.Context, param: click.Parameter, given: list[str]) -> object:
@@ -138,9 +118,7 @@ def _named_weights(ctx: click.Context, param: click.Parameter, given: list[str])
         raise click.BadParameter("Write NAME=NUMBER, such as lm_oovs=-4.") from None
 
 
-shared_options = _gathered(
-    "shared",
-    SharedFlags,
+shared_options = stacked(
     click.argument("inputs", metavar="INPUT...", type=INPUT, nargs=-1, required=True),
     click.option(
         "--lm",
@@ -150,6 +128,7 @@ shared_options = _gathered(
         help="An ARPA, .lmb or KenLM binary model. Repeat it for several: lm, lm2...",
     ),
     lm_unit_option,
+    neural_options,
     click.option(
         "--mix-weights",
         type=NumberList(float),
@@ -178,16 +157,17 @@ shared_options = _gathered(
     threads_option,
     encoding_option,
     json_option,
+    _with_shared_flags,
 )
 
-list_options = _gathered(
-    "list_flags",
-    ListFlags,
+list_options = bundled(
+    "list_options",
+    ListOptions,
     click.option(
         "--format",
-        type=click.Choice(FORMATS, case_sensitive=False),
+        type=click.Choice(FORMATS + LATTICE_FORMATS, case_sensitive=False),
         metavar="NAME",
-        help=f"Format of the input: {', '.join(FORMATS)}.  [default: detected]",
+        help=f"Format of the input: {', '.join(FORMATS + LATTICE_FORMATS)}.  [default: detected]",
     ),
     click.option("--ac-cost", type=INPUT, metavar="FILE", help="Kaldi's acoustic costs."),
     click.option("--lm-cost", type=INPUT, metavar="FILE", help="Kaldi's LM costs."),
@@ -196,7 +176,7 @@ list_options = _gathered(
     click.option("--hyp-column", metavar="NAME", help="The column of hypotheses in a table."),
 )
 
-choice_options = _gathered(
+choice_options = bundled(
     "choice",
     ChoiceFlags,
     click.option("--weights", type=INPUT, metavar="FILE", help="Weights from `lmtool tune`."),

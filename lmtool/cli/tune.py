@@ -3,10 +3,13 @@
 import click
 
 import lmtool
+from lmtool.cli.lattice_options import lattice_options
 from lmtool.cli.options import OUTPUT, Command
-from lmtool.cli.rescoring_options import ListFlags, SharedFlags, list_options, shared_options
+from lmtool.cli.rescoring_options import SharedFlags, list_options, shared_options
 from lmtool.cli.rescoring_summary import print_sentences, print_systems
 from lmtool.cli.terminal import print_json
+from lmtool.lattices.options import LatticeOptions
+from lmtool.nbest.list_options import ListOptions
 
 
 @click.command("tune", cls=Command)
@@ -21,7 +24,14 @@ from lmtool.cli.terminal import print_json
     help="Folds of the cross-validation, or 0 for none.",
 )
 @list_options
-def command(shared: SharedFlags, list_flags: ListFlags, output: str | None, folds: int) -> None:
+@lattice_options
+def command(
+    shared: SharedFlags,
+    list_options: ListOptions,
+    lattice_options: LatticeOptions,
+    output: str | None,
+    folds: int,
+) -> None:
     """Find the weights that make the fewest word errors on INPUT: what `rescore` or `decode` takes.
 
     The WER on the lists that were tuned on is optimistically biased. The cross-validated one is
@@ -32,7 +42,7 @@ def command(shared: SharedFlags, list_flags: ListFlags, output: str | None, fold
       lmtool tune dev.tsv --lm model.arpa --ref dev.ref -o weights.json
       lmtool rescore test.tsv --lm model.arpa --weights weights.json
     """
-    inputs = shared.read(list_flags)
+    inputs = shared.files().read(list_options, lattice_options)
     tuning = lmtool.tune(
         inputs.hypotheses,
         shared.models(),

@@ -27,7 +27,7 @@ from lmtool.nbest import (
 from lmtool.nbest.builder import ListBuilder
 from lmtool.nbest.detection import detect_format
 from lmtool.nbest.document import Document, natural_order
-from lmtool.nbest.format_names import FORMATS
+from lmtool.nbest.list_options import FORMATS
 from lmtool.nbest.lists import RECOGNISER, NbestLists
 from lmtool.nbest.table_columns import NamedColumns
 from lmtool.progress import note

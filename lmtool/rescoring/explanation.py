@@ -66,10 +66,9 @@ def explain(rescoring: Rescoring, utterance_id: str) -> Explanation:
         for rank, row in enumerate(rows, 1)
         if rank <= _SHOWN_HYPOTHESES or row == rival
     ]
-    texts = features.rules.rewrite([lists.text(rows[0]), lists.text(rival)])
     words = {}
     for name, feature in features.feature_set.scorers.features.items():
-        chosen, other = map(feature.word_scores, texts)
+        chosen, other = (feature.word_scores(features.hypotheses, r) for r in (rows[0], rival))
         if chosen is not None and other is not None:
             words[name] = _pair_words(chosen, other, weights.get(name, 0))
     return Explanation(utterance_id, hypotheses, rows.index(rival) + 1, words)

@@ -37,6 +37,6 @@ class Feature(ABC):
         """Stands for all that the scores depend on, so that weights can tell it from another."""
         return None
 
-    def word_scores(self, text: str) -> list[WordScore] | None:
-        """The score of one text word by word, for explanations, if it can be split so."""
+    def word_scores(self, hypotheses: Hypotheses, row: int) -> list[WordScore] | None:
+        """The score of one row word by word, for explanations, if it can be split so."""
         return None

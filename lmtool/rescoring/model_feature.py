@@ -53,10 +53,10 @@ class ModelFeature(Feature):
         fingerprints = [getattr(part, "fingerprint", "") for part in parts]
         return "+".join(fingerprints) if all(fingerprints) else None
 
-    def word_scores(self, text: str) -> list[WordScore]:
+    def word_scores(self, hypotheses: Hypotheses, row: int) -> list[WordScore]:
         return [
             s._replace(log10_prob=ZERO_PROB_LOG10) if s.is_zero and self.is_zero_finite else s
-            for s in self.model.score_words(text)
+            for s in self.model.score_words(hypotheses.texts[row])
         ]
 
     def first_pass_oov_rate(self, hypotheses: Hypotheses, oovs: Scores) -> float:

@@ -4,15 +4,15 @@ import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, cast
 
 from numpy.typing import ArrayLike
 
 from lmtool.errors import OptionError, excerpt
 from lmtool.files import FilePath
-from lmtool.model.backoff import BackoffModel
 from lmtool.model.protocol import LanguageModel
 from lmtool.model.settings import ModelSettings
+from lmtool.model.token_model import TokenModel
 from lmtool.nbest.lists import FIRST_PASS_LM, RECOGNISER
 from lmtool.rescoring.cache import CACHE
 from lmtool.rescoring.feature import Feature
@@ -20,7 +20,7 @@ from lmtool.rescoring.first_pass import LOG_RANK
 from lmtool.rescoring.function_feature import FunctionFeature
 from lmtool.rescoring.list_features import WORDS
 from lmtool.rescoring.model_feature import ModelFeature
-from lmtool.storage.loading import load_model, load_scorer
+from lmtool.storage.loading import load_scorer
 
 
 class ModelFile(NamedTuple):
@@ -68,7 +68,7 @@ class NamedScorers:
         from lmtool.model.mixture import Mixture
 
         models = self.models
-        mixture = Mixture([_listable(model) for model in models.values()], mix_weights)
+        mixture = Mixture(cast("list[TokenModel]", list(models.values())), mix_weights)
         first, *others = models
         features = self.with_models({first: mixture}).features
         features = {name: feature for name, feature in features.items() if name not in others}
@@ -137,16 +137,6 @@ def _is_ngram(scorer: object) -> bool:
 
 def _settings(model: LanguageModel) -> ModelSettings:
     return getattr(model, "settings", ModelSettings())
-
-
-def _listable(model: LanguageModel) -> BackoffModel:
-    """A compact file is scored as it is, but must be unpacked to be mixed."""
-    if isinstance(model, BackoffModel):
-        return model
-    settings = _settings(model)
-    if len(settings.model_files) != 1:
-        raise OptionError("--mix-weights needs n-gram models. Give each part of the mixture.")
-    return load_model(settings.model_files[0], unit=settings.text_format.unit)
 
 
 def _loaded(scorer: object) -> object:

@@ -15,8 +15,10 @@ class SearchSpace(ABC):
 
     Attributes:
         files: Those that it is read from.
+        ids: Those of its utterances, if they are known before a search.
     """
 
+    ids: Sequence[str] = ()
     files: tuple[str, ...] = ()
 
     @abstractmethod
