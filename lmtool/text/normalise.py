@@ -8,7 +8,7 @@ from functools import cache, cached_property
 from typing import Literal
 
 from lmtool.errors import OptionError
-from lmtool.text.presets import lower_case
+from lmtool.text.presets import PRESETS, lower_case
 
 UnicodeForm = Literal["NFC", "NFD", "NFKC", "NFKD"]
 
@@ -29,6 +29,7 @@ class Normaliser:
     """Rewrites text, in the order of these fields. The default changes nothing.
 
     Attributes:
+        preset: Whisper's "english" or "basic" normaliser, as leaderboards use.
         unicode_form: The Unicode normal form to convert to.
         case: The case to convert to. "fold" is lower case that also makes ß equal ss, and
             Turkish dotless i equal i.
@@ -38,6 +39,7 @@ class Normaliser:
         alphabet: Delete all characters but these and white space. `a-z` is a range.
     """
 
+    preset: Literal["english", "basic"] | None = None
     unicode_form: UnicodeForm | None = None
     case: Literal["lower", "upper", "fold"] | None = None
     strip_punctuation: bool = False
@@ -51,6 +53,8 @@ class Normaliser:
             )
         if self.case not in (None, *_CASES):
             raise OptionError(f"There is no case {self.case!r}. Choose lower, upper or fold.")
+        if self.preset not in (None, *PRESETS):
+            raise OptionError(f"There is no preset {self.preset!r}. Choose english or basic.")
         if self.alphabet is not None:
             _outside_alphabet(self.alphabet)
 
@@ -71,6 +75,7 @@ class Normaliser:
     def describe(self) -> list[str]:
         """The steps that apply, in words, for reports."""
         steps = {
+            f"Whisper's {self.preset} normaliser": self.preset,
             f"Unicode {self.unicode_form}": self.unicode_form,
             "case folded" if self.case == "fold" else f"{self.case} case": self.case,
             "punctuation removed": self.strip_punctuation,
@@ -80,6 +85,8 @@ class Normaliser:
         return [step for step, applies in steps.items() if applies]
 
     def _rewrite(self, text: str) -> str:
+        if self.preset:
+            text = _by_line(PRESETS[self.preset], text)
         if self.unicode_form:
             text = unicodedata.normalize(self.unicode_form, text)
         if self.case:

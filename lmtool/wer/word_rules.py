@@ -4,11 +4,12 @@ import re
 from dataclasses import dataclass, field
 
 from lmtool.errors import OptionError
-from lmtool.text.normalise import Normaliser
+from lmtool.text.normalise import SYMBOL, Normaliser
 from lmtool.wer.units import CHINESE_OR_JAPANESE, OTHER_UNSPACED, TAG, Unit, split_units
 
 SUBWORD_MARK = re.compile(r"\u2581|@@(?: |$)|(?:^| )##")
 _MULTIWORD_JOINT = re.compile(r"(?<=[^\s_])_(?=[^\s_])")
+_SENTENCE_MARKS = '.,;:!?"\u2026\u201c\u201d'
 _RATE_NAMES = {"word": "WER", "char": "CER", "mixed": "MER"}
 
 
@@ -66,6 +67,9 @@ class WordRules:
             texts = self._without_ignored(texts)
         if self.split_multiwords:
             texts = [_MULTIWORD_JOINT.sub(" ", text) for text in texts]
+        if self.normaliser.preset:
+            # Whisper's normalisers drop <unk> too, and take no notice of line ends.
+            texts = [SYMBOL.sub("", text.replace("\n", " ")) for text in texts]
         if self.normaliser:
             texts = list(map(self.normaliser, texts))
         if self.ignore and (self.normaliser or self.split_multiwords):
@@ -84,15 +88,19 @@ class WordRules:
         return self._without_ignored(texts) if self.ignore and self.unit == "mixed" else texts
 
     def _without_ignored(self, texts: list[str]) -> list[str]:
-        """Case counts only if it does in the rest of the text."""
-        spell = str.casefold if self.normaliser.case else str
+        """Case, and punctuation around a token, count only if they do in the rest of the text."""
+        normaliser = self.normaliser
+        spell = str.casefold if normaliser.case or normaliser.preset else str
+        marks = _SENTENCE_MARKS if normaliser.strip_punctuation or normaliser.preset else ""
         ignored = set(map(spell, self.ignore))
 
         def without_tag(tag: re.Match[str]) -> str:
             return " " if spell(tag[0]) in ignored else tag[0]
 
-        kept = (TAG.sub(without_tag, text).split() for text in texts)
-        return [" ".join(word for word in words if spell(word) not in ignored) for words in kept]
+        def is_kept(word: str) -> bool:
+            return (word := spell(word)) not in ignored and word.strip(marks) not in ignored
+
+        return [" ".join(filter(is_kept, TAG.sub(without_tag, text).split())) for text in texts]
 
 
 def _join_subwords(text: str) -> str:
