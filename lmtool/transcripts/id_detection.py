@@ -12,6 +12,7 @@ from lmtool.progress import note
 
 _ID_SHAPE = re.compile(r"[0-9_]")
 _ID_SHAPE_WHEN_SHARED = re.compile(r"[0-9_]|\w[-/.:]\w")
+_PUNCTUATED = re.compile(r"[,\u3001\u3002\uff01\uff0c\uff1f]")
 _MIN_LINES_TO_DOUBT = 20
 
 
@@ -30,8 +31,11 @@ def _look_like_ids(lines: Sequence[str]) -> bool:
     starts = first_words(lines)
     # One line may well start with "well-known", but not every line of several.
     shape = _ID_SHAPE_WHEN_SHARED if len(starts) > 2 else _ID_SHAPE
-    if sum(1 for word in starts if shape.search(word)) <= 0.8 * len(starts):
+    shaped = sum(1 for word in starts if shape.search(word) and not _PUNCTUATED.search(word))
+    if shaped <= 0.8 * len(starts):
         return False
+    if all(len(line.split(maxsplit=1)) < 2 and not line.isascii() for line in lines if line):
+        return False  # A sentence in a script without spaces is one word, and may have a digit.
     if not all(word.isdigit() for word in starts):
         return True
     # Numbers are ids unless they keep coming back, or the speech itself is numbers and they do

@@ -69,9 +69,8 @@ def needs_joining(references: Transcripts, hypotheses: Transcripts) -> bool:
             recordings_among(a, b) for a, b in ((ours, theirs), (theirs, ours))
         )
     if all(side.segments for side in sides):
-        return [s.span[:2] for s in references.segments] != [
-            s.span[:2] for s in hypotheses.segments
-        ]
+        times = [[s.span[:2] for s in side.segments if s.text is not None] for side in sides]
+        return times[0] != times[1] or "ctm" in (references.format, hypotheses.format)
     timed = references if references.segments or references.format == "folder" else hypotheses
     other = hypotheses if timed is references else references
     if timed.has_ids or timed.format in _ROW_FORMATS:

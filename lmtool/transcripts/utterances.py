@@ -19,7 +19,8 @@ class Span(NamedTuple):
 
     @property
     def middle_seconds(self) -> float:
-        return (self.start_seconds + self.end_seconds) / 2
+        """To the last bit as sclite has it, which starts from the duration as it was written."""
+        return self.start_seconds + round(self.end_seconds - self.start_seconds, 9) / 2
 
 
 class Segment(NamedTuple):

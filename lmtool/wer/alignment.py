@@ -82,7 +82,7 @@ def word_distances(references: Iterable[Words], hypotheses: Iterable[Words]) -> 
 
 
 def _texts(texts: Iterable[Words], name: str) -> list[str]:
-    if isinstance(texts, str | Mapping) or not isinstance(texts, Iterable):
+    if isinstance(texts, str | Mapping | set) or not isinstance(texts, Iterable):
         raise OptionError(f"Give a list of {name}. For one text, or texts by id, use word_errors.")
     strings = [
         text if type(text) is str else as_text(text, f"the {name}", position)

@@ -18,12 +18,15 @@ _LABELS = re.compile(r"^<\S*>(?:\s+|$)")
 def fits(request: Request) -> bool:
     rows = [line.split(maxsplit=5) for line in islice(filter(is_content, request.lines), 50)]
     timed = [row for row in rows if len(row) > 4 and is_number(row[3]) and is_number(row[4])]
-    # Spoken digits have numbers there too, but they are whole and the words before them are too.
-    has_times = any("." in row[3] + row[4] or not row[2].isdigit() for row in timed)
-    is_ctm = all(is_number(row[2]) for row in timed) and any("." in row[2] for row in timed)
-    has_channels = len({row[1] for row in timed}) <= 4 or all(len(row[1]) < 3 for row in timed)
-    is_sure = len(timed) > 1 or any("." in row[4] or len(row[1]) == 1 for row in timed)
-    return len(timed) > len(rows) / 2 and has_times and has_channels and is_sure and not is_ctm
+    if len(timed) <= len(rows) / 2:
+        return False
+    # Kaldi text can have numbers there too, and CTM has a time where the speaker would be.
+    if all(is_number(row[2]) for row in timed) and any("." in row[2] for row in timed):
+        return False
+    has_fractions = all("." in row[3] + row[4] or row[3] == "0" for row in timed[:10])
+    if all(re.fullmatch("[A-Za-z0-9]", row[1]) for row in timed):
+        return has_fractions or not all(row[2].isdigit() for row in timed)
+    return has_fractions and len(timed) > 1
 
 
 def read(request: Request) -> Transcripts:

@@ -1,0 +1,105 @@
+import pytest
+
+from lmtool import InputError, read_transcripts, word_errors
+from lmtool.transcripts.transcript_file import TranscriptFile
+
+
+def table(header, row, delimiter=","):
+    """Two rows with 3 errors in 6 words."""
+    rows = [
+        row.format(n=1, ref="open the door", hyp="open a door"),
+        row.format(n=2, ref="feed the cat", hyp="feel the cap"),
+    ]
+    return "\n".join(filter(None, [header, *rows])).replace(",", delimiter) + "\n"
+
+
+@pytest.mark.parametrize("delimiter", ",;\t|")
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ("Ground Truth,Predicted,WER", "{ref},{hyp},0.5"),
+        (",target,output", "{n},{ref},{hyp}"),
+        ("audio,sentence,asr_text,asr_model", "a{n}.wav,{ref},{hyp},the small one"),
+        ("file,transcription,human_transcript", "a{n}.wav,{hyp},{ref}"),
+        ("id,text,label,prediction", "u{n},{ref},request,{hyp}"),
+        ("id,reference,whisper large,accent", "u{n},{ref},{hyp},United States English"),
+        ("id,ref_words,ref,hyp,hyp_normalised", "u{n},3,{ref},{hyp},{hyp}"),
+    ],
+)
+def test_a_table_of_results_gives_each_side_its_column(write, header, row, delimiter):
+    path = write("results", table(header, row, delimiter))
+    total = word_errors(path, path).total
+    assert (total.errors, total.words) == (3, 6)
+
+
+@pytest.mark.parametrize(
+    ("header", "row", "delimiter"),
+    [
+        ("client_id,path,sentence_id,sentence,up_votes", "ab,u{n}.mp3,f{n},{ref},2", "\t"),
+        ("id,audio,n_frames,tgt_text,speaker", "u{n},x.zip:{n}:9,300,{ref},ann", "\t"),
+        ("ID,duration,wav,spk_id,wrd", "u{n},1.5,/a/u{n}.flac,ann,{ref}", ","),
+        ("wav_filename,wav_filesize,transcript", "C:\\a\\u{n}.wav,900,{ref}", ","),
+        ("id,file_name,transcription", "7,u{n}.wav,{ref}", "\t"),
+        ("Datei,Inhalt", "u{n},{ref}", ";"),
+        ("文件,内容", "u{n}.wav,{ref}", "\t"),
+        ("", "u{n},{ref}", ";"),
+        ("", "u{n},1.5,{ref}", "\t"),
+        ("", "{ref},u{n}.wav", "\t"),
+        ("", "my clips/u{n}.wav,{ref}", ","),
+    ],
+)
+def test_the_tables_of_data_sets_give_ids_and_text(write, header, row, delimiter):
+    transcripts = read_transcripts(write("data", table(header, row, delimiter)))
+    assert dict(transcripts) == {"u1": "open the door", "u2": "feed the cat"}
+
+
+def test_one_column_keeps_its_commas_and_blank_rows(write):
+    transcripts = read_transcripts(write("ref.csv", 'Sentence\n"well, yes"\n\nno, never\n'))
+    assert list(transcripts.values()) == ["well, yes", "", "no, never"]
+
+
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ("id,text,whisper", "u{n},{ref},{hyp}"),
+        ("id,sentence,transcription", "u{n},{ref},{hyp}"),
+        ("id,ref,old_prediction,new_prediction", "u{n},{ref},{hyp},{hyp}"),
+        ("", "u{n},{ref},{hyp}"),
+    ],
+)
+def test_hypotheses_that_could_be_in_two_columns_are_not_guessed(write, header, row):
+    references = {"u1": "open the door", "u2": "feed the cat"}
+    path = write("results", table(header, row))
+    with pytest.raises(InputError, match="Name one with --hyp-column"):
+        word_errors(references, path)
+    assert word_errors(references, TranscriptFile(path, column=3)).total.errors == 3
+
+
+def test_a_column_is_never_scored_against_itself(write):
+    path = write("results", table("id,ref,hyp", "u{n},{ref},{hyp}"))
+    with pytest.raises(InputError, match="'ref' would be scored against itself"):
+        word_errors(path, TranscriptFile(path, column="REF"))
+
+
+def test_either_side_can_be_asked_for(write):
+    path = write("results", table("id,text,prediction", "u{n},{ref},{hyp}"))
+    assert read_transcripts(path)["u1"] == "open the door"
+    assert read_transcripts(path, side="hypothesis")["u1"] == "open a door"
+    assert read_transcripts(path, column="text", id_column="prediction").keys() == {
+        "open a door",
+        "feel the cap",
+    }
+
+
+def test_a_column_that_is_not_there_is_an_error(write):
+    with pytest.raises(InputError, match=r"no column 'words'\. Choose from 'id', 'text'"):
+        read_transcripts(write("table", table("id,text", "u{n},{ref}")), column="words")
+    with pytest.raises(InputError, match="this is not a table"):
+        read_transcripts(write("text", "u1 open the door\n"), column="text")
+
+
+def test_a_transcript_file_reads_nothing_until_it_is_used(tmp_path):
+    file = TranscriptFile(tmp_path / "later", format="kaldi")
+    (tmp_path / "later").write_text("alice a b\n")
+    assert read_transcripts(file).files == (str(tmp_path / "later"),)
+    assert word_errors(file, {"alice": "a"}).total.errors == 1

@@ -1,0 +1,108 @@
+import random
+from contextlib import suppress
+
+import pytest
+
+from lmtool import InputError, LmtoolError, read_transcripts, word_errors
+from lmtool.transcripts.choices import FORMATS
+from lmtool.transcripts.corpus_text import corpus_format, corpus_lines
+from lmtool.transcripts.format_detection import READERS
+from tests.transcripts.samples import SAMPLES, TEXTS
+
+
+def test_every_format_has_a_reader_and_a_sample():
+    assert set(FORMATS) == set(READERS) == {format for format, _ in SAMPLES}
+
+
+@pytest.mark.parametrize(("format", "content"), SAMPLES)
+def test_each_sample_is_detected_and_holds_only_its_words(write, format, content):
+    for saved in (content, content.replace("\n", "\r\n").encode("utf-16")):
+        transcripts = read_transcripts(write("file", saved))
+        assert (transcripts.format, list(transcripts.values())) == (format, TEXTS)
+
+
+@pytest.mark.parametrize(("format", "content"), SAMPLES)
+def test_each_sample_can_be_a_corpus(format, content):
+    lines = content.splitlines()
+    assert corpus_format(lines, "file")[0] == format
+    if format != "kaldi":
+        assert corpus_lines(lines, "file") == TEXTS
+
+
+@pytest.mark.parametrize(("format", "content"), SAMPLES)
+def test_a_damaged_sample_is_read_or_refused_but_never_crashes(write, format, content):
+    draw = random.Random(content)
+    pieces = [*"\n\t ,;|\"'{}[]()<>\\.:-0", "-->", "1e999", "nan", "null", "9" * 30, "\\ud800", "é"]
+    intact = write("intact", content)
+    read = 0
+    for _ in range(30):
+        start = draw.randrange(len(content))
+        damaged = content[:start] + draw.choice(pieces) + content[start + draw.choice([0, 1, 9]) :]
+        path = write("damaged", damaged)
+        with suppress(LmtoolError):
+            assert all(text.encode() is not None for text in read_transcripts(path).values())
+            read += 1
+        with suppress(LmtoolError):
+            read_transcripts(path, format=format, side="hypothesis")
+        with suppress(LmtoolError):
+            word_errors(intact, path, join=draw.random() < 0.5)
+    assert read > 0
+
+
+def test_the_hypothesis_side_of_logs(write):
+    sides = [
+        dict(read_transcripts(write("log", content), side="hypothesis"))
+        for _, content in (SAMPLES[-3], SAMPLES[-1])
+    ]
+    assert sides == [{"u1": "", "u2": "feed"}, {"0": "open", "1": "feed"}]
+
+
+def test_roll_up_captions_are_read_once(write, caplog):
+    rows = [["a b"], ["a b", "c d"], ["c d"], ["c d", "e f"]]
+    cues = (f"00:0{n}.000 --> 00:0{n + 1}.000\n" + "\n".join(cue) for n, cue in enumerate(rows))
+    transcripts = read_transcripts(write("auto.vtt", "\n\n".join(["WEBVTT", *cues])))
+    assert " ".join(transcripts.values()).split() == [*"abcdef"]
+    assert "roll-up" in caplog.text
+
+
+def test_a_subtitle_may_be_a_number_or_a_tag(write):
+    content = "1\n00:00:00,000 --> 00:00:01,000\n2\n\n2\n00:00:01,000 --> 00:00:02,000\n<unk> a\n"
+    assert list(read_transcripts(write("a.srt", content)).values()) == ["2", "<unk> a"]
+
+
+@pytest.mark.parametrize(
+    ("format", "content"),
+    [
+        ("kaldi", "u1 4 1 5 9 2\nu2 6 5 3 5 8\nu3 9 7 9 3 2\n"),
+        ("kaldi", "u1 call me 555 1234 now\nu2 dial it 555 9876\n"),
+        ("kaldi", "u1 it costs 3.50 or 4.25\n"),
+        ("kaldi", "u1\ttext\nu2\tcorrect\nu3\tlabel\n"),
+        ("kaldi", "u1\twell, yes; no\nu2\tso, no; yes\n"),
+        ("plain", "1,000 people came\n2,500 left\n"),
+        ("plain", "well, yes\nno, never\noh, good\n"),
+        ("plain", "text, please\nyes, sir\n"),
+        ("plain", "今天3点,我们去\n明天4点,他们来\n"),
+        ("plain", "1\n2\n2\n4\n"),
+        ("plain", "a --> b\n"),
+    ],
+)
+def test_speech_is_not_taken_for_times_or_columns(write, format, content):
+    assert read_transcripts(write("file.txt", content)).format == format
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("r A s 0.0 1.0 a\nr A s 1.0 2.0 b\nr A s 2.0 x c\n", "line 3: 'x' stands where a time"),
+        ("r A 0.1 0.2 a\nr A 0.3 0.2 b c\n", "line 2: the line is not one timed word"),
+        ("r A 0.1 0.2 a\nr A * * <ALT_BEGIN>\n", "has no <ALT_END>"),
+        ("1\n00:00:00,0 --> 00:00:01,0\na\n\n2\n00:00:01,0 --> soon\nb", "line 6: the times"),
+        ('#!MLF!#\n"u1.lab"\na\n"u2.lab"\nb\n.\n', "line 2: the utterance does not end"),
+        ("u1:\tref=['a', 'b\n", "line 1: the list of words is broken"),
+        ('{"id": "u1", "hypotheses": ["a b", "a c"]}', "not a string"),
+        ('{"id": "u1", "text": "a"}\n{"id": "u2", "text": null}', "line 2: 'text' is 'null'"),
+    ],
+)
+def test_a_fault_is_named_at_its_line(write, content, message):
+    with pytest.raises(InputError, match=message):
+        read_transcripts(write("file", content))
