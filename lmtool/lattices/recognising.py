@@ -19,11 +19,11 @@ _DECOMPRESSORS = {b"\x1f\x8b": "gzip", b"BZh": "bz2", b"\xfd7zXZ": "lzma"}
 _KALDI_BINARY = re.compile(rb"\S+ (?:\0B)?\xd6\xfd\xb2\x7e")
 # Any empty lattices, then a key alone on its line, and an arc or a final state with its weight.
 _KALDI_TEXT = re.compile(
-    rb"\s*(?:\S+[ \t]*\n\s*)*\S+[ \t]*\n"
+    rb"\s*(?:\S+[ \t]*\n\n+)*\S+[ \t]*\n"
     rb"[0-9]+[ \t]+(?:[0-9]+[ \t]+\S+(?:[ \t]+\S+){0,2}|[-+.e0-9]+,\S+)[ \t]*\n"
 )
-_SLF_FIELDS = re.compile(rb"(?:[ \t]*(?:#.*|[A-Za-z]\w*=.*)?\n)*")
-_SLF_SIZE = re.compile(rb"(?:^|\s)(?:N|NODES)=[0-9]")
+# Comments and lines of fields, up to one that gives the number of nodes.
+_SLF = re.compile(rb"(?:[ \t]*(?:#.*|\w+=.*)?\n)*?[ \t]*(?:\w+=\S*[ \t]+)*(?:N|NODES)=[0-9]")
 
 
 def holds_lattices(paths: Sequence[FilePath]) -> bool:
@@ -33,6 +33,7 @@ def holds_lattices(paths: Sequence[FilePath]) -> bool:
 
 def format_of_head(head: bytes) -> str | None:
     """The format of a file that starts so, once it is decompressed."""
+    head = head[:_HEAD_BYTES]
     if _KALDI_BINARY.match(head):
         return KALDI
     if head.startswith((b"\xff\xfe", b"\xfe\xff")):
@@ -40,7 +41,7 @@ def format_of_head(head: bytes) -> str | None:
     head = head.removeprefix(b"\xef\xbb\xbf").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     if head.startswith(SPHINX_START):
         return SPHINX
-    if (fields := _SLF_FIELDS.match(head)) and _SLF_SIZE.search(fields[0]):
+    if _SLF.match(head):
         return SLF
     return KALDI if _KALDI_TEXT.match(head) else None
 

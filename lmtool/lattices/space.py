@@ -1,0 +1,196 @@
+"""Lattices as a search space, which `rescore` and `tune` take as they take lists."""
+
+import os
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from contextlib import closing
+
+import numpy as np
+
+from lmtool.errors import InputError, OptionError
+from lmtool.files import FilePath
+from lmtool.kernels import Doubles
+from lmtool.lattices.drawn_lists import DrawnLists
+from lmtool.lattices.lattice import Lattice
+from lmtool.lattices.lattice_files import LatticeFiles
+from lmtool.lattices.lattice_search import LatticeSearch
+from lmtool.lattices.options import LatticeOptions
+from lmtool.lattices.oracle import oracle_words
+from lmtool.lattices.remarks import Remarks
+from lmtool.lattices.word_tokens import compared_tokens
+from lmtool.model.protocol import LanguageModel
+from lmtool.model.token_model import TokenModel
+from lmtool.nbest.lists import FIRST_PASS_LM, RECOGNISER, NbestLists
+from lmtool.progress import note, stage
+from lmtool.rescoring.hypotheses import Hypotheses
+from lmtool.rescoring.list_features import WORDS
+from lmtool.rescoring.model_feature import OOVS, ModelFeature
+from lmtool.rescoring.search_space import SearchSpace
+from lmtool.storage.loading import load_scorer
+from lmtool.transcripts.utterances import Transcripts, list_ids
+from lmtool.wer.word_rules import WordRules
+
+
+def read_lattices(
+    paths: FilePath | Iterable[FilePath],
+    *,
+    format: str | None = None,
+    encoding: str | None = None,
+    options: LatticeOptions | None = None,
+) -> "Lattices":
+    """Open word lattices for `rescore` and `tune`, which then read them one at a time.
+
+    Args:
+        paths: One or more files, folders, or files that list files.
+        format: Overrules detection: "slf", "kaldi-lattice" or "sphinx-lattice".
+        encoding: For files that are not UTF-8.
+        options: Kaldi's word table, the first-pass model, the depth of the lists and the beam.
+    """
+    given = [paths] if isinstance(paths, str | os.PathLike) else list(paths)
+    options = options or LatticeOptions()
+    files = LatticeFiles(given, format, encoding, options)
+    old_lm = load_scorer(options.old_lm, encoding=encoding) if options.old_lm else None
+    return Lattices(files, old_lm, options)
+
+
+class Lattices(SearchSpace):
+    """Get them from `read_lattices`. The files are read again for each search.
+
+    Attributes:
+        files: The lattices' files, and any others that they need.
+        format: That of the first lattice.
+    """
+
+    def __init__(
+        self, files: LatticeFiles, old_lm: TokenModel | None, options: LatticeOptions
+    ) -> None:
+        self._files, self._old_lm, self._options = files, old_lm, options
+        self._notes: set[str] = set()
+        self._count: int | None = None
+        with closing(iter(files)) as lattices:
+            first = next((lattice for lattice in lattices if not lattice.is_empty), None)
+        if first is None:
+            raise InputError("every lattice is empty", "Check the decoding", files.names[0])
+        if options.words and len(files.names) == len(files):
+            self._note("--words was not used, as these lattices spell their words out.")
+        self.format = files.formats[0]
+        self.files = (*files.names, *map(os.fspath, filter(None, [options.old_lm])))
+        self._own_weights = first.weights
+        self._has_lm_scores = bool(first.arcs.first_pass_lm.any())
+        if old_lm and not self._has_lm_scores:
+            raise OptionError("These lattices hold no LM score to subtract from. Drop --old-lm.")
+
+    def __repr__(self) -> str:
+        return f"<Lattices in the {self.format} format, in {len(self._files):,} file(s)>"
+
+    def default_weights(self, model_names: Sequence[str]) -> dict[str, float]:
+        """The header's. New models take half the LM weight, or all if the old LM is gone."""
+        lm_weight, bonus = self._own_weights
+        weights = {RECOGNISER: 1.0, FIRST_PASS_LM: lm_weight, WORDS: bonus}
+        if model_names and self._has_lm_scores and not self._old_lm:
+            lm_weight = weights[FIRST_PASS_LM] = lm_weight / 2
+        for name in model_names:
+            weights |= {name: lm_weight / len(model_names), name + OOVS: 0.0}
+        return weights
+
+    def weights(self, model_names: Collection[str], given: Mapping[str, float]) -> dict[str, float]:
+        weights = super().weights(model_names, given)
+        if self._old_lm and FIRST_PASS_LM not in given:
+            # As in Kaldi, one scale serves the LM and what is left of the graph.
+            new_weight = sum(weights[name] for name in model_names)
+            weights[FIRST_PASS_LM] = new_weight if new_weight > 0 else self._own_weights.lm_weight
+        return weights
+
+    def search(
+        self, models: Mapping[str, LanguageModel], weights: Mapping[str, float], rules: WordRules
+    ) -> NbestLists:
+        """Each list has the recogniser's best path, and the best word sequences under `weights`."""
+        if self._old_lm and not models:
+            raise OptionError("--old-lm takes the first-pass model out. Give its successor: --lm.")
+        words = self._files.words
+        search = LatticeSearch(words, models, self._old_lm, weights, rules, self._options)
+        unchanged = self.default_weights(())
+        keeps_first_pass = not self._old_lm and all(
+            weights.get(name, 0) == unchanged.get(name, 0) for name in {*weights, *unchanged}
+        )
+        drawn, remarks = DrawnLists(words), Remarks(self._own_weights, self._options)
+        for lattice in self._lattices("Searching lattices"):
+            found = search.search(lattice)
+            # Another header, or words that count differently, must not change the first pass.
+            is_misranked = keeps_first_pass and search.beats_first_pass(lattice, found)
+            drawn.add(lattice, found.first_pass, None if is_misranked else found.best)
+            remarks.add(lattice, found)
+        self._note(*remarks.messages())
+        first_texts = [drawn.texts[row] for row in drawn.starts[:-1]]
+        if not _is_word_by_word(rules, first_texts):
+            self._note(
+                "The text is rewritten across words, and lattices are searched word by word. "
+                "So the search is not exact, and the oracle is that of the lists drawn from them."
+            )
+        return self._as_lists(drawn)
+
+    def oracle(self, references: Transcripts, rules: WordRules) -> Transcripts | None:
+        """For each lattice with a reference, a path with the fewest errors."""
+        words, ids, texts = self._files.words, dict[str, int](), {}
+        tokens = compared_tokens(words, rules, ids)
+        for lattice in self._lattices("Finding the oracle"):
+            if (key := lattice.place.utterance_id) in references:
+                units = references[key].split()
+                reference = np.array([ids.setdefault(unit, len(ids)) for unit in units], np.int32)
+                if (path := oracle_words(lattice, tokens.current(), reference)) is None:
+                    self._note(
+                        f"{list_ids([key])} is too large for a true oracle. Its list's is used."
+                    )
+                else:
+                    texts[key] = " ".join(words.spellings[word] for word in path.tolist())
+        if not _is_word_by_word(rules, list(texts.values())):
+            return None
+        return Transcripts(texts, "the lattices", self.format)
+
+    def _lattices(self, activity: str) -> Iterator[Lattice]:
+        count = 0
+        with stage(activity, self._count) as advance:
+            for lattice in self._files:
+                yield lattice
+                advance(1)
+                count += 1
+        self._count = count
+
+    def _as_lists(self, drawn: DrawnLists) -> NbestLists:
+        acoustic, first_pass_lm = drawn.columns()
+        lists = NbestLists(
+            drawn.ids,
+            np.array(drawn.starts, np.int64),
+            drawn.texts,
+            {RECOGNISER: acoustic, FIRST_PASS_LM: first_pass_lm},
+            first_pass_lm_weight=self._own_weights.lm_weight,
+            format=self.format,
+            files=self.files,
+            word_times=drawn.word_times if drawn.has_times else None,
+        )
+        if self._old_lm:
+            lists.scores[FIRST_PASS_LM] -= self._old_lm_scores(self._old_lm, lists)
+        return lists
+
+    def _old_lm_scores(self, old_lm: TokenModel, lists: NbestLists) -> Doubles:
+        scores = ModelFeature(old_lm).score(Hypotheses(lists, WordRules()))
+        if scores[OOVS][lists.first_rows].sum() > 0.01 * len(lists):
+            self._note(
+                "The first pass has words that --old-lm does not know. "
+                "Check that it is the model that the lattices were made with."
+            )
+        return scores[""]
+
+    def _note(self, *messages: str) -> None:
+        """Once, however often tuning searches."""
+        for message in messages:
+            if message not in self._notes:
+                self._notes.add(message)
+                note(message)
+
+
+def _is_word_by_word(rules: WordRules, texts: list[str]) -> bool:
+    """Whether rewriting each word alone gives what rewriting the whole texts does."""
+    if rules == WordRules():
+        return True
+    alone = rules.tokenise([word for text in texts for word in text.split(" ")])
+    return " ".join(alone).split() == " ".join(rules.tokenise(texts)).split()
