@@ -183,9 +183,9 @@ class Model:
     def _step_through(self) -> Callable[[Ints, bytes, int, Ints], tuple[float, int]]:
         try:
             table = self._model.vocabulary.table
+            fixed = self._model.storage, table.slots, table.spellings
         except InputError:  # A KenLM binary that was built without its words.
             return lambda *_: (0.0, -1)
-        fixed = self._model.storage, table.slots, table.spellings
         return bind(_step_through_text, *fixed, like=(self._empty, b"", 0, _NO_SCORES))
 
     def _scores_word_by_word(

@@ -26,12 +26,17 @@ _MAX_BYTES_BESIDES_WORD = 48
 
 def block_lines(block: ScoredBlock) -> str:
     """A line for each sentence, and under it one for each of its tokens if those were scored."""
-    joined = (" ".join(sentence.split()) for sentence in block.sentences)
-    sentences = (text if text.isprintable() else printable(text) for text in joined)
+    sentences = map(_tidied, block.sentences)
     oovs = block.scores.oovs.tolist()
     rows = zip(block.lines, *block.sentence_figures(), oovs, sentences, strict=True)
     lines = map("%d\t%.4f\t%.2f\t%d\t%s\n".__mod__, rows)
     return "".join(map(str.__add__, lines, _word_lines(block.tokens)) if block.tokens else lines)
+
+
+def _tidied(sentence: str) -> str:
+    if sentence.isprintable() and "  " not in sentence:
+        return sentence.strip()
+    return printable(" ".join(sentence.split()))
 
 
 def _word_lines(tokens: TokenScores) -> Iterator[str]:

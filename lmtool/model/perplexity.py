@@ -14,12 +14,15 @@ from lmtool.model.arguments import require_scorer
 from lmtool.model.protocol import LanguageModel, SentenceScores
 from lmtool.model.token_model import TokenModel
 from lmtool.model.token_scores import TokenScores
+from lmtool.parallel import map_blocks, slices
 from lmtool.progress import note
 from lmtool.text.format import character_model_advice, look_alike_warning
 from lmtool.text.normalise import Normaliser
 from lmtool.text.sources import Text, no_words_error, sentence_batches, text_name
 
 _SUSPICIOUS_OOV_RATE = 0.5
+_SENTENCES_IN_DETAIL = 1024
+"""Few enough for each block to reuse the memory of the last."""
 
 
 @dataclass(frozen=True)
@@ -128,13 +131,14 @@ def scored_blocks(
     if not hasattr(model, "score_sentences"):
         require_scorer(model)
     total, warning = Perplexity(), None
-    for lines, sentences in sentence_batches(text, normaliser):
-        if per_word:
-            block = ScoredBlock(lines, sentences, *require_scorer(model).score_in_detail(sentences))
-        else:
-            block = ScoredBlock(lines, sentences, model.score_sentences(sentences), None)
+    batches = sentence_batches(text, normaliser)
+    if per_word:
+        blocks = _blocks_in_detail(require_scorer(model), batches)
+    else:
+        blocks = (ScoredBlock(*batch, model.score_sentences(batch[1]), None) for batch in batches)
+    for block in blocks:
         total += Perplexity.from_scores(block.scores)
-        with_oovs = compress(sentences, block.scores.oovs.tolist())
+        with_oovs = compress(block.sentences, block.scores.oovs.tolist())
         warning = warning or look_alike_warning(" ".join(with_oovs))
         yield block
     if warning:
@@ -146,6 +150,17 @@ def scored_blocks(
     if total.oov_rate > _SUSPICIOUS_OOV_RATE:
         finding = f"{total.oov_rate:.0%} of the words in {text_name(text)} are not in the model"
         note(f"{finding}. {_oov_advice(model)}")
+
+
+def _blocks_in_detail(
+    model: TokenModel, batches: Iterator[tuple[list[int], list[str]]]
+) -> Iterator[ScoredBlock]:
+    def score(block: tuple[list[int], list[str]]) -> ScoredBlock:
+        return ScoredBlock(*block, *model.score_in_detail(block[1]))
+
+    for lines, sentences in batches:
+        parts = slices(len(lines), _SENTENCES_IN_DETAIL)
+        yield from map_blocks(score, [(lines[part], sentences[part]) for part in parts])
 
 
 def _oov_advice(model: LanguageModel) -> str:
