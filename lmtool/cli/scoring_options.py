@@ -6,12 +6,8 @@ from typing import Any
 import click
 
 import lmtool
-from lmtool.cli.options import INPUT, OUTPUT, Callback, normaliser_options, stacked
-from lmtool.errors import OptionError
+from lmtool.cli.options import OUTPUT, Callback, normaliser_options, stacked
 from lmtool.transcripts.choices import FORMATS
-
-Flags = dict[str, Any]
-"""The values of a command's options, by name."""
 
 TRANSCRIPT_FORMAT = click.Choice(FORMATS)
 
@@ -65,35 +61,6 @@ def word_rules_options(callback: Callback) -> Callback:
         return callback(rules=rules, **arguments)
 
     return _word_flags(normaliser_options(with_rules))
-
-
-def reference_options(callback: Callback) -> Callback:
-    """Add `--ref` and how to read it, and pass them on as one argument, `references`."""
-
-    @functools.wraps(callback)
-    def with_references(
-        *,
-        ref: str | None,
-        ref_format: str | None,
-        ref_column: str | None,
-        id_column: str | None,
-        **arguments: Any,
-    ) -> Any:
-        from lmtool.transcripts.transcript_file import TranscriptFile
-
-        if ref is None:
-            if ref_format or ref_column or id_column:
-                raise OptionError("--ref-format, --ref-column and --id-column need --ref. Add it.")
-            return callback(references=None, **arguments)
-        encoding = arguments.get("encoding")
-        references = TranscriptFile(
-            ref, format=ref_format, encoding=encoding, column=ref_column, id_column=id_column
-        )
-        return callback(references=references, **arguments)
-
-    ref_option = click.option("--ref", type=INPUT, metavar="REF", help="The references.")
-    flags = stacked(ref_option, ref_format_option, ref_column_option, id_column_option)
-    return flags(with_references)
 
 
 def join_options(callback: Callback) -> Callback:

@@ -48,6 +48,7 @@ def write_rescoring_report(
     path: FilePath, rescoring: Rescoring, assessment: Assessment, *, seed: int = 0
 ) -> None:
     """Write the summary, the WER surface and the alignments before and after as a web page."""
+    check_outputs([path], assessment.files)
     extra: dict[str, object] = {}
     if rescoring.features.scorers:
         surface = error_grid(rescoring, assessment.row_errors)

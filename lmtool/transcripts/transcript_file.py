@@ -45,20 +45,6 @@ class TranscriptFile:
             choices = ", ".join(FORMATS)
             raise OptionError(f"There is no format {self.format!r}. Choose from {choices}.")
 
-    @staticmethod
-    def open(path: FilePath, format: str | None, encoding: str | None) -> "_Opened":
-        return _Opened(TranscriptFile(path, format=format, encoding=encoding))
-
-
-@dataclass
-class _Opened:
-    file: TranscriptFile
-
-    def parse(self, other_ids: Sequence[str] = (), role: str = "references") -> Transcripts:
-        if role == "manifest":
-            return read_manifest(self.file)
-        return read_references(self.file, other_ids)
-
 
 Words = str | Sequence[str]
 TranscriptsLike = Mapping[str, Words] | Iterable[Words] | os.PathLike[str] | TranscriptFile
@@ -110,10 +96,6 @@ def read_manifest(manifest: FilePath | TranscriptFile, encoding: str | None = No
     if not isinstance(manifest, TranscriptFile):
         manifest = TranscriptFile(manifest, encoding=encoding)
     return Opener(needs_text=False).open(manifest, "reference").read()
-
-
-def as_transcripts(texts: TranscriptsLike, description: str) -> Transcripts:
-    return read_references(texts)
 
 
 @dataclass(frozen=True)

@@ -9,8 +9,7 @@ from lmtool.transcripts.pairing import Missing, Pairs, pair
 from lmtool.transcripts.sides import read_sides
 from lmtool.transcripts.transcript_file import TranscriptsLike
 from lmtool.transcripts.utterances import Transcripts
-from lmtool.wer.aligned_set import Origin
-from lmtool.wer.aligned_set import WordErrors as WordErrors
+from lmtool.wer.aligned_set import Origin, WordErrors
 from lmtool.wer.alignment import align, check_lengths, find_edits
 from lmtool.wer.kaldi_alignment import find_kaldi_edits
 from lmtool.wer.keywords import count_keywords, note_unused_keywords, read_keywords

@@ -7,8 +7,7 @@ from pathlib import Path
 import pytest
 
 import lmtool
-from lmtool import Normaliser, Sclite, WordRules
-from lmtool.transcripts.transcript_file import TranscriptFile
+from lmtool import Normaliser, Sclite, TranscriptFile, WordRules
 
 CASES = Path(__file__).parents[1] / "transcripts" / "cases"
 TAGS = ("<|zh|>", "<|NEUTRAL|>", "<|Speech|>")
@@ -55,7 +54,8 @@ def in_cases(monkeypatch):
             12,
         ),
         (
-            "filler-ref.txt filler-hyp.txt --case lower --strip-punctuation --ignore um --ignore uh",
+            "filler-ref.txt filler-hyp.txt --case lower --strip-punctuation"
+            " --ignore um --ignore uh",
             {"rules": FILLERS},
             0,
             3,

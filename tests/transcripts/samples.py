@@ -28,7 +28,8 @@ SAMPLES = [
     (
         "stm",
         ';; LABEL "O" "Overall"\nrec 1 ann 0 2 <o,f0,female> open the door\n'
-        "rec 1 gap 2 2.5 <o,,unknown> ignore_time_segment_in_scoring\nrec 1 bob 2.5 4 feed the cat\n",
+        "rec 1 gap 2 2.5 <o,,unknown> ignore_time_segment_in_scoring\n"
+        "rec 1 bob 2.5 4 feed the cat\n",
     ),
     (
         "ctm",
@@ -43,8 +44,10 @@ SAMPLES = [
     ("srt", "1\n0:00:00.0 --> 0:00:02.0\nopen the door\n2\n0:00:02.0 --> 0:00:04.0\nfeed the cat"),
     (
         "vtt",
-        "WEBVTT - a title\nKind: captions\n\nNOTE made by\nsomeone\n\nSTYLE\n::cue { color: red }\n\n"
-        "first cue\n00:00.000 --> 00:02.000 align:start\n<v Ann>open<00:00:01.000><c> the</c> door\n\n"
+        "WEBVTT - a title\nKind: captions\n\nNOTE made by\nsomeone\n\n"
+        "STYLE\n::cue { color: red }\n\n"
+        "first cue\n00:00.000 --> 00:02.000 align:start\n"
+        "<v Ann>open<00:00:01.000><c> the</c> door\n\n"
         "00:02.000 --> 00:04.000\nfeed the c&#97;t\n",
     ),
     ("whisper", json.dumps({"text": "all", "segments": _SEGMENTS, "language": "en"}, indent=1)),

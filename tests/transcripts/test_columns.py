@@ -1,7 +1,6 @@
 import pytest
 
-from lmtool import InputError, read_transcripts, word_errors
-from lmtool.transcripts.transcript_file import TranscriptFile
+from lmtool import InputError, TranscriptFile, read_transcripts, word_errors
 
 
 def table(header, row, delimiter=","):

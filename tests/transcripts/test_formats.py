@@ -99,6 +99,7 @@ def test_speech_is_not_taken_for_times_or_columns(write, format, content):
         ("1\n00:00:00,0 --> 00:00:01,0\na\n\n2\n00:00:01,0 --> soon\nb", "line 6: the times"),
         ('#!MLF!#\n"u1.lab"\na\n"u2.lab"\nb\n.\n', "line 2: the utterance does not end"),
         ("u1:\tref=['a', 'b\n", "line 1: the list of words is broken"),
+        ('{"results": [{"alternatives": [{"transcript": "a"}]}]}', "these are n-best lists"),
         ('{"id": "u1", "hypotheses": ["a b", "a c"]}', "not a string"),
         ('{"id": "u1", "text": "a"}\n{"id": "u2", "text": null}', "line 2: 'text' is 'null'"),
     ],

@@ -4,10 +4,12 @@ from dataclasses import replace
 
 from lmtool.files.json_records import JsonRecord, looks_like_json
 from lmtool.files.tables import column_name
-from lmtool.transcripts.columns import ID_NAMES, PATH_NAMES, may_name_text
+from lmtool.transcripts.columns import ID_NAMES, PATH_NAMES, is_text_name, may_name_text
 from lmtool.transcripts.request import Entry, Request
 from lmtool.transcripts.rows import chosen_column, read_rows
 from lmtool.transcripts.utterances import Transcripts
+
+_LIST_KEYS = ("results", "alternatives", "nbest", "recognizedphrases")
 
 
 def fits(request: Request) -> bool:
@@ -22,6 +24,9 @@ def read(request: Request) -> Transcripts:
     if not (records := list(map(_flattened, _transposed(records)))):
         return request.collect("jsonl", [])
     names = dict.fromkeys(key for record in records for key in record.fields if key in record)
+    if not request.column and any(_holds_lists(record) for record in records[:100]):
+        remedy = "Use `lmtool rescore NBEST --ref REF`, whose -o also writes the best hypotheses"
+        raise request.error("these are n-best lists", remedy)
     columns = {name: [_cell(record, name) for record in records] for name in names}
     if "id" in columns:
         columns["id"] = [next(filter(None, (_cell(r, n) for n in ID_NAMES)), "") for r in records]
@@ -41,6 +46,11 @@ def _holds_texts_by_id(record: JsonRecord) -> bool:
     names = [column_name(record.checked(key, str, "a key")) for key in record.fields]
     is_row = any(may_name_text(name) or name in (*ID_NAMES, *PATH_NAMES) for name in names)
     return not is_row and all(isinstance(value, str) for value in record.fields.values())
+
+
+def _holds_lists(record: JsonRecord) -> bool:
+    has_lists = any(isinstance(record.fields.get(key), list | dict) for key in _LIST_KEYS)
+    return has_lists and not any(map(is_text_name, record.fields))
 
 
 def _transposed(records: list[JsonRecord]) -> list[JsonRecord]:
