@@ -3,11 +3,13 @@
 import click
 
 import lmtool
+from lmtool.cli.decoding_options import decoding_options
 from lmtool.cli.lattice_options import lattice_options
 from lmtool.cli.options import OUTPUT, Command
 from lmtool.cli.rescoring_options import SharedFlags, list_options, shared_options
 from lmtool.cli.rescoring_summary import print_sentences, print_systems
 from lmtool.cli.terminal import print_json
+from lmtool.ctc.options import DecodingOptions
 from lmtool.lattices.options import LatticeOptions
 from lmtool.nbest.list_options import ListOptions
 
@@ -25,10 +27,12 @@ from lmtool.nbest.list_options import ListOptions
 )
 @list_options
 @lattice_options
+@decoding_options
 def command(
     shared: SharedFlags,
     list_options: ListOptions,
     lattice_options: LatticeOptions,
+    decoding: DecodingOptions,
     output: str | None,
     folds: int,
 ) -> None:
@@ -41,8 +45,9 @@ def command(
     Example:
       lmtool tune dev.tsv --lm model.arpa --ref dev.ref -o weights.json
       lmtool rescore test.tsv --lm model.arpa --weights weights.json
+      lmtool tune dev.npz --tokens vocab.json --lm model.arpa --ref dev.ref -o weights.json
     """
-    inputs = shared.files().read(list_options, lattice_options)
+    inputs = shared.files().read(list_options, lattice_options, decoding)
     tuning = lmtool.tune(
         inputs.hypotheses,
         shared.models(),

@@ -16,9 +16,10 @@ _JSON_START = re.compile(r'\s*(\{\s*"|\[\s*")')
 _FORMS = "Give vocab.json, `token id` lines, or one token on each line"
 
 
-def read_token_names(path: FilePath) -> list[str]:
+def read_token_names(path: FilePath, encoding: str | None = None) -> list[str]:
     """The tokens, in the order of the emissions' columns."""
-    source, lines = source_name(path), list(read_lines(path))
+    is_json = Path(path).suffix.lower() == ".json"  # That is always Unicode.
+    source, lines = source_name(path), list(read_lines(path, None if is_json else encoding))
     if _JSON_START.match(text := "\n".join(lines)):
         return _from_json(_parse_json(text, source), source)
     while lines and not lines[-1]:

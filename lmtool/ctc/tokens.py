@@ -7,10 +7,13 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from lmtool.ctc.token_files import added_token_names, names_from_ids, read_token_names
 from lmtool.errors import InputError, OptionError, excerpt
 from lmtool.files import FilePath
 from lmtool.files.reading import source_name
+from lmtool.kernels import Ints
 from lmtool.progress import note
 
 _BLANK_NAMES = (
@@ -46,13 +49,17 @@ class TokenSet:
 
     @classmethod
     def of(
-        cls, tokens: "Tokens", blank: int | str | None = None, separator: str | None = None
+        cls,
+        tokens: "Tokens",
+        blank: int | str | None = None,
+        separator: str | None = None,
+        encoding: str | None = None,
     ) -> "TokenSet":
         """`blank` is a token or a column, of which -1 is the last."""
         if isinstance(tokens, TokenSet):
             own = tokens
         elif isinstance(tokens, str | os.PathLike):
-            names = read_token_names(tokens)
+            names = read_token_names(tokens, encoding)
             added = tuple(added_token_names(tokens, len(names)))
             own = cls(tuple(names), source=source_name(tokens), added=added)
         else:
@@ -119,6 +126,12 @@ class TokenSet:
                 if name == separator and column != self.blank:
                     texts[column] = " "
         return tuple(_CONTROL.sub(" ", text) for text in texts)
+
+    @cached_property
+    def silent_columns(self) -> Ints:
+        """Those of the tokens that write nothing, but for the blank's."""
+        silent = (column for column, text in enumerate(self.texts) if not text)
+        return np.array([column for column in silent if column != self.blank], np.int32)
 
     @property
     def has_word_boundaries(self) -> bool:

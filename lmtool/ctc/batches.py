@@ -1,0 +1,83 @@
+"""Many utterances through the search, in batches on all cores."""
+
+from collections.abc import Callable, Iterator, Sequence
+from itertools import accumulate
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from lmtool.ctc.frames import Frames, Piece, normalise_frames
+from lmtool.ctc.search import Search, Setup
+from lmtool.ctc.tokens import TokenSet
+from lmtool.kernels import Ints, Longs
+from lmtool.parallel import map_blocks, slices
+from lmtool.progress import stage
+
+Result = TypeVar("Result")
+
+_VALUES_AT_ONCE = 1 << 18
+"""Frames times tokens. They stay in the cache, however long an utterance is."""
+
+_MIN_FRAMES_AT_ONCE = 512
+
+
+class Searched(NamedTuple):
+    """A batch after its search. Utterance i has rows `starts[i]` to `starts[i + 1]`."""
+
+    search: Search
+    best_token: Ints
+    starts: Longs
+
+
+def map_batches(
+    work: Callable[[Sequence[Piece]], Result], utterances: Sequence[Piece], tokens: TokenSet
+) -> Iterator[Result]:
+    batches = list(_batches(utterances, _frames_at_once(tokens)))
+    with stage("Decoding", len(utterances)) as advance:
+        for batch, result in zip(batches, map_blocks(work, batches), strict=True):
+            advance(len(batch))
+            yield result
+
+
+def search_batch(
+    batch: Sequence[Piece],
+    setup: Setup,
+    look_at: Callable[[Frames, Longs], None] | None = None,
+) -> Searched:
+    """`look_at` is shown the frames as they pass, with the rows at which utterances start."""
+    search = Search(setup, len(batch))
+    starts = np.array([0, *accumulate(len(piece.values) for piece in batch)], np.int64)
+    runs = [batch] if len(batch) > 1 else [[part] for part in cut(batch[0], setup.tokens)]
+    best_tokens = []
+    for pieces in runs:
+        frames = normalise_frames(pieces, setup.tokens)
+        own_starts = starts if len(batch) > 1 else np.array([0, len(frames.probs)], np.int64)
+        search.feed(frames.probs, own_starts[1:] if pieces is runs[-1] else ())
+        best_tokens.append(frames.best_token)
+        if look_at:
+            look_at(frames, own_starts)
+    return Searched(search, np.concatenate(best_tokens), starts)
+
+
+def cut(piece: Piece, tokens: TokenSet) -> list[Piece]:
+    """Into one or more that are short enough to be normalised at once."""
+    spans = slices(len(piece.values), _frames_at_once(tokens)) or [slice(0, 0)]
+    return [
+        piece._replace(values=piece.values[span], first_frame=piece.first_frame + span.start)
+        for span in spans
+    ]
+
+
+def _frames_at_once(tokens: TokenSet) -> int:
+    return max(_VALUES_AT_ONCE // len(tokens), _MIN_FRAMES_AT_ONCE)
+
+
+def _batches(utterances: Sequence[Piece], max_frames: int) -> Iterator[Sequence[Piece]]:
+    first = frames = 0
+    for index, utterance in enumerate(utterances):
+        if frames + len(utterance.values) > max_frames and index > first:
+            yield utterances[first:index]
+            first, frames = index, 0
+        frames += len(utterance.values)
+    if utterances:
+        yield utterances[first:]

@@ -1,0 +1,73 @@
+"""What a search found, as texts with their scores and times."""
+
+import re
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from lmtool.ctc.prefixes import CUT_WORD_TALLY
+from lmtool.ctc.search import Search
+from lmtool.ctc.tokens import TokenSet
+from lmtool.ctc.trail import Paths
+from lmtool.kernels import Doubles, Ints
+from lmtool.text.format import WORD
+
+_SPACES = re.compile("  +")
+
+
+class TimedWord(NamedTuple):
+    word: str
+    start_seconds: float
+    end_seconds: float
+
+
+class Found(NamedTuple):
+    """`lists` has each utterance's paths, best first. The rest has an entry for each path."""
+
+    paths: Paths
+    lists: list[list[int]]
+    texts: list[str]
+    log_scores: Doubles
+
+
+def collect(search: Search, nbest: int) -> Found:
+    """The best hypotheses of the utterances that a search has finished."""
+    paths, log_scores = search.results(nbest)
+    texts = path_texts(paths, search.setup.tokens)
+    lists = [list(range(*ends)) for ends in pairwise(paths.list_start.tolist())]
+    if search.setup.graph.is_closed:
+        is_cut = search.replay(paths).tallies[:, CUT_WORD_TALLY] > 0
+        lists = [[own[0], *(path for path in own[1:] if not is_cut[path])] for own in lists]
+        for best, *_ in lists:
+            texts[best] = texts[best].rpartition(" ")[0] if is_cut[best] else texts[best]
+    return Found(paths, lists, texts, log_scores)
+
+
+def path_texts(paths: Paths, tokens: TokenSet) -> list[str]:
+    """The search's last token is written as a line end, so that all is joined at once."""
+    lines = "".join(np.array([*tokens.texts, "\n"], object)[paths.token].tolist())
+    return [line.strip(" ") for line in _SPACES.sub(" ", lines).split("\n")[:-1]]
+
+
+def timed_words(
+    found: Found, path: int, best_token: Ints, tokens: TokenSet, frame_seconds: float
+) -> list[TimedWord]:
+    """A token lasts while it is the best of the frames, but not into the next token."""
+    paths = found.paths
+    span = slice(paths.start[path], paths.start[path + 1])
+    frames = pairwise(paths.frame[span].tolist())
+    words: list[TimedWord] = []
+    is_in_word = False
+    for token, (first, limit) in zip(paths.token[span].tolist(), frames, strict=False):
+        end = first + 1
+        while end < limit and best_token[end] == token:
+            end += 1
+        start_seconds, end_seconds = (round(frame * frame_seconds, 6) for frame in (first, end))
+        for place, part in enumerate(tokens.texts[token].split(" ")):
+            if part and is_in_word and not place:
+                words[-1] = TimedWord(words[-1].word + part, words[-1].start_seconds, end_seconds)
+            elif part:
+                words.append(TimedWord(part, start_seconds, end_seconds))
+            is_in_word = bool(part)
+    return words[: len(WORD.findall(found.texts[path]))]

@@ -1,0 +1,118 @@
+"""From logits, log-probabilities or probabilities to probabilities, and the greedy path."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from lmtool.ctc.tokens import TokenSet
+from lmtool.errors import InputError
+from lmtool.groups import ABSENT
+from lmtool.kernels import Array, Floats, Ints, Longs, kernel
+
+_SUM_TOLERANCE = 0.05
+_PADDING_VALUES = (0.0, -100.0)
+"""A frame with nothing but one of these is padding, as NeMo and Transformers write it."""
+
+_MIN_LOG_RATIO = -80.0
+"""Of a token to its frame's best. Further down, a float32 would be denormal, and slow."""
+
+
+class Piece(NamedTuple):
+    """Consecutive frames of an utterance. `what` and `source` name it in messages."""
+
+    values: Array
+    first_frame: int
+    what: str
+    source: str | None
+
+
+class Frames(NamedTuple):
+    """The probabilities of tokens that write nothing are added to the blank's."""
+
+    probs: Floats
+    best_token: Ints
+
+
+def normalise_frames(pieces: Sequence[Piece], tokens: TokenSet) -> Frames:
+    """The pieces, end to end."""
+    with np.errstate(over="ignore"):
+        values = np.concatenate(
+            [piece.values for piece in pieces], dtype=np.float32, casting="unsafe"
+        )
+    values = np.ascontiguousarray(values)
+    starts = np.cumsum([0, *(len(piece.values) for piece in pieces)])
+    best_token = np.empty(len(values), np.int32)
+    bad_row = _subtract_best(values, starts, tokens.blank, best_token)
+    if bad_row != ABSENT:
+        index = int(starts.searchsorted(bad_row, "right")) - 1
+        raise _bad_frame(pieces[index], bad_row - int(starts[index]))
+    np.exp(values, out=values)
+    _normalise(values, tokens.blank, tokens.silent_columns)
+    return Frames(values, best_token)
+
+
+def _bad_frame(piece: Piece, row: int) -> InputError:
+    frame = piece.values[row]
+    kind = "NaN" if np.isnan(frame).any() else "infinity" if frame.max() > 0 else "only -inf"
+    return InputError(
+        f"frame {piece.first_frame + row:,} of {piece.what} holds {kind}",
+        "Run the recogniser again; in float16 it may have overflowed",
+        piece.source,
+    )
+
+
+@kernel
+def _subtract_best(values: Floats, starts: Longs, blank: int, best_token: Ints) -> int:
+    """Leave each frame as logs, of which the best is zero. Returns a row that cannot be."""
+    for piece in range(len(starts) - 1):
+        are_probs = _are_probs(values[starts[piece] : starts[piece + 1]])
+        for row in range(starts[piece], starts[piece + 1]):
+            frame, best, lowest, has_nan = values[row], 0, values[row, 0], False
+            highest = lowest
+            for token in range(len(frame)):
+                value = frame[token]
+                best, highest = (token, value) if value > highest else (best, highest)
+                lowest, has_nan = min(lowest, value), has_nan | (value != value)
+            if has_nan or abs(highest) == np.inf:
+                return row
+            if lowest == highest and highest in _PADDING_VALUES:
+                for token in range(len(frame)):
+                    frame[token] = 0 if token == blank else _MIN_LOG_RATIO
+                best, highest = blank, np.float32(0)
+            elif are_probs:
+                for token in range(len(frame)):
+                    frame[token] = np.log(frame[token])
+                highest = frame[best]
+            for token in range(len(frame)):
+                frame[token] = max(frame[token] - highest, np.float32(_MIN_LOG_RATIO))
+            best_token[row] = best
+    return ABSENT
+
+
+@kernel
+def _are_probs(values: Floats) -> bool:
+    """Log-probabilities need not be told from logits, since a softmax leaves them as they are."""
+    for row in range(len(values)):
+        total = 0.0
+        for token in range(values.shape[1]):
+            if values[row, token] < 0:
+                return False
+            total += values[row, token]
+        if total and abs(total - 1) > _SUM_TOLERANCE:
+            return False
+    return True
+
+
+@kernel
+def _normalise(values: Floats, blank: int, silent_columns: Ints) -> None:
+    for row in range(len(values)):
+        frame, total = values[row], np.float32(0)
+        for token in range(len(frame)):
+            total += frame[token]
+        for token in silent_columns:
+            frame[blank] += frame[np.uint32(token)]
+            frame[np.uint32(token)] = 0
+        scale = np.float32(1) / total
+        for token in range(len(frame)):
+            frame[token] *= scale

@@ -1,0 +1,141 @@
+"""The words that the search knows, as a trie of their spellings, with LM look-ahead.
+
+A hypothesis in the middle of a word is charged for the best word that it may still become
+(Ortmanns, Ney and Eiden 1996), be it a known word or an unknown one that is priced by its spelling.
+"""
+
+from collections.abc import Iterator
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from lmtool.ctc.alphabet import Spellings
+from lmtool.groups import ABSENT
+from lmtool.kernels import Array, Doubles, Flags, Floats, Ints, Longs, inlined, int64
+from lmtool.kernels.intrinsics import popcount, select
+
+OFF_TRIE, ROOT = 0, 1
+"""The node of every spelling that no known word starts with, and that of the empty spelling."""
+
+MASK_LETTERS = 63
+"""The children for these letters are found by a bit mask, and later ones by binary search."""
+
+MAX_LETTERS = 1 << 16
+ENTER, LEAVE = 0, 1
+_NODE = np.dtype([("child_mask", np.uint64), ("first_child", np.int32), ("word", np.int32)])
+_MAX_LOG_GAIN = 80.0
+
+
+class Trie(NamedTuple):
+    """Each array has a row for each node.
+
+    Attributes:
+        nodes: With the model's id of the word that ends there, or ABSENT. The last one only marks
+            the end of the children before it.
+        look_ahead: A weighted natural log.
+        gains: The factors by which the look-ahead changes: to ENTER the node from its parent, and
+            to LEAVE it for an unknown word.
+    """
+
+    nodes: Array
+    letter: Ints
+    is_hotword: Flags
+    look_ahead: Floats
+    gains: Floats
+
+
+class Lexicon:
+    """Nodes are numbered depth by depth, so each one's children are consecutive.
+
+    Attributes:
+        word_node: For each of the words, the node where it ends; OFF_TRIE if it is left out.
+        depth_start: The first node of each depth from 1, and then the number of nodes.
+    """
+
+    def __init__(self, words: Spellings) -> None:
+        self.word_node = np.full(len(words.start), OFF_TRIE, np.int64)
+        growing = np.flatnonzero(words.is_spellable)
+        self.word_node[growing] = ROOT
+        edges, self.depth_start = [np.zeros(ROOT + 1, np.int64)], [ROOT + 1]
+        while len(growing):
+            letters = words.letters[words.start[growing] + len(edges) - 1]
+            distinct, edge = np.unique(
+                self.word_node[growing] * MAX_LETTERS + letters, return_inverse=True
+            )
+            self.word_node[growing] = self.depth_start[-1] + edge
+            growing = growing[words.length[growing] > len(edges)]
+            edges.append(distinct)
+            self.depth_start.append(self.depth_start[-1] + len(distinct))
+        self.parent, self.letter = np.divmod(np.concatenate(edges), MAX_LETTERS)
+
+    def __len__(self) -> int:
+        return len(self.parent)
+
+    def trie(self, word_ids: Ints, hotword_nodes: Longs) -> Trie:
+        """With no look-ahead yet. A word that occurs twice keeps its first id."""
+        nodes = np.zeros(len(self) + 1, _NODE)
+        parent, letter = self.parent[ROOT + 1 :], self.letter[ROOT + 1 :]
+        nodes["first_child"] = ROOT + 1
+        nodes["first_child"][1:] += np.cumsum(np.bincount(parent, minlength=len(self)))
+        mask = np.zeros(len(nodes), np.uint64)
+        np.add.at(mask, parent, np.uint64(1) << letter.clip(0, MASK_LETTERS).astype(np.uint64))
+        nodes["child_mask"] = mask & np.uint64((1 << MASK_LETTERS) - 1)
+        nodes["word"] = ABSENT
+        nodes["word"][self.word_node[::-1]] = word_ids[::-1]
+        nodes["word"][OFF_TRIE] = ABSENT
+        is_hotword, unset = np.zeros(len(self), np.bool_), np.empty(0, np.float32)
+        is_hotword[hotword_nodes] = True
+        return Trie(nodes, self.letter.astype(np.int32), is_hotword, unset, unset)
+
+    def with_look_ahead(self, trie: Trie, word_scores: Doubles, unknown_scores: Doubles) -> Trie:
+        """Given a score for each word, and for an unknown word at each node."""
+        best = unknown_scores.copy()
+        np.maximum.at(best, self.word_node, word_scores)
+        for depth in self._depths_from_last():
+            np.maximum.at(best, self.parent[depth], best[depth].copy())
+        best[[OFF_TRIE, ROOT]] = 0
+        gains = np.empty((len(self), 2), np.float32)
+        gains[:, ENTER] = as_gain(best - best[self.parent])
+        gains[:, LEAVE] = as_gain(unknown_scores - best)
+        gains[[OFF_TRIE, ROOT], ENTER] = gains[OFF_TRIE, LEAVE] = 1
+        return trie._replace(look_ahead=best.astype(np.float32), gains=gains)
+
+    def _depths_from_last(self) -> Iterator[slice]:
+        return (slice(*ends) for ends in reversed(list(pairwise(self.depth_start))))
+
+
+def as_gain(log_gain: Doubles) -> Doubles:
+    """Within the range of a float32, and zero only for what is impossible."""
+    return np.exp(log_gain.clip(-_MAX_LOG_GAIN, _MAX_LOG_GAIN)) * (log_gain > -np.inf)
+
+
+@inlined
+def first_gain(trie: Trie, node: int, letter: int) -> float:
+    """The gain of a letter. That of a known word's end is up to the model, and is given as one."""
+    if letter >= 0:
+        target = find_child(trie, node, letter)
+        is_known = target != OFF_TRIE
+    else:
+        target, is_known = ROOT, (trie.nodes[np.uint32(node)]["word"] != ABSENT) | (node == ROOT)
+    gain: float = trie.gains[np.uint32(select(is_known, target, node)), np.uint32(not is_known)]
+    return gain
+
+
+@inlined
+def find_child(trie: Trie, node: int, letter: int) -> int:
+    """The child for a letter, or OFF_TRIE."""
+    nodes = trie.nodes
+    own = nodes[np.uint32(node)]
+    below = (np.uint64(1) << np.uint64(min(letter, MASK_LETTERS))) - np.uint64(1)
+    low = int64(own["first_child"]) + popcount(own["child_mask"] & below)
+    if letter < MASK_LETTERS:
+        return low * int64((own["child_mask"] >> np.uint64(letter)) & np.uint64(1))
+    high = end = int64(nodes[np.uint32(node + 1)]["first_child"])
+    while low < high:
+        middle = (low + high) >> 1
+        if trie.letter[np.uint32(middle)] < letter:
+            low = middle + 1
+        else:
+            high = middle
+    return low if low < end and trie.letter[np.uint32(low)] == letter else OFF_TRIE

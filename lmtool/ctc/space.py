@@ -1,0 +1,170 @@
+"""Emissions as a search space, which `rescore` and `tune` take in place of n-best lists."""
+
+from collections.abc import Collection, Mapping, Sequence
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from lmtool.ctc.alphabet import fit_model, steppable
+from lmtool.ctc.batches import map_batches, search_batch
+from lmtool.ctc.emissions import Emissions, describe
+from lmtool.ctc.found import Found, collect, path_texts, timed_words
+from lmtool.ctc.frames import Frames, Piece
+from lmtool.ctc.graph import GraphMaker
+from lmtool.ctc.greedy import greedy_log_probs, greedy_paths, note_unlikely_blank
+from lmtool.ctc.hotwords import Hotwords, read_hotwords
+from lmtool.ctc.options import DEFAULT_BEAM, DEFAULT_FRAME_SECONDS, DEFAULT_NBEST
+from lmtool.ctc.prefixes import CUT_WORD_TALLY, HOTWORD_TALLY, SPELLING_TALLY
+from lmtool.ctc.search import Search, Setup, pruning_for
+from lmtool.ctc.tokens import TokenSet
+from lmtool.ctc.weights import HOTWORDS, LETTERS, SPELLING, default_weights, search_weights
+from lmtool.errors import OptionError
+from lmtool.kernels import Doubles, Ints, Longs
+from lmtool.model.protocol import LanguageModel
+from lmtool.nbest.lists import RECOGNISER, NbestLists
+from lmtool.progress import note
+from lmtool.rescoring.search_space import SearchSpace
+from lmtool.text.sources import files_of
+from lmtool.wer.word_rules import WordRules
+
+_COLUMNS = (RECOGNISER, SPELLING, LETTERS, HOTWORDS)
+_FORBIDDEN_LOG_PROB = -1000.0
+"""Added to the score of a first pass that a closed vocabulary does not allow."""
+
+
+class _List(NamedTuple):
+    """One utterance's rows, each a path of the greedy or of the beam search."""
+
+    paths: list[tuple[Found, int]]
+    columns: Doubles
+    best_token: Ints
+
+
+class CtcSearch(SearchSpace):
+    """The hypotheses of a set of emissions. Give it to `rescore` or `tune` in place of lists.
+
+    The first model guides the search, and any others rescore its lists. The arguments after
+    `emissions` are those of `CtcDecoder`.
+    """
+
+    def __init__(
+        self,
+        emissions: Emissions,
+        *,
+        beam: int = DEFAULT_BEAM,
+        nbest: int = DEFAULT_NBEST,
+        hotwords: Hotwords | None = None,
+        closed_vocabulary: bool = False,
+    ) -> None:
+        if not isinstance(emissions, Emissions):
+            raise OptionError("These are not Emissions. Get them from lmtool.read_emissions.")
+        self.emissions, self._pruning, self._nbest = emissions, pruning_for(beam, nbest), int(nbest)
+        self._hotwords, self._is_closed = read_hotwords(hotwords), closed_vocabulary
+        self.ids = list(emissions.arrays)
+        tokens_file = emissions.tokens.source
+        self.files = (*emissions.files, *filter(None, [tokens_file]), *map(str, files_of(hotwords)))
+        self._maker: tuple[LanguageModel | None, GraphMaker] | None = None
+
+    def __repr__(self) -> str:
+        return f"<CtcSearch of {len(self.emissions):,} utterances, beam {self._pruning.beam}>"
+
+    def default_weights(self, model_names: Sequence[str]) -> dict[str, float]:
+        return default_weights(model_names, {})
+
+    def weights(self, model_names: Collection[str], given: Mapping[str, float]) -> dict[str, float]:
+        return default_weights(list(model_names), given)
+
+    def adapt(self, models: Mapping[str, LanguageModel]) -> Mapping[str, LanguageModel]:
+        tokens = self.emissions.tokens
+        return {name: fit_model(steppable(model), tokens) for name, model in models.items()}
+
+    def search(
+        self, models: Mapping[str, LanguageModel], weights: Mapping[str, float], rules: WordRules
+    ) -> NbestLists:
+        emissions, tokens = self.emissions, self.emissions.tokens
+        guides = [model for name, model in models.items() if weights.get(name)]
+        maker = self._maker_for(next(iter(guides or models.values()), None))
+        own_weights = search_weights(weights, list(models))
+        if rules.unit == "char":  # Then `words` counts characters.
+            letters = own_weights.letters + own_weights.words
+            own_weights = own_weights._replace(words=0.0, letters=letters)
+        setup = Setup(tokens, maker.model, maker.graph(own_weights, tokens), self._pruning)
+        pieces = [
+            Piece(a, 0, describe(key), emissions.source) for key, a in emissions.arrays.items()
+        ]
+        batches = map_batches(partial(_search, setup, self._nbest), pieces, tokens)
+        lists = [each for batch in batches for each in batch]
+        note_unlikely_blank([each.best_token for each in lists], tokens)
+        rows = [(*path, each.best_token) for each in lists for path in each.paths]
+        columns = np.concatenate([each.columns for each in lists]).T
+        return NbestLists(
+            self.ids,
+            np.cumsum([0, *(len(each.paths) for each in lists)]),
+            [found.texts[path] for found, path, _ in rows],
+            dict(zip(_COLUMNS, np.ascontiguousarray(columns), strict=True)),
+            format="ctc",
+            files=self.files,
+            word_times=_WordTimes(rows, tokens, emissions.frame_seconds),
+        )
+
+    def _maker_for(self, model: LanguageModel | None) -> GraphMaker:
+        """Tuning searches again and again with one model."""
+        if self._maker is None or self._maker[0] is not model:
+            own = None if model is None else steppable(model)
+            maker = GraphMaker(self.emissions.tokens, own, self._hotwords, self._is_closed)
+            self._maker = model, maker
+        return self._maker[1]
+
+
+class _WordTimes:
+    def __init__(
+        self, rows: list[tuple[Found, int, Ints]], tokens: TokenSet, frame_seconds: float | None
+    ) -> None:
+        self._rows, self._tokens, self._frame_seconds = rows, tokens, frame_seconds
+
+    def __call__(self, row: int) -> list[tuple[float, float]]:
+        if self._frame_seconds is None:
+            self._frame_seconds = DEFAULT_FRAME_SECONDS
+            note(
+                f"Word times take a frame to last {DEFAULT_FRAME_SECONDS} s, as in wav2vec2. "
+                "If it does not, give --frame-seconds."
+            )
+        words = timed_words(*self._rows[row], self._tokens, self._frame_seconds)
+        return [(word.start_seconds, word.end_seconds) for word in words]
+
+
+def _search(setup: Setup, nbest: int, batch: Sequence[Piece]) -> list[_List]:
+    tokens, greedy_log_prob = setup.tokens, np.zeros(len(batch))
+
+    def score_greedy(frames: Frames, starts: Longs) -> None:
+        greedy_log_prob[:] += greedy_log_probs(frames, starts, tokens)
+
+    search, best_token, starts = search_batch(batch, setup, score_greedy)
+    found, paths = collect(search, nbest), greedy_paths(best_token, starts, tokens)
+    greedy = Found(paths, [], path_texts(paths, tokens), greedy_log_prob)
+    columns = np.concatenate([_columns(search, found, True), _columns(search, greedy, False)])
+    lists = []
+    for index, own in enumerate(found.lists):
+        others = [path for path in own if found.texts[path] != greedy.texts[index]]
+        # Where the search found the greedy text too, its sum is the more complete.
+        first = next((path for path in own if path not in others), len(found.texts) + index)
+        rows = [(greedy, index), *((found, path) for path in others)]
+        own_best = best_token[starts[index] : starts[index + 1]]
+        lists.append(_List(rows, columns[[first, *others]], own_best))
+    return lists
+
+
+def _columns(search: Search, found: Found, has_gains: bool) -> Doubles:
+    """A row of `_COLUMNS` for each path. `has_gains` says whether its score includes them."""
+    paths, graph = found.paths, search.setup.graph
+    log_gain, tallies = search.replay(paths)
+    if has_gains:
+        log_prob = found.log_scores - log_gain
+    else:
+        is_forbidden = graph.is_closed & (np.isinf(log_gain) | (tallies[:, CUT_WORD_TALLY] > 0))
+        log_prob = found.log_scores + _FORBIDDEN_LOG_PROB * is_forbidden
+    letters = np.add.reduceat(graph.token_length[paths.token], paths.start[:-1])
+    return np.column_stack(
+        [log_prob, tallies[:, SPELLING_TALLY], letters, tallies[:, HOTWORD_TALLY]]
+    )

@@ -1,0 +1,79 @@
+"""The features that the search weighs, besides the recogniser's score, whose weight is one."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+from lmtool.errors import OptionError
+from lmtool.nbest.lists import RECOGNISER
+from lmtool.rescoring.list_features import WORDS
+from lmtool.rescoring.model_feature import OOVS
+from lmtool.rescoring.weights import Weights
+
+SPELLING, LETTERS, HOTWORDS = "spelling", "letters", "hotwords"
+
+_MAX_WEIGHT = 1000.0
+
+
+class SearchWeights(NamedTuple):
+    """The defaults were tuned on dev data, for a model that is not from the speech's domain.
+
+    Attributes:
+        lm: For the model's natural-log probability.
+        lm_oovs: For each word that the model lacks.
+        words: For each word: the word bonus.
+        spelling: For the natural-log probability of each unknown word's spelling.
+        letters: For each letter. It offsets the recogniser's liking for the blank.
+        hotwords: For the natural log of the factor of each hotword.
+    """
+
+    lm: float = 0.8
+    lm_oovs: float = -3.0
+    words: float = 1.0
+    spelling: float = 0.8
+    letters: float = 0.0
+    hotwords: float = 1.0
+
+
+def default_weights(model_names: Sequence[str], given: Mapping[str, float]) -> dict[str, float]:
+    """The weights `given`, and defaults that go with them: those for unknown words follow `lm`."""
+    usual = SearchWeights()
+    active = [name for name in model_names if given.get(name) != 0]
+    weights = {RECOGNISER: 1.0}
+    for name in model_names:
+        weights[name] = given.get(name, usual.lm / max(len(active), 1))
+        weights[name + OOVS] = round(usual.lm_oovs * weights[name] / usual.lm, 6) + 0.0
+    lm_weight = sum(weights[name] for name in model_names)
+    weights[WORDS], weights[LETTERS] = (usual.words, usual.letters) if active else (0.0, 0.0)
+    weights[SPELLING] = round(usual.spelling * lm_weight / usual.lm, 6)
+    return weights | {HOTWORDS: usual.hotwords} | dict(given)
+
+
+def search_weights(weights: Mapping[str, float], model_names: Sequence[str]) -> SearchWeights:
+    """The one model in the search stands in for all."""
+    scale = weights.get(RECOGNISER, 1.0)
+    if not scale > 0:
+        raise OptionError(f"The recogniser's weight is {scale:g}. A search needs one above zero.")
+    own = {name: weights.get(name, 0.0) for name in (WORDS, SPELLING, LETTERS, HOTWORDS)}
+    own["lm"] = sum(weights.get(name, 0.0) for name in model_names)
+    own["lm_oovs"] = sum(weights.get(name + OOVS, 0.0) for name in model_names)
+    for name, weight in own.items():
+        if not abs(weight / scale) <= _MAX_WEIGHT:
+            raise OptionError(
+                f"The weight of {name} is {weight:g}. In a search, keep each within "
+                f"{_MAX_WEIGHT:,.0f} times the recogniser's."
+            )
+    return SearchWeights(**{name: float(weight / scale) for name, weight in own.items()})
+
+
+def weights_for_decoder(
+    weights: Weights | Mapping[str, float] | None, model: object | None
+) -> SearchWeights:
+    names = [] if model is None else ["lm"]
+    given = weights.values if isinstance(weights, Weights) else weights or {}
+    known = default_weights(names, {})
+    if unknown := [name for name, weight in given.items() if weight and name not in known]:
+        raise OptionError(
+            f"The decoder has no feature {unknown[0]!r} to weight. It has: {', '.join(known)}. "
+            "For a second pass, give a CtcSearch to lmtool.rescore."
+        )
+    return search_weights(default_weights(names, given), names)
