@@ -18,6 +18,7 @@ from lmtool.storage.kenlm_binaries.trie_search import PackedTrie
 from tests.corpora import WORKED_EXAMPLE, arpa_entries, zipf_sentences
 from tests.storage.stepwise import recombination, steps
 
+DATA = Path(__file__).parents[2] / "data"
 SCORERS = Path(__file__).parent / "scorers"
 TRAINING = [*zipf_sentences(400, words=60), "é ninelengt a-word-of-over-sixteen-bytes eightlen"]
 TEXT = [*zipf_sentences(25, seed=1, words=70), *TRAINING[-8:], "", "w1 <unk> w2"]
@@ -227,6 +228,15 @@ def test_a_word_list_spells_a_binary_without_words(arpa_of, build_binary, run, w
     words = write("words.txt", " ".join(WORKED_EXAMPLE).replace(" ", "\n"))
     run("convert", binary, tmp_path / "back.arpa", "--vocab", words)
     assert arpa_entries(tmp_path / "back.arpa") == arpa_entries(arpa)
+
+
+@pytest.mark.parametrize("options", ["probing", "trie", "-v probing", "-v trie"])
+def test_rescoring_is_as_with_the_arpa_file(options, build_binary, tmp_path):
+    model, lists = lmtool.build_model(DATA / "train.txt"), lmtool.read_nbest(DATA / "dev.nbest.tsv")
+    lmtool.save_model(model, tmp_path / "lm.arpa")
+    binary = lmtool.load_scorer(build_binary(tmp_path / "lm.arpa", options))
+    ours, expected = (lmtool.rescore(lists, each) for each in (binary, model))
+    np.testing.assert_allclose(ours.totals, expected.totals, rtol=1e-5)
 
 
 def test_words_missing_from_the_list_are_reported(arpa_of, build_binary, caplog):

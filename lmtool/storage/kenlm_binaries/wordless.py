@@ -11,11 +11,28 @@ from lmtool.kernels import Array, Bytes, Floats, Ints
 from lmtool.model.stepping import Storage
 from lmtool.model.token_model import TokenModel
 from lmtool.storage.kenlm_binaries.mapped_model import MappedKenlmModel
-from lmtool.storage.kenlm_binaries.word_hashes import HashIndex, hash_spans, hash_words
+from lmtool.storage.kenlm_binaries.word_hashes import HashIndex, hash_spans
 from lmtool.text.tokenise import TokenisedLines, tokenise, word_ends
 from lmtool.text.vocabulary import FIRST_WORD, UNKNOWN, Vocabulary
+from lmtool.text.word_table import WordTable, padded
 
 _SYMBOLS = Vocabulary.from_words([])
+
+
+class _HashedTable(WordTable):
+    """It can `find` words, but has no slots for a kernel to search."""
+
+    def __init__(self, hashes: Array, refusal: InputError) -> None:
+        self._index = HashIndex(hashes)
+        self._refusal = refusal
+
+    @property
+    def slots(self) -> Array:  # type: ignore[override]
+        raise self._refusal
+
+    def find(self, text: Bytes, starts: Ints, ends: Ints) -> Ints:
+        ids = self._index.find(hash_spans(text, starts, ends))
+        return np.where(ids == ABSENT, _SYMBOLS.table.find(text, starts, ends), ids)
 
 
 class HashedVocabulary(Vocabulary):
@@ -24,7 +41,7 @@ class HashedVocabulary(Vocabulary):
     def __init__(self, hashes: Array, refusal: InputError) -> None:
         self.hashes = hashes
         self._refusal = refusal
-        self._index = HashIndex(hashes)
+        self.table = _HashedTable(hashes, refusal)
 
     @property
     def spellings(self) -> bytes:  # type: ignore[override]
@@ -56,15 +73,14 @@ class HashedVocabulary(Vocabulary):
         return HashedVocabulary, (self.hashes, self._refusal)
 
     def id_of(self, word: str) -> int:
-        if word in _SYMBOLS:
-            return _SYMBOLS.id_of(word)
-        return max(int(self._index.find(hash_words([word.encode(errors="replace")]))[0]), UNKNOWN)
+        text = word.encode(errors="replace")
+        span = np.array([[0], [len(text)]], np.int32)
+        return max(int(self.table.find(padded(text), *span)[0]), UNKNOWN) if text else UNKNOWN
 
     def tokenise(self, lines: bytes) -> TokenisedLines:
         text, tokens, _ = tokenised = tokenise(lines, _SYMBOLS.table, keep_empty=True)
         starts = ~tokens[is_word := tokens < 0]
-        ids = self._index.find(hash_spans(text, starts, word_ends(text, starts)))
-        tokens[is_word] = np.where(ids == ABSENT, ~starts, ids)
+        tokens[is_word] = self.table.find(text, starts, word_ends(text, starts))
         return tokenised
 
 

@@ -1,16 +1,18 @@
-"""Scalar quantisation of log10 values: Lloyd's algorithm, for the least absolute error."""
+"""Scalar quantisation of log10 values, with finer steps where they are dense (companding)."""
 
 import numpy as np
 
-from lmtool.kernels import Doubles, Floats, Ints, Longs
+from lmtool.kernels import Floats, Ints, Longs
 from lmtool.model.protocol import MAX_LOG10_ZERO
+from lmtool.parallel import run_blocks, slices
 
 MIN_BITS, MAX_BITS = 2, 16
-_LLOYD_ROUNDS = 8
 _CELLS_PER_CODE = 4
-_DENSITY_POWER = 1 / 3
+_DENSITY_POWER = 1 / 5
 """Codes are spread as this power of the density of values. A square root would minimise the mean
 error over n-grams, but text mostly uses the few n-grams in the upper tail."""
+_EMPTY_CELL_WEIGHT = 0.75
+"""Keeps values that are rare and far apart from sharing a code."""
 
 
 def quantise(values: Floats, bits: int) -> tuple[Floats, Ints]:
@@ -21,43 +23,37 @@ def quantise(values: Floats, bits: int) -> tuple[Floats, Ints]:
     distinct, counts = np.unique(values, return_counts=True)
     count_before = np.append(0, np.cumsum(counts))
     cuts = _cuts(distinct, count_before, 1 << bits)
-    codebook, uses = _medians(distinct, count_before, cuts), np.diff(count_before[cuts])
-    by_use = np.argsort(-uses, kind="stable")
-    code = np.argsort(by_use).astype(np.int32)
-    return codebook[by_use], code[distinct[cuts[1:-1]].searchsorted(values, "right")]
+    # Unlike a mean, a median keeps the exact value that most n-grams of a code have.
+    middles = (count_before[cuts[:-1]] + count_before[cuts[1:]]) // 2
+    medians = distinct[count_before.searchsorted(middles, "right") - 1]
+    by_use = np.argsort(-np.diff(count_before[cuts]), kind="stable")
+    code, thresholds = np.argsort(by_use).astype(np.int32), distinct[cuts[1:-1]]
+    codes = np.empty(len(values), np.int32)
+
+    def encode(block: slice) -> None:
+        codes[block] = code[thresholds.searchsorted(values[block], "right")]
+
+    run_blocks(encode, slices(len(values)))
+    return medians[by_use], codes
 
 
 def _cuts(distinct: Floats, count_before: Longs, codes: int) -> Longs:
     """Where the values of each code start in `distinct`, and where the last end."""
     if len(distinct) <= codes:
         return np.arange(len(distinct) + 1)
-    first_nonzero = distinct.searchsorted(MAX_LOG10_ZERO, "right")
+    zeros = distinct.searchsorted(MAX_LOG10_ZERO, "right")
     around_one = [distinct.searchsorted(0, "left"), distinct.searchsorted(0, "right")]
-    fixed = np.unique([0, first_nonzero, *around_one, len(distinct)])
-    ordinary = slice(first_nonzero, None)
-    free = _spread(distinct[ordinary], count_before[ordinary], codes - (len(fixed) - 1))
-    cuts = np.union1d(fixed, first_nonzero + free)
-    for _ in range(_LLOYD_ROUNDS):
-        medians = _medians(distinct, count_before, cuts).astype(np.float64)
-        midway = ((medians[:-1] + medians[1:]) / 2).astype(np.float32)
-        moved = distinct.searchsorted(midway, "right")
-        cuts = np.union1d(fixed, moved[~np.isin(cuts[1:-1], fixed)])
-    return cuts
+    fixed = np.unique([0, zeros, *around_one, len(distinct)])
+    free = _spread(distinct[zeros:], count_before[zeros:], codes - (len(fixed) - 1))
+    return np.union1d(fixed, zeros + free)
 
 
 def _spread(distinct: Floats, count_before: Longs, cuts: int) -> Longs:
-    """The first guess at the cuts, from a histogram (Panter and Dite 1951)."""
-    if not (cuts and len(distinct)):
+    if not len(distinct):
         return np.empty(0, np.int64)
-    edges: Doubles = np.linspace(distinct[0], distinct[-1], _CELLS_PER_CODE * (cuts + 1) + 1)
-    in_cell = np.diff(count_before[distinct.searchsorted(edges[:-1].astype(np.float32))],
-                      append=count_before[-1])  # fmt: skip
-    weight_before = np.append(0, np.cumsum(in_cell**_DENSITY_POWER))
+    edges = np.linspace(distinct[0], distinct[-1], _CELLS_PER_CODE * (cuts + 1) + 1, dtype="f4")
+    in_cell = np.diff(count_before[distinct.searchsorted(edges[:-1])], append=count_before[-1])
+    weights = np.maximum(in_cell**_DENSITY_POWER, _EMPTY_CELL_WEIGHT)
+    weight_before = np.append(0, np.cumsum(weights))
     shares = np.linspace(0, weight_before[-1], cuts + 2)[1:-1]
     return distinct.searchsorted(np.interp(shares, weight_before, edges).astype(np.float32))
-
-
-def _medians(distinct: Floats, count_before: Longs, cuts: Longs) -> Floats:
-    """Unlike a mean, a median keeps the exact value that most n-grams of its code have."""
-    middles = (count_before[cuts[:-1]] + count_before[cuts[1:]]) // 2
-    return distinct[count_before.searchsorted(middles, "right") - 1]
