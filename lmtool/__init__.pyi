@@ -36,6 +36,9 @@ from .explore.identification import identify_lines as identify_lines
 from .explore.results import Comparison as Comparison
 from .explore.results import ComparisonRow as ComparisonRow
 from .explore.wer_trial import WerTrial as WerTrial
+from .lattices.options import LatticeOptions as LatticeOptions
+from .lattices.space import Lattices as Lattices
+from .lattices.space import read_lattices as read_lattices
 from .model.backoff import BackoffModel as BackoffModel
 from .model.mixture import Mixture as Mixture
 from .model.perplexity import Perplexity as Perplexity
@@ -47,6 +50,8 @@ from .model.protocol import SentenceScores as SentenceScores
 from .model.protocol import WordScore as WordScore
 from .nbest.list_files import read_nbest as read_nbest
 from .nbest.lists import NbestLists as NbestLists
+from .neural.language_model import NeuralLM as NeuralLM
+from .neural.recogniser import recognise as recognise
 from .parallel import set_threads as set_threads
 from .report.html import write_error_report as write_error_report
 from .report.html import write_rescoring_report as write_rescoring_report

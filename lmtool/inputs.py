@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from lmtool.ctc.options import DecodingOptions
 from lmtool.errors import InputError, OptionError
@@ -14,8 +14,10 @@ from lmtool.nbest.list_options import ListOptions
 from lmtool.nbest.lists import RECOGNISER, NbestLists
 from lmtool.progress import inform
 from lmtool.rescoring.search_space import SearchSpace
-from lmtool.transcripts.transcript_file import TranscriptFile, read_references
 from lmtool.transcripts.utterances import Transcripts
+
+if TYPE_CHECKING:
+    from lmtool.transcripts.transcript_file import TranscriptFile
 
 
 class Inputs(NamedTuple):
@@ -31,7 +33,7 @@ class InputFiles(NamedTuple):
     """
 
     paths: Sequence[FilePath]
-    references: TranscriptFile | None = None
+    references: "TranscriptFile | None" = None
     encoding: str | None = None
     id_column: str | None = None
     join: bool = False
@@ -65,6 +67,8 @@ class InputFiles(NamedTuple):
                 return Inputs(hypotheses, hypotheses.references)
         if self.references is None:
             return Inputs(hypotheses, None)
+        from lmtool.transcripts.transcript_file import read_references
+
         return Inputs(hypotheses, read_references(self.references, hypotheses.ids, join=self.join))
 
     def _lists(self, options: ListOptions) -> NbestLists:

@@ -69,10 +69,10 @@ def is_documented(value):
 
 
 def test_no_two_modules_share_a_name():
-    """A command is named after what it runs, and each file format has a reader and a writer."""
+    """A command is named after what it runs, and the others play one role in several places."""
     names = Counter(module.stem for module in MODULES if module.parts[0] != "cli")
     shared = {name for name, count in names.items() if count > 1}
-    assert shared <= {"__init__", "parsing", "reader", "writer"}
+    assert shared <= {"__init__", "parsing", "reader", "writer", "options", "space"}
 
 
 def test_every_public_name_is_there_and_documented():

@@ -60,8 +60,8 @@ def compare_models(
     if dev is None and "dev" in references:
         dev = list(references["dev"].values())
     methods = [methods] if isinstance(methods, str) else methods
-    listed = [Smoothing(method) if isinstance(method, str) else method for method in methods]
-    smoothings = [each for at, each in enumerate(listed) if each not in listed[:at]]
+    given = [Smoothing(method) if isinstance(method, str) else method for method in methods]
+    smoothings = [each for at, each in enumerate(given) if each not in given[:at]]
     orders, shares = sorted(set(orders)), sorted(set(shares))
     _check_plan(smoothings, orders, shares, cutoffs)
     bench = _Bench(_sentences(test), None if dev is None else _sentences(dev), cutoffs, wer)

@@ -139,7 +139,8 @@ class ListBuilder:
         """The ids, the first row of each list, and the rows' texts and scores."""
         if self._columns is None:
             raise InputError("there are no hypotheses", "Give n-best lists", self.source)
-        numbers = (*(batch.list_number for batch in self._batches), self._growing.list_number)
+        numbers = [batch.list_number for batch in self._batches]
+        numbers.append(np.array(self._growing.list_number, np.int64))
         sizes = np.bincount(np.concatenate(numbers), minlength=len(self))
         for empty_list in np.flatnonzero(sizes == 0).tolist():
             self._growing.append(empty_list, 0, "", self._columns)

@@ -4,7 +4,6 @@ from collections.abc import Mapping
 
 from lmtool.errors import InputError, excerpt
 from lmtool.nbest.document import Document
-from lmtool.transcripts.formats.kaldi_text import kaldi_entries
 from lmtool.transcripts.utterances import list_ids
 
 KeyedLines = Mapping[str, tuple[int, str]]
@@ -12,6 +11,8 @@ KeyedLines = Mapping[str, tuple[int, str]]
 
 
 def read_keyed(document: Document) -> KeyedLines:
+    from lmtool.transcripts.formats.kaldi_text import kaldi_entries
+
     values: dict[str, tuple[int, str]] = {}
     for line, key, value in kaldi_entries(document.lines):
         if key in values:

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -31,7 +32,9 @@ from lmtool.nbest.list_options import FORMATS
 from lmtool.nbest.lists import RECOGNISER, NbestLists
 from lmtool.nbest.table_columns import NamedColumns
 from lmtool.progress import note
-from lmtool.transcripts.transcript_file import TranscriptFile, read_manifest, read_references
+
+if TYPE_CHECKING:  # Its readers take long to import, and only references need them.
+    from lmtool.transcripts.transcript_file import TranscriptFile
 
 Reader = Callable[[Document, ListBuilder], None]
 
@@ -54,7 +57,7 @@ def read_nbest(
     *,
     format: str | None = None,
     encoding: str | None = None,
-    references: FilePath | TranscriptFile | None = None,
+    references: "FilePath | TranscriptFile | None" = None,
     manifest: FilePath | None = None,
     kaldi_costs: tuple[FilePath, FilePath] | None = None,
     lower_is_better: bool = False,
@@ -77,8 +80,6 @@ def read_nbest(
         id_column: Likewise.
     """
     given = [paths] if isinstance(paths, str | os.PathLike) else list(paths)
-    if isinstance(references, str | os.PathLike):
-        references = TranscriptFile(references, encoding=encoding)
     if format is not None and format not in FORMATS:
         raise OptionError(f"There is no format {format!r}. Choose from {', '.join(FORMATS)}.")
     if not given or (kaldi_costs and (len(given) > 1 or format not in (None, "kaldi"))):
@@ -114,6 +115,10 @@ def read_nbest(
     if format == "pocketsphinx":
         note(pocketsphinx.BEST_PATH_CAVEAT)
     if references is not None and (format != "nemo" or manifest is not None):
+        from lmtool.transcripts.transcript_file import TranscriptFile, read_references
+
+        if not isinstance(references, TranscriptFile):
+            references = TranscriptFile(references, encoding=encoding)
         lists = lists.with_references(read_references(references, lists.ids * lists.has_ids))
     return lists
 
@@ -139,7 +144,7 @@ def _read_kaldi(
     paths: list[FilePath], costs: kaldi.CostFiles | None, builder: ListBuilder, encoding: str | None
 ) -> list[str]:
     files: list[str] = []
-    paths = [job for path in paths for job in kaldi.job_folders(Path(path)) or [path]]
+    paths = [job for path in paths for job in kaldi.job_folders(Path(path)) or [Path(path)]]
     sets = [kaldi.find_files(Path(path)) or (path, None) for path in paths]
     for text, found in sets:
         if any(Path(text) in others for _, others in sets if others):
@@ -176,7 +181,7 @@ def _listed_files(document: Document, beside: Path) -> list[Path]:
 def _reader(
     format: str,
     documents: list[Document],
-    manifest: FilePath | TranscriptFile | None,
+    manifest: "FilePath | TranscriptFile | None",
     encoding: str | None,
 ) -> Reader:
     if format == "vosk":
@@ -184,6 +189,8 @@ def _reader(
     if format == "nemo":
         if manifest is None:
             raise OptionError("NeMo's beams have no ids. Give their manifest with --manifest.")
+        from lmtool.transcripts.transcript_file import read_manifest
+
         return partial(nemo.read, manifest=read_manifest(manifest, encoding))
     return _READERS[format]
 
@@ -192,7 +199,7 @@ def _note_rising_scores(lists: NbestLists) -> None:
     if RECOGNISER in lists.scores:
         steps = np.diff(lists.scores[RECOGNISER])
         steps[lists.starts[1:-1] - 1] = 0
-        if np.count_nonzero(steps > 0) > max(2, 9 * np.count_nonzero(steps < 0)):
+        if (steps > 0).sum() > max(2, 9 * int((steps < 0).sum())):
             note(
                 "The scores rise down each list, though the best should come first. "
                 "If they are costs, give --lower-is-better."

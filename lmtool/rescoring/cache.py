@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lmtool.kernels import Doubles, Ints, kernel
+from lmtool.kernels import Array, Doubles, Ints, kernel
 from lmtool.nbest.lists import Scores
 from lmtool.nbest.tokens import Tokens
 from lmtool.progress import note
@@ -37,13 +37,13 @@ class CacheModel(Feature):
         groups = group_names(lists.ids, self.pattern)
         _note_useless_groups(groups)
         # From here on, each array has one entry for each distinct word of each utterance.
-        pairs = [
+        pairs: list[tuple[Array, ...]] = [
             _distinct_pairs(tokens, number, hypotheses) for number in range(len(tokens.blocks))
         ]
         utterance, word, own = (np.concatenate([pair[at] for pair in pairs]) for at in range(3))
         group = np.unique(groups, return_inverse=True)[1][utterance]
 
-        def expected_count(key: Ints) -> Scores:
+        def expected_count(key: Array) -> Scores:
             """How many tokens are expected to share each entry's key."""
             index = np.unique(key, return_inverse=True)[1]
             return np.asarray(np.bincount(index, own), np.float64)[index]
@@ -64,9 +64,7 @@ class CacheModel(Feature):
         return _WEIGHT_PER_SPREAD * first_pass_spread
 
 
-def _distinct_pairs(
-    tokens: Tokens, block_number: int, hypotheses: Hypotheses
-) -> tuple[Ints, Ints, Scores, Ints]:
+def _distinct_pairs(tokens: Tokens, block_number: int, hypotheses: Hypotheses) -> tuple[Array, ...]:
     """Each distinct utterance and word of a block, its expected count, and each token's pair."""
     block = tokens.blocks[block_number]
     sizes, words = np.diff(block.row_start), tokens.table.size

@@ -15,13 +15,13 @@ from lmtool.rescoring.feature_matrix import Features
 from lmtool.rescoring.scale import posteriors
 from lmtool.rescoring.weights import Weights
 from lmtool.transcripts.output import transcript_lines
-from lmtool.transcripts.pairing import Missing
-from lmtool.transcripts.transcript_file import TranscriptsLike
 from lmtool.transcripts.utterances import Transcripts
 
 if TYPE_CHECKING:  # Choosing needs none of these, and they take long to import.
     from lmtool.rescoring.assessment import Assessment
     from lmtool.rescoring.explanation import Explanation
+    from lmtool.transcripts.pairing import Missing
+    from lmtool.transcripts.transcript_file import TranscriptsLike
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -113,9 +113,9 @@ class Rescoring:
 
     def assess(
         self,
-        references: TranscriptsLike | None = None,
+        references: "TranscriptsLike | None" = None,
         *,
-        missing: Missing = "error",
+        missing: "Missing" = "error",
         join: bool | str = False,
         seed: int = 0,
     ) -> "Assessment":

@@ -49,6 +49,6 @@ class ErrorTable:
         if space:
             own = zip(lists.ids, self.paired.per_list, strict=True)
             references = {key: text for key, text in own if text is not None}
-            best = space.oracle(Transcripts(references, "", "mapping"), self._features.rules) or {}
-            texts = [best.get(key, text) for key, text in zip(lists.ids, texts, strict=True)]
+            if best := space.oracle(Transcripts(references, "", "mapping"), self._features.rules):
+                texts = [best.get(key, text) for key, text in zip(lists.ids, texts, strict=True)]
         return self.paired.errors(texts)

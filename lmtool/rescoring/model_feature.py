@@ -61,7 +61,7 @@ class ModelFeature(Feature):
 
     def first_pass_oov_rate(self, hypotheses: Hypotheses, oovs: Scores) -> float:
         rows = hypotheses.lists.first_rows
-        if isinstance(self.model, TokenModel) and _word_ids(self.model, hypotheses) is not None:
+        if isinstance(self.model, TokenModel) and _splits_alike(self.model, hypotheses):
             tokens = hypotheses.tokens.counts[rows].sum()
         else:
             tokens = (self.model.score_sentences(hypotheses.texts[rows]).tokens - 1).sum()
@@ -69,7 +69,8 @@ class ModelFeature(Feature):
 
     def _score_blocks(self, model: TokenModel, hypotheses: Hypotheses) -> tuple[Scores, Scores]:
         log10_prob, oovs = np.empty((2, len(hypotheses)))
-        word_ids, first_known = _word_ids(model, hypotheses), UNKNOWN + model.is_closed
+        is_alike, first_known = _splits_alike(model, hypotheses), UNKNOWN + model.is_closed
+        word_ids = hypotheses.tokens.ids_in(model.vocabulary.table) if is_alike else None
         zero_log10 = ZERO_PROB_LOG10 if self.is_zero_finite else math.nan
 
         def score(block: TokenBlock) -> None:
@@ -87,12 +88,11 @@ class ModelFeature(Feature):
         return log10_prob, oovs
 
 
-def _word_ids(model: TokenModel, hypotheses: Hypotheses) -> Ints | None:
-    """The model's id for each of the lists' words, unless it would split the text otherwise."""
-    if not model.settings.text_format.is_plain:
-        return None
-    ids = hypotheses.tokens.ids_in(model.vocabulary.table)
-    return None if ((ids == SENTENCE_START) | (ids == SENTENCE_END)).any() else ids
+def _splits_alike(model: TokenModel, hypotheses: Hypotheses) -> bool:
+    """Whether the model's tokens are the lists' words. It takes `<s>` and `</s>` for boundaries."""
+    spellings = b" " + hypotheses.tokens.spellings
+    has_boundaries = b" <s> " in spellings or b" </s> " in spellings
+    return model.settings.text_format.is_plain and not has_boundaries
 
 
 @kernel

@@ -83,7 +83,7 @@ def _pooled(earlier: Features, later: Features) -> Features:
     texts = FlatTexts.concatenate([lists.flat_texts() for lists in both])
     rows, starts = [], [0]
     for index in range(len(earlier.lists)):
-        row_of_text = {}
+        row_of_text: dict[str, int] = {}
         for lists, shift in zip(both, (0, earlier.lists.row_count), strict=True):
             own = range(lists.starts[index] + shift, lists.starts[index + 1] + shift)
             row_of_text.update(zip(texts[own.start : own.stop], own, strict=True))
