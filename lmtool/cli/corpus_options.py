@@ -6,7 +6,17 @@ from typing import Any
 import click
 
 import lmtool
-from lmtool.cli.options import INPUT, Callback, Reader, normaliser_options, reader_options, stacked
+from lmtool.cli.options import (
+    INPUT,
+    Callback,
+    Reader,
+    bundled,
+    drop_ids_option,
+    encoding_option,
+    normaliser_options,
+    reader_options,
+    stacked,
+)
 
 _vocabulary_flags = stacked(
     click.option(
@@ -39,7 +49,7 @@ _vocabulary_flags = stacked(
 )
 
 
-def training_options(callback: Callback) -> Callback:
+def training_options(callback: Callback, reader_options: Callback = reader_options) -> Callback:
     """Add the flags, and pass on `vocabulary`, `text_format` and `read`."""
 
     @functools.wraps(callback)
@@ -68,4 +78,4 @@ def corpus_options(callback: Callback) -> Callback:
     def unbundled(read: Reader, **arguments: Any) -> Any:
         return callback(encoding=read.encoding, drop_ids=read.text().drop_ids, **arguments)
 
-    return training_options(unbundled)
+    return training_options(unbundled, bundled("read", Reader, drop_ids_option, encoding_option))

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from typing import Literal
 
 import click
 
 import lmtool
-from lmtool.cli.options import INPUT, Command, Reader, text_options
+from lmtool.cli.options import INPUT, Command, Reader, lm_unit_option, text_options
 from lmtool.cli.terminal import print_json, print_table, printable
 
 
@@ -16,11 +17,13 @@ from lmtool.cli.terminal import print_json, print_table, printable
 @click.argument("paths", metavar="MODEL...", nargs=-1, required=True, type=INPUT)
 @click.option("--text", type=INPUT, metavar="FILE", help="The text.  [default: standard input]")
 @click.option("--per-line", is_flag=True, help="Choose a model for each line.")
+@lm_unit_option
 @text_options
 def command(
     paths: tuple[str, ...],
     text: str | None,
     per_line: bool,
+    lm_unit: Literal["word", "char"] | None,
     normaliser: lmtool.Normaliser,
     read: Reader,
     as_json: bool,
@@ -38,7 +41,7 @@ def command(
     from lmtool.explore.model_files import models_and_text
 
     with models_and_text(paths, text) as (model_files, text_file):
-        models = {name: read.model(path) for name, path in model_files.items()}
+        models = {name: read.scorer(path, lm_unit) for name, path in model_files.items()}
         files = read.text(text_file)
         if per_line:
             _print_lines(lmtool.identify_lines(models, files, normaliser=normaliser), as_json)

@@ -4,7 +4,7 @@ import functools
 import math
 import os
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -12,6 +12,11 @@ import lmtool
 from lmtool.errors import OptionError
 from lmtool.files import STANDARD_OUTPUT, matching_files
 from lmtool.files.writing import check_outputs
+from lmtool.transcripts.choices import FORMATS
+
+if TYPE_CHECKING:
+    from lmtool.model.token_model import TokenModel
+    from lmtool.storage.loading import Unit
 
 Callback = Callable[..., Any]
 Decorator = Callable[[Callback], Callback]
@@ -124,7 +129,9 @@ drop_ids_option = click.option(
 normaliser_options = bundled(
     "normaliser",
     lambda **fields: lmtool.Normaliser(**fields),
-    click.option("--case", type=click.Choice(["lower", "upper"]), help="Convert text to a case."),
+    click.option(
+        "--case", type=click.Choice(["lower", "upper", "fold"]), help="Convert to a case."
+    ),
     click.option(
         "--unicode-form",
         type=click.Choice(["NFC", "NFD", "NFKC", "NFKD"], case_sensitive=False),
@@ -153,7 +160,26 @@ class Reader:
     def model(self, path: str) -> "lmtool.BackoffModel":
         return lmtool.load_model(path, encoding=self.encoding)
 
+    def scorer(self, path: str, unit: "Unit | None" = None) -> "TokenModel":
+        return lmtool.load_scorer(path, encoding=self.encoding, unit=unit)
 
-reader_options = bundled("read", Reader, drop_ids_option, encoding_option)
+
+reader_options = bundled(
+    "read",
+    Reader,
+    drop_ids_option,
+    click.option(
+        "--text-format",
+        "format",
+        type=click.Choice(FORMATS),
+        metavar="NAME",
+        help="The text is transcripts, in a format of `lmtool wer`; or plain.  [default: detected]",
+    ),
+    click.option(
+        "--text-column", "--ref-column", "column", metavar="NAME", help="Its column or JSON key."
+    ),
+    click.option("--id-column", metavar="NAME", help="The column of its ids, which is left out."),
+    encoding_option,
+)
 text_options = stacked(normaliser_options, reader_options, threads_option, json_option)
 """What commands that score a text end with: `normaliser`, `read` and `as_json`."""

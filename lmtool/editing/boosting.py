@@ -20,12 +20,13 @@ from lmtool.editing.trie_union import BareLevel, Source, scores_on, unite
 from lmtool.errors import OptionError, excerpt
 from lmtool.groups import group_sizes, starts_from_sizes
 from lmtool.kernels import Floats, Ints
+from lmtool.model.arguments import require_model
 from lmtool.model.arrays import Level
 from lmtool.model.backoff import BackoffModel
 from lmtool.model.protocol import LOG10_ZERO, MAX_LOG10_ZERO
 from lmtool.progress import note, stage
 from lmtool.text.normalise import Normaliser
-from lmtool.text.sources import Text
+from lmtool.text.sources import Text, files_of
 from lmtool.text.vocabulary import FIRST_WORD, SENTENCE_END, Vocabulary
 from lmtool.trie import find_ngrams
 
@@ -66,29 +67,38 @@ class Boosted:
     model: BackoffModel
     phrases: tuple[BoostedPhrase, ...]
 
+    def __repr__(self) -> str:
+        new = len({word for phrase in self.phrases for word in phrase.new_words})
+        return f"<Boosted: {len(self.phrases):,} phrases with {new:,} new words, in {self.model}>"
+
 
 def boost_model(
-    model: BackoffModel, phrases: Text, *, factor: float = 10, normaliser: Normaliser | None = None
+    model: BackoffModel,
+    phrases: Text | Mapping[str, float],
+    *,
+    factor: float = 10,
+    normaliser: Normaliser | None = None,
 ) -> Boosted:
     """Make words and phrases likelier in every context, adding those that the model lacks.
 
     Args:
         phrases: A path, or strings. Each line is a word or phrase, and may end in a tab and its
-            own factor.
+            own factor. Or a mapping from each phrase to its factor.
         factor: How many times likelier. A phrase that is new, or rarer than the model's median
             word, starts from that word's probability.
         normaliser: Applied to the phrases, before the model's own.
     """
     if not 1 <= factor <= MAX_FACTOR:
         raise OptionError(f"The factor is {factor:g}. Give a number from 1 to {MAX_FACTOR:,.0f}.")
-    factors = read_phrases(phrases, model, factor, normaliser)
+    factors = read_phrases(phrases, require_model(model), factor, normaliser)
     model = as_distribution(model)
     with stage("Boosting"):
         extended = _add_words(model, (word for phrase in factors for word in phrase))
         is_spelled = model.settings.text_format.unit == "char"
         floor = _LOG10_PROB_OF_SPELLED_WORD if is_spelled else _median_log10_prob(model)
         levels = _apply_gains(extended, _log10_gains(extended, factors, floor))
-        boosted = BackoffModel.from_levels(extended.vocabulary, levels, model.settings)
+        settings = model.settings.with_text_files(*files_of(phrases))
+        boosted = BackoffModel.from_levels(extended.vocabulary, levels, settings)
     _note_cost(model, boosted)
     return Boosted(boosted, tuple(_describe(model, boosted, *entry) for entry in factors.items()))
 

@@ -11,11 +11,12 @@ from lmtool.errors import OptionError, excerpt
 from lmtool.files import FilePath
 from lmtool.groups import starts_from_sizes
 from lmtool.kernels import Flags
+from lmtool.model.arguments import require_model
 from lmtool.model.arrays import Level, drop_ngrams
 from lmtool.model.backoff import BackoffModel
 from lmtool.progress import note
 from lmtool.text.selection import VocabularyOptions
-from lmtool.text.sources import TextFiles
+from lmtool.text.sources import TextFiles, files_of
 from lmtool.text.vocabulary import FIRST_WORD, UNKNOWN, UNKNOWN_SPELLINGS, Vocabulary
 from lmtool.text.word_lists import read_word_list
 
@@ -38,12 +39,16 @@ def convert_model(
         renormalise: Make every context sum to one, and let a sentence end if none could.
         unknown_word: Its new spelling.
     """
+    model = require_model(model)
     if order is not None:
         model = _with_order(model, order)
     if renormalise:
         model = renormalised(model)
     if words is not None:
         model = _restrict(model, read_word_list(words, model.settings.text_format))
+        model = BackoffModel(
+            model.vocabulary, model.arrays, model.settings.with_text_files(*files_of(words))
+        )
     if unknown_word is not None:
         model = _respell_unknown(model, unknown_word)
     return model

@@ -21,7 +21,7 @@ from lmtool.model.protocol import MAX_LOG10_ZERO
 from lmtool.model.sentence_totals import sum_by_line
 from lmtool.progress import note
 from lmtool.text.normalise import Normaliser
-from lmtool.text.sources import Text
+from lmtool.text.sources import Text, files_of
 from lmtool.text.vocabulary import SENTENCE_START, UNKNOWN
 
 _MAX_ROUNDS = 2000
@@ -121,7 +121,7 @@ def mix_models(
         return Mixed(merge(mixture), mixture)
     if weights is None:
         mixture = Mixture(models, _fit_weights(mixture.parts, tokens))
-    return _compare(mixture, merge(mixture), tokens)
+    return _compare(mixture, merge(mixture, files_of(dev)), tokens)
 
 
 def _listed(models: Iterable[BackoffModel]) -> list[BackoffModel]:

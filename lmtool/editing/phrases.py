@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 from lmtool.errors import InputError, excerpt
@@ -29,9 +29,14 @@ class _Line(NamedTuple):
 
 
 def read_phrases(
-    text: Text, model: BackoffModel, default_factor: float, normaliser: Normaliser | None
+    text: Text | Mapping[str, float],
+    model: BackoffModel,
+    default_factor: float,
+    normaliser: Normaliser | None,
 ) -> dict[Phrase, float]:
     """Each phrase as the model's tokens, with its factor; the largest, if it is repeated."""
+    if isinstance(text, Mapping):
+        text = [f"{phrase}\t{factor}" for phrase, factor in text.items()]
     lines = list(_lines(text))
     if not lines:
         remedy = "Put one word or phrase on each line"

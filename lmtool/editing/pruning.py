@@ -11,10 +11,11 @@ from lmtool.editing.renormalising import as_distribution
 from lmtool.editing.shrinking import ShrinkingModel
 from lmtool.errors import OptionError
 from lmtool.kernels import Ints
+from lmtool.model.arguments import require_model
 from lmtool.model.backoff import BackoffModel
 from lmtool.progress import note, stage
 from lmtool.text.normalise import Normaliser
-from lmtool.text.sources import Text
+from lmtool.text.sources import Text, files_of
 
 _TEXT_WEIGHT = 0.4
 """A text is a sample: contexts that it lacks must keep some probability."""
@@ -52,11 +53,11 @@ def prune_model(
         normaliser: Applied to `text`, before the model's own.
         refit: Adapt the remaining probabilities. If false, only backoffs change.
     """
-    _check_limits(model, size, threshold, order)
+    _check_limits(require_model(model), size, threshold, order)
     tokens = None if text is None else read_sample(model, text, normaliser)
     model = as_distribution(model)
     ngrams = sum(model.ngram_counts)
-    size, order = size or ngrams, order or model.order
+    size, order = int(size or ngrams), order or model.order
     if model.order == 1 or (not threshold and size >= ngrams and order >= model.order):
         note(
             f"There is nothing to prune: the model has {ngrams:,} n-grams, to order {model.order}."
@@ -76,7 +77,9 @@ def prune_model(
             shrinking.refit(_REFITS_PER_ROUND)
         shrinking.refit(_FINAL_REFITS)
         return BackoffModel.from_levels(
-            model.vocabulary, shrinking.levels()[:order], model.settings
+            model.vocabulary,
+            shrinking.levels()[:order],
+            model.settings.with_text_files(*files_of(text)),
         )
 
 

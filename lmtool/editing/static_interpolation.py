@@ -4,10 +4,13 @@ Every n-gram that any part lists gets its exact mixed probability. All others ge
 off, which only approximates the mixture.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from lmtool.editing.renormalising import refit_backoffs
 from lmtool.editing.trie_union import Source, scores_on, unite
+from lmtool.files import FilePath
 from lmtool.model.arguments import require_model
 from lmtool.model.arrays import Level
 from lmtool.model.backoff import BackoffModel
@@ -15,7 +18,9 @@ from lmtool.model.mixture import Mixture, ids_in, log10_weighted_sum
 from lmtool.progress import stage
 
 
-def merge(mixture: Mixture) -> BackoffModel:
+def merge(mixture: Mixture, dev_files: Sequence[FilePath] = ()) -> BackoffModel:
+    files = (path for model in mixture.models[1:] for path in model.settings.text_files)
+    settings = mixture.settings.with_text_files(*files, *dev_files)
     vocabulary, parts = mixture.vocabulary, mixture.parts
     with stage("Merging"):
         sources = [
@@ -34,4 +39,4 @@ def merge(mixture: Mixture) -> BackoffModel:
             # These backoffs count only where the listed words leave too little to measure.
             log10_backoff = np.minimum.reduce([backoff for _, backoff in own_scores])
             levels.append(Level(links.word, links.context_start, log10_prob, log10_backoff))
-        return BackoffModel.from_levels(vocabulary, refit_backoffs(levels, union), mixture.settings)
+        return BackoffModel.from_levels(vocabulary, refit_backoffs(levels, union), settings)

@@ -11,14 +11,15 @@ from lmtool.explore.completion import continuations
 from lmtool.explore.corpus_tables import bigram_matrices, good_turing_table
 from lmtool.explore.description import describe
 from lmtool.explore.model_files import is_model_file, rereadable
-from lmtool.model.backoff import BackoffModel
+from lmtool.model.arguments import require_model
+from lmtool.model.token_model import TokenModel
 from lmtool.smoothing.registry import Smoothing
-from lmtool.storage.loading import load_model
+from lmtool.storage.loading import load_model, load_scorer
 from lmtool.text.format import TextFormat
 from lmtool.text.selection import VocabularyOptions
 from lmtool.text.sources import TextFiles
 
-_Described = tuple[BackoffModel | NgramCounts, dict[str, Any]]
+_Described = tuple[TokenModel | NgramCounts, dict[str, Any]]
 
 
 @dataclass(frozen=True)
@@ -37,15 +38,17 @@ def describe_files(
     files: TextFiles, questions: TextQuestions, context: str | None, top: int
 ) -> _Described:
     """The model or the text's counts, and what `lmtool info --json` prints about them."""
-    source, facts = _describe_either(files, questions)
+    source, facts = _describe_either(files, questions, must_list=context is not None)
     if context is not None:
-        listed = continuations(source, context)
+        listed = continuations(
+            source if isinstance(source, NgramCounts) else require_model(source), context
+        )
         facts["continuation_count"] = len(listed)
         facts["continuations"] = [continuation._asdict() for continuation in listed[:top]]
     return source, facts
 
 
-def _describe_either(files: TextFiles, questions: TextQuestions) -> _Described:
+def _describe_either(files: TextFiles, questions: TextQuestions, must_list: bool) -> _Described:
     if len(files.paths) > 1:
         return _describe_text(files, questions)
     with rereadable(str(files.paths[0])) as path:
@@ -56,7 +59,7 @@ def _describe_either(files: TextFiles, questions: TextQuestions) -> _Described:
                 "This is a model, and some of the options are for a text. "
                 "A model takes --context, --top and --write-vocab."
             )
-        model = load_model(path, encoding=files.encoding)
+        model = (load_model if must_list else load_scorer)(path, encoding=files.encoding)
         return model, describe(model)
 
 

@@ -9,13 +9,14 @@ one more for the rest.
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
+from copy import copy
 from dataclasses import dataclass, replace
 
 from lmtool.errors import OptionError
-from lmtool.model.arguments import require_model
-from lmtool.model.backoff import BackoffModel
+from lmtool.model.arguments import require_scorer
 from lmtool.model.perplexity import Perplexity
 from lmtool.model.protocol import SentenceScores
+from lmtool.model.token_model import TokenModel
 from lmtool.progress import note
 from lmtool.text.normalise import Normaliser
 from lmtool.text.sources import Text, no_words_error, sentence_batches
@@ -56,7 +57,7 @@ class Identification:
 
 
 def identify(
-    models: Mapping[str, BackoffModel], text: Text, *, normaliser: Normaliser | None = None
+    models: Mapping[str, TokenModel], text: Text, *, normaliser: Normaliser | None = None
 ) -> Identification:
     """Rank models on a whole text. `normaliser` is applied before each model's own."""
     totals: dict[str, Perplexity] = defaultdict(Perplexity)
@@ -69,7 +70,7 @@ def identify(
 
 
 def identify_lines(
-    models: Mapping[str, BackoffModel], text: Text, *, normaliser: Normaliser | None = None
+    models: Mapping[str, TokenModel], text: Text, *, normaliser: Normaliser | None = None
 ) -> Iterator[tuple[int, str, Identification]]:
     """Like `identify`, for each line that is not blank: its number, its text and its ranking."""
     for lines, sentences, scores in _scored_batches(models, text, normaliser):
@@ -88,13 +89,13 @@ def _ranked(totals: dict[str, Perplexity], log10_probs: dict[str, float]) -> Ide
 
 
 def _scored_batches(
-    models: Mapping[str, BackoffModel], text: Text, normaliser: Normaliser | None
+    models: Mapping[str, TokenModel], text: Text, normaliser: Normaliser | None
 ) -> Iterator[tuple[list[int], list[str], dict[str, SentenceScores]]]:
     if not isinstance(models, Mapping):
         raise OptionError('Give the models with their names, as in {"en": english, "de": german}.')
     if len(models) < 2:
         raise OptionError("There is nothing to choose between. Give two models or more.")
-    models = _with_one_alphabet({name: require_model(model) for name, model in models.items()})
+    models = _with_one_alphabet({name: require_scorer(model) for name, model in models.items()})
     _check_comparable(models)
     log10_shares = _log10_shares_of_unknown(models)
     lines = None
@@ -108,7 +109,7 @@ def _scored_batches(
         raise no_words_error(text)
 
 
-def _with_one_alphabet(models: Mapping[str, BackoffModel]) -> Mapping[str, BackoffModel]:
+def _with_one_alphabet(models: Mapping[str, TokenModel]) -> Mapping[str, TokenModel]:
     alphabets = [model.settings.text_format.normaliser.alphabet for model in models.values()]
     if len(set(alphabets)) == 1:
         return models
@@ -121,14 +122,17 @@ def _with_one_alphabet(models: Mapping[str, BackoffModel]) -> Mapping[str, Backo
     return {name: _with_alphabet(model, union) for name, model in models.items()}
 
 
-def _with_alphabet(model: BackoffModel, alphabet: str | None) -> BackoffModel:
+def _with_alphabet(model: TokenModel, alphabet: str | None) -> TokenModel:
     own = model.settings.text_format
     text_format = replace(own, normaliser=replace(own.normaliser, alphabet=alphabet))
-    settings = replace(model.settings, text_format=text_format)
-    return BackoffModel(model.vocabulary, model.arrays, settings)
+    if text_format == own:
+        return model
+    model = copy(model)
+    model.settings = replace(model.settings, text_format=text_format)
+    return model
 
 
-def _check_comparable(models: Mapping[str, BackoffModel]) -> None:
+def _check_comparable(models: Mapping[str, TokenModel]) -> None:
     formats = {model.settings.text_format for model in models.values()}
     if len({text_format.unit for text_format in formats}) > 1:
         raise OptionError(
@@ -142,7 +146,7 @@ def _check_comparable(models: Mapping[str, BackoffModel]) -> None:
             note(f"The scores of {name} are not a distribution, so they are optimistically biased.")
 
 
-def _log10_shares_of_unknown(models: Mapping[str, BackoffModel]) -> dict[str, float]:
+def _log10_shares_of_unknown(models: Mapping[str, TokenModel]) -> dict[str, float]:
     known = {name: list(model.vocabulary)[FIRST_WORD:] for name, model in models.items()}
     union = len(set().union(*known.values()))
     if any(len(words) < union for words in known.values()):

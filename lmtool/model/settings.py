@@ -35,6 +35,9 @@ class ModelSettings:
     def files(self) -> tuple[FilePath, ...]:
         return self.text_files + self.model_files
 
+    def with_text_files(self, *paths: FilePath) -> "ModelSettings":
+        return replace(self, text_files=self.text_files + paths)
+
     def with_unit(
         self, unit: Literal["word", "char"] | None, vocabulary: Container[str]
     ) -> "ModelSettings":
@@ -55,8 +58,9 @@ def settings_to_json(settings: ModelSettings, unknown_word: str) -> str:
     """One line of ASCII. It is of version 1 wherever it can be, so that older releases read it."""
     text_format = settings.text_format
     normaliser = {name: value for name, value in asdict(text_format.normaliser).items() if value}
+    is_version_1 = normaliser.keys() <= _VERSION_1_NORMALISING and normaliser.get("case") != "fold"
     stored = {
-        "version": 1 if normaliser.keys() <= _VERSION_1_NORMALISING else 2,
+        "version": 1 if is_version_1 else 2,
         "unit": text_format.unit,
         "normaliser": normaliser,
         "is_distribution": settings.is_distribution,

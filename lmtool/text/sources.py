@@ -9,15 +9,18 @@ from itertools import chain, islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from lmtool.errors import InputError, excerpt
+from lmtool.errors import InputError, OptionError, excerpt
 from lmtool.files import FilePath
 from lmtool.files.reading import open_input, source_name
 from lmtool.files.signatures import model_kind
 from lmtool.progress import stage
 from lmtool.text.format import TextFormat
 from lmtool.text.normalise import Normaliser
+from lmtool.transcripts.choices import FORMATS
 
 _LEADING_ID = re.compile(rb"(?m)^[^\n!-\xff]*[!-\xff]+")
+# No transcript format can do without these, so most corpora are spared the search for one.
+_LAYOUT_MARK = re.compile(rb"[0-9_\t,;|{(#]")
 _SENTENCES_PER_BLOCK = 1 << 13
 _GIVEN_TEXT = "the given text"
 _TEXT_FILE_NAME = re.compile(r"\S+\.(?:txt|text|gz|bz2|xz)", re.IGNORECASE)
@@ -26,16 +29,35 @@ _TEXT_FILE_NAME = re.compile(r"\S+\.(?:txt|text|gz|bz2|xz)", re.IGNORECASE)
 class TextFiles:
     """Files with one sentence per line, read one after another.
 
+    Of a file that is certainly a manifest, a table, subtitles or other transcripts, only the text
+    is read.
+
     Args:
         paths: Plain, gz, bz2 or xz files; "-" is standard input.
         encoding: That of any file that is not UTF-8.
         drop_ids: Drop the first word of each line, as in Kaldi's `text`.
+        format: One of those of `read_transcripts`; "plain" reads whole lines. Detected if None.
+        column: The name, or number from 1, of the column or JSON key that holds the text.
+        id_column: The same for the ids. It says that a file with no header is a table.
     """
 
-    def __init__(self, *paths: FilePath, encoding: str | None = None, drop_ids: bool = False):
+    def __init__(
+        self,
+        *paths: FilePath,
+        encoding: str | None = None,
+        drop_ids: bool = False,
+        format: str | None = None,
+        column: str | int | None = None,
+        id_column: str | int | None = None,
+    ):
+        if format not in (None, *FORMATS):
+            raise OptionError(f"There is no format {format!r}. Choose from {', '.join(FORMATS)}.")
+        if len(paths) == 1 and not isinstance(paths[0], str | os.PathLike):
+            paths = tuple(paths[0])  # A list of paths, or a glob.
         self.paths = paths
         self.encoding = encoding
         self.drop_ids = drop_ids
+        self.layout = format, _as_name(column), _as_name(id_column)
 
     def __repr__(self) -> str:
         return f"<TextFiles: {text_name(self)}>"
@@ -43,13 +65,17 @@ class TextFiles:
     @property
     def has_layout(self) -> bool:
         """Whether anything was said about where in each line the text is."""
-        return self.drop_ids
+        return self.drop_ids or any(self.layout)
 
     def with_paths(self, *paths: FilePath) -> "TextFiles":
         """Other files, to be read in the same way."""
         others = copy(self)
         others.paths = paths
         return others
+
+
+def _as_name(column: str | int | None) -> str | None:
+    return None if column is None else str(column)
 
 
 Sentences = Iterable[str] | Iterable[Sequence[str]]
@@ -68,7 +94,7 @@ class LineBlock(NamedTuple):
 
 
 def line_blocks(text: Text, text_format: TextFormat | None = None) -> Iterator[LineBlock]:
-    for block in unparsed_blocks(text):
+    for block in _blocks(text, finds_layout=True):
         if text_format is None or text_format.is_plain:
             yield block
         else:
@@ -140,11 +166,17 @@ def no_words_error(text: Text) -> InputError:
 
 def unparsed_blocks(text: Text) -> Iterator[LineBlock]:
     """The lines as they stand, for what is not sentences or must be copied whole."""
+    return _blocks(text, finds_layout=False)
+
+
+def _blocks(text: Text, finds_layout: bool) -> Iterator[LineBlock]:
     text = files_or_sentences(text)
-    return _file_blocks(text) if isinstance(text, TextFiles) else _sentence_blocks(iter(text))
+    if isinstance(text, TextFiles):
+        return _file_blocks(text, finds_layout)
+    return _sentence_blocks(iter(text))
 
 
-def _file_blocks(files: TextFiles) -> Iterator[LineBlock]:
+def _file_blocks(files: TextFiles, finds_layout: bool) -> Iterator[LineBlock]:
     for number, path in enumerate(files.paths):
         with (
             open_input(path) as source,
@@ -157,7 +189,13 @@ def _file_blocks(files: TextFiles) -> Iterator[LineBlock]:
                     "use `lmtool mix` or `lmtool convert`",
                     source.name,
                 )
-            for data, first_line in source.blocks(files.encoding):
+            blocks = source.blocks(files.encoding)
+            is_marked = _LAYOUT_MARK.search(source.head, 0, 1 << 12) or ".csv" in source.name
+            if any(files.layout) or (finds_layout and is_marked and not files.drop_ids):
+                from lmtool.text.transcript_text import Layout, words_only
+
+                blocks = words_only(blocks, source.name, Layout(*files.layout))
+            for data, first_line in blocks:
                 advance(len(data))
                 kept = _LEADING_ID.sub(b"", data) if files.drop_ids else data
                 yield LineBlock(kept, first_line, number, source.name)

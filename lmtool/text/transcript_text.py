@@ -1,0 +1,92 @@
+"""Taking the words out of a manifest, table or other transcript file that is given as a text."""
+
+import json
+from collections.abc import Iterator
+from itertools import chain
+from typing import NamedTuple
+
+from lmtool.errors import InputError, excerpt
+from lmtool.files.reading import TextBlock
+from lmtool.progress import note
+from lmtool.transcripts.corpus_text import corpus_format
+from lmtool.transcripts.format_detection import READERS
+from lmtool.transcripts.request import Request
+
+_SAMPLED_BYTES = 1 << 16
+_SAMPLED_LINES = 100
+_FORMATS_WITH_COLUMNS = ("table", "jsonl")
+_DOUBTS = {
+    "kaldi": "start with ids, which were read as words. Give --drop-ids",
+    "table": "be a table, all of which was read as words. Give --text-column NUMBER",
+    "numbered": "number its lines, and the numbers were read as words. Give --text-format numbered",
+}
+
+
+class Layout(NamedTuple):
+    """What the user has said about a file, as in `TextFiles`."""
+
+    format: str | None
+    column: str | None
+    id_column: str | None
+
+
+def words_only(blocks: Iterator[TextBlock], source: str, said: Layout) -> Iterator[TextBlock]:
+    """A line for each utterance if the layout is certain, and otherwise the blocks as they are."""
+    if (first := next(blocks, None)) is None:
+        return
+    head = first.data[:_SAMPLED_BYTES].decode(errors="ignore").removesuffix("\n").split("\n")
+    format = said.format or _detect(head[:_SAMPLED_LINES], source, said)
+    if said.column and format not in _FORMATS_WITH_COLUMNS:
+        finding = f"there is no column {excerpt(said.column)}, as this is not a table"
+        raise InputError(finding, "Check the header, or drop --text-column", source)
+    blocks = chain([first], blocks)
+    if format == "plain":
+        yield from blocks
+        return
+    # A manifest may be larger than memory. The other formats need their whole file.
+    if not (format == "jsonl" and _is_record(head[0])):
+        blocks = iter([TextBlock(b"".join(block.data for block in blocks), 1)])
+    column = said.column
+    for data, first_line in blocks:
+        if data.isspace():
+            continue
+        request = Request(
+            source, _lines(data), column=column, id_column=said.id_column, drops_ids=True
+        )
+        try:
+            texts = READERS[format](request)
+        except InputError as error:
+            error.line = error.line and error.line + first_line - 1
+            raise
+        if first_line == 1 and not (said.format or said.column):
+            part = f"its {excerpt(texts.column)}" if texts.column else "its speech"
+            note(
+                f"{source} is in the format {format}, so only {part} was read. "
+                "--text-format plain reads whole lines."
+            )
+        column = texts.column
+        lines = "".join(text.replace("\n", " ") + "\n" for text in texts.values())
+        yield TextBlock(lines.encode(), first_line)
+
+
+def _detect(head: list[str], source: str, said: Layout) -> str:
+    format, is_certain = corpus_format(head, source, said.column)
+    if said.id_column and format not in _FORMATS_WITH_COLUMNS:
+        finding = f"there is no column {excerpt(said.id_column)}, as this is not a table"
+        raise InputError(finding, "Check the header, or give --drop-ids for Kaldi's text", source)
+    if is_certain or said.id_column:
+        return format
+    if not said.column:
+        note(f"{source} seems to {_DOUBTS[format]}, or --text-format plain if that is right.")
+    return "plain"
+
+
+def _lines(data: bytes) -> list[str]:
+    return data[:-1].decode().split("\n")
+
+
+def _is_record(line: str) -> bool:
+    try:
+        return isinstance(json.loads(line), dict)
+    except (ValueError, RecursionError):
+        return False
