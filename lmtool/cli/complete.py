@@ -37,7 +37,7 @@ def command(
     Example:
       lmtool complete model.arpa "set a timer for" --starts-with t
     """
-    model = lmtool.load_model(model_path, encoding=encoding)
+    model = lmtool.load_scorer(model_path, encoding=encoding)
     completions = lmtool.complete(
         model, " ".join(context), starts_with=starts_with, top=top, mid_sentence=mid_sentence
     )

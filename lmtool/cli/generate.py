@@ -39,7 +39,7 @@ def command(model_path: str, encoding: str | None, as_json: bool, **sampling: An
     Example:
       lmtool generate model.arpa -n 5 --prefix "how long" --temperature 0.8 --seed 1
     """
-    sentences = lmtool.generate(lmtool.load_model(model_path, encoding=encoding), **sampling)
+    sentences = lmtool.generate(lmtool.load_scorer(model_path, encoding=encoding), **sampling)
     if as_json:
         print_json({"sentences": list(sentences)})
     else:

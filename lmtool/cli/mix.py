@@ -49,8 +49,9 @@ def command(
         raise OptionError("There is only one model. Name two or more to mix.")
     if dev is None:
         output.require()
+    models = list(map(read.model, paths))
     mixed = lmtool.mix_models(
-        map(read.model, paths), weights=weights, dev=read.optional_text(dev), normaliser=normaliser
+        models, weights=weights, dev=read.optional_text(dev), normaliser=normaliser
     )
     output.write(mixed.model)
     if output.is_empty:
@@ -58,12 +59,14 @@ def command(
     if as_json:
         print_json(mixed.as_dict(paths))
     else:
-        print_figures(_as_table(paths, mixed), outputs=output)
+        print_figures(_as_table(paths, models, mixed), outputs=output)
 
 
-def _as_table(paths: tuple[str, ...], mixed: lmtool.Mixed) -> Table:
+def _as_table(
+    paths: tuple[str, ...], models: list[lmtool.BackoffModel], mixed: lmtool.Mixed
+) -> Table:
     header: list[object] = ["model", "weight", "n-grams"]
-    parts = zip(paths, mixed.mixture.weights, mixed.mixture.models, strict=True)
+    parts = zip(paths, mixed.mixture.weights, models, strict=True)
     rows: Table = [
         [path, f"{weight:.4f}", sum(model.ngram_counts)] for path, weight, model in parts
     ]
@@ -71,6 +74,6 @@ def _as_table(paths: tuple[str, ...], mixed: lmtool.Mixed) -> Table:
     if mixed.exact and mixed.merged:
         header += ["perplexity", "without OOVs", "shared words", "OOVs", "zeros"]
         rows.insert(-1, ["exact mixture", "", ""])
-        for row, figures in zip(rows, [*mixed.parts, mixed.exact, mixed.merged], strict=True):
-            row += astuple(figures)
+        for row, metrics in zip(rows, [*mixed.parts, mixed.exact, mixed.merged], strict=True):
+            row += astuple(metrics)
     return [header, *rows]

@@ -12,13 +12,14 @@ from lmtool.editing.renormalising import as_distribution
 from lmtool.editing.static_interpolation import merge
 from lmtool.errors import OptionError
 from lmtool.kernels import Flags, Floats, Ints
-from lmtool.model.arguments import require_model
+from lmtool.model.arguments import require_model, require_scorer
 from lmtool.model.backoff import BackoffModel
 from lmtool.model.context_sums import to_probs
 from lmtool.model.mixture import Mixture, Part
 from lmtool.model.perplexity import Perplexity
 from lmtool.model.protocol import MAX_LOG10_ZERO
 from lmtool.model.sentence_totals import sum_by_line
+from lmtool.model.token_model import TokenModel
 from lmtool.progress import note
 from lmtool.text.normalise import Normaliser
 from lmtool.text.sources import Text, files_of
@@ -87,12 +88,13 @@ class Mixed:
 
 
 def fit_mixture(
-    models: Iterable[BackoffModel], dev: Text, *, normaliser: Normaliser | None = None
+    models: Iterable[TokenModel], dev: Text, *, normaliser: Normaliser | None = None
 ) -> Mixture:
     """The exact mixture, with the weights that give `dev` its lowest perplexity."""
-    models = _listed(models)
-    mixture = Mixture(models)
-    return Mixture(models, _fit_weights(mixture.parts, read_sample(mixture, dev, normaliser)))
+    mixture = Mixture(list(map(require_scorer, models)))
+    return Mixture(
+        mixture.models, _fit_weights(mixture.parts, read_sample(mixture, dev, normaliser))
+    )
 
 
 def mix_models(

@@ -157,7 +157,8 @@ def files_of(*texts: object) -> tuple[FilePath, ...]:
             paths.append(text)
         elif isinstance(text, list | tuple) and text and isinstance(text[0], os.PathLike):
             paths += text
-    return tuple(Path(path).absolute() for path in paths if path != "-")
+    # The shell may have redirected a file to standard input.
+    return tuple(Path("/dev/stdin" if path == "-" else path).absolute() for path in paths)
 
 
 def no_words_error(text: Text) -> InputError:

@@ -140,7 +140,7 @@ def test_complete(letters, same, models):
 
 def test_generate(same, models):
     same(
-        ["generate", "a.arpa", "--seed", 5, "--temperature", 0.8],
+        ["generate", "a.arpa", "-n", 1, "--seed", 5, "--temperature", 0.8],
         lambda: {"sentences": list(lmtool.generate(models["a.arpa"], seed=5, temperature=0.8))},
     )
 

@@ -11,8 +11,6 @@ import lmtool
 from tests.corpora import arpa_entries
 
 TRAIN = Path(__file__).parents[2] / "data/train.txt"
-# lmplz miscounts one n-gram per order when it estimates discounts, which shows on so small a text.
-MAX_LOG10_DIFFERENCE = 1e-2
 
 
 @pytest.mark.parametrize(("order", "cutoffs"), [(2, (0, 0)), (3, (0, 0, 0)), (4, (0, 0, 1, 1))])
@@ -27,5 +25,4 @@ def test_the_same_ngrams_with_the_same_values(order, cutoffs, require, tmp_path)
     assert ours.keys() == theirs.keys()
     theirs["<s>",] = (-99, *theirs["<s>",][1:])  # It is never predicted; lmplz writes 0.
     worst = max(np.abs(np.subtract(ours[ngram], theirs[ngram])).max() for ngram in ours)
-    print(worst)
-    assert worst < MAX_LOG10_DIFFERENCE
+    assert worst < 1e-5
