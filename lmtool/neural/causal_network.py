@@ -1,6 +1,7 @@
 """The log probability of each token of many sequences, under a causal model of transformers."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from functools import cached_property
 from typing import Any
 
@@ -12,6 +13,7 @@ from lmtool.errors import InputError
 from lmtool.neural.acceleration import accelerate, has_fast_bfloat16
 from lmtool.neural.prefix_tree import Indices, PrefixTree, Tokens, pack_trees
 from lmtool.neural.pretrained import Pretrained, choose_device, quiet_transformers
+from lmtool.parallel import thread_count
 from lmtool.progress import note
 
 TokenLogProbs = dict[Tokens, NDArray[np.float32]]
@@ -25,6 +27,8 @@ _CPU_SOFTMAX_ROWS = 16  # Their logits stay in the processor's cache between the
 # The mean difference in nats per token that rounding alone can explain.
 _FLOAT32_TOLERANCE = 1e-3
 _BFLOAT16_TOLERANCE = 0.05
+
+_PROBE_DEPTH, _PROBE_SEQUENCES = 12, 8
 
 _WINDOW_SETTINGS = ("max_position_embeddings", "max_seq_len", "max_target_positions")
 
@@ -80,15 +84,17 @@ class CausalNetwork:
         """Whether the architecture obeys a tree's mask and positions, found by trying it.
 
         Recurrent layers ignore the mask, and ALiBi and some local attention go by a token's place
-        in the batch. The branch that is compared comes last in a full tree, where that shows most.
+        in the batch. That shows most in the last twigs of a full tree, far from their trunk.
         """
-        branch_length = min(24, self._max_tree_depth - 2, (self.window or self.batch_tokens) - 2)
-        branches = self._random_tokens((self.batch_tokens - 2) // branch_length, branch_length + 1)
-        sequences = sorted({(*branches[0][:2], *branch) for branch in branches})
-        last = sequences[-1]
+        depth = min(_PROBE_DEPTH, self._max_tree_depth, (self.window or _PROBE_DEPTH) - 1)
+        trunk_length = max(depth - 2, 1)
+        [trunk] = self._random_tokens(1, trunk_length)
+        twigs = self._random_tokens((self.batch_tokens - trunk_length) // 2, 3)
+        sequences = sorted({trunk + twig for twig in twigs})
+        compared = sequences[-_PROBE_SEQUENCES:]
         try:
-            in_tree = self._score_tree(PrefixTree.of(sequences))[last]
-            is_exact = self._agree(in_tree, self._score_padded([last])[last])
+            both = self._score_tree(PrefixTree.of(sequences)), self._score_padded(compared)
+            is_exact = self._agree(*(np.stack([own[s][-2:] for s in compared]) for own in both))
         except (RuntimeError, ValueError, TypeError, IndexError, AssertionError):
             is_exact = False
         if not is_exact:
@@ -109,12 +115,13 @@ class CausalNetwork:
             )
 
     def _random_tokens(self, count: int, length: int) -> list[Tokens]:
-        tokens = np.random.default_rng(0).integers(self.vocabulary_size, size=(count, length))
+        tokens = np.random.default_rng(length).integers(self.vocabulary_size, size=(count, length))
         return [tuple(row) for row in tokens.tolist()]
 
     def _agree(self, log_probs: NDArray[np.float32], others: NDArray[np.float32]) -> bool:
         tolerance = _BFLOAT16_TOLERANCE if self.uses_bfloat16 else _FLOAT32_TOLERANCE
-        return bool(np.abs(log_probs - others).mean() <= tolerance)
+        # NaN is no difference: it is reported later, with the text that gives it.
+        return not np.abs(log_probs - others).mean() > tolerance
 
     def _score_tree(self, tree: PrefixTree) -> TokenLogProbs:
         dtype = torch.bfloat16 if self.uses_bfloat16 else torch.float32
@@ -139,6 +146,7 @@ class CausalNetwork:
         """One row for each input token."""
         with (
             quiet_transformers(),
+            _within_thread_count(),
             torch.inference_mode(),
             torch.autocast(self.device.type, torch.bfloat16, enabled=self.uses_bfloat16),
         ):
@@ -156,3 +164,14 @@ class CausalNetwork:
         log_probs = (logits[rows, next_tokens].float() - log_sums[rows]).cpu().numpy()
         ends = np.cumsum([len(path) for path in paths])
         return dict(zip(sequences, np.split(log_probs, ends[:-1]), strict=True))
+
+
+@contextmanager
+def _within_thread_count() -> Iterator[None]:
+    """Make torch respect `set_threads` and a container's quota."""
+    usual = torch.get_num_threads()
+    torch.set_num_threads(min(usual, thread_count()))
+    try:
+        yield
+    finally:
+        torch.set_num_threads(usual)

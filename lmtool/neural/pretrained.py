@@ -4,11 +4,13 @@ A name becomes a folder first, and transformers is shown only that folder. So a 
 been downloaded needs no network, and does not change when its repository does.
 """
 
+import json
 import os
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from fnmatch import fnmatch
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -16,7 +18,9 @@ from typing import Any
 from lmtool.errors import InputError, LmtoolError, OptionError, import_extra
 from lmtool.progress import stage
 
-MODEL_FILES = ("*.json", "*.txt", "*.model", "*.tiktoken", "model*.safetensors")
+_WEIGHTS, _SHARDS = "model.safetensors", "model*.safetensors"
+
+_MODEL_FILES = ("*.json", "*.txt", "*.model", "*.tiktoken", _SHARDS)
 """The configuration, the tokeniser and the weights: all that is downloaded."""
 
 _LIBRARIES = ("torch", "transformers", "huggingface_hub")
@@ -91,12 +95,7 @@ def find_pretrained(
         folder = _downloaded(name, extra_files)
     if not (folder / "config.json").is_file():
         raise InputError("it has no config.json", "Give a model saved by transformers", name)
-    if not any(folder.glob("model*.safetensors")):
-        raise InputError(
-            "it has no model.safetensors, and pickled weights are not read, as they can run code",
-            "If you trust it, load it in transformers and write a copy with save_pretrained",
-            name,
-        )
+    _check_weights(name, folder)
     return Pretrained(name, folder)
 
 
@@ -135,10 +134,36 @@ def quiet_transformers() -> Iterator[Any]:
                 log.enable_progress_bar()
 
 
+def _check_weights(name: str, folder: Path) -> None:
+    """An index or a configuration can name other files, which transformers would unpickle."""
+    named = {_json_object(folder / "config.json").get("transformers_weights")} - {None}
+    named |= {*_json_object(folder / f"{_WEIGHTS}.index.json").get("weight_map", {}).values()}
+    if not all(fnmatch(file, _SHARDS) for file in named) or not any(folder.glob(_SHARDS)):
+        raise InputError(
+            f"its weights are not in {_WEIGHTS}, and pickled weights are not read",
+            "If you trust it, load it in transformers and write a copy with save_pretrained",
+            name,
+        )
+    if (folder / "adapter_config.json").exists():
+        raise InputError(
+            "it has a PEFT adapter, which may bring in weights from elsewhere",
+            "Merge the adapter into the model, and save that in a new folder",
+            name,
+        )
+
+
+def _json_object(path: Path) -> dict[str, Any]:
+    try:
+        return dict(json.loads(path.read_bytes())) if path.exists() else {}
+    except (OSError, ValueError, TypeError) as error:
+        finding = f"it cannot be read as a JSON object ({_first_sentence(error)})"
+        raise InputError(finding, "Get the model's files again", str(path)) from error
+
+
 def _downloaded(name: str, extra_files: Sequence[str]) -> Path:
     from huggingface_hub import errors, snapshot_download
 
-    wanted = [*MODEL_FILES, *extra_files]
+    wanted = [*_MODEL_FILES, *extra_files]
 
     def snapshot(*, offline: bool) -> Path:
         folder = snapshot_download(
@@ -149,7 +174,7 @@ def _downloaded(name: str, extra_files: Sequence[str]) -> Path:
     try:
         with suppress(FileNotFoundError):
             folder = snapshot(offline=True)
-            needed = ("config.json", "model*.safetensors", *extra_files)
+            needed = ("config.json", _SHARDS, *extra_files)
             if all(any(folder.glob(pattern)) for pattern in needed):
                 return folder
         with stage(f"Downloading {name}"), _quiet_hub():
