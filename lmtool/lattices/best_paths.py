@@ -12,7 +12,7 @@ import numpy as np
 from lmtool.kernels import Array, Doubles, Ints, inlined, int64, kernel
 from lmtool.kernels.intrinsics import GOLDEN_RATIO
 from lmtool.lattices.lattice import NO_ARC, Graph, Lattice
-from lmtool.lattices.words import END
+from lmtool.lattices.words import END, FIRST_WORD
 
 MAX_TAILS = 1 << 22
 """A search that needs more ends with the paths that it has."""
@@ -66,6 +66,16 @@ def scored(lattice: Lattice, score: Doubles) -> ScoredGraph:
     return ScoredGraph(lattice.graph, np.arange(len(score), dtype=np.int32), score, best_to_node)
 
 
+def first_pass(lattice: Lattice) -> Paths:
+    """The recogniser's own choice."""
+    graph, arcs, (lm_weight, bonus) = lattice.graph, lattice.arcs, lattice.weights
+    score = arcs.acoustic + lm_weight * arcs.first_pass_lm + bonus * (arcs.word >= FIRST_WORD)
+    backwards = np.empty(len(graph.last_arc), np.int32)
+    path = backwards[: _walk_back(scored(lattice, score), backwards)][::-1]
+    totals = (column[path].sum(keepdims=True) for column in (arcs.acoustic, arcs.first_pass_lm))
+    return Paths(path[arcs.word[path] >= END], *totals, is_shortened=False)
+
+
 def best_paths(lattice: Lattice, scores: ScoredGraph, count: int) -> Paths:
     """Up to `count` paths: the best one for each of the best word sequences."""
     arcs, whole_paths = lattice.arcs, np.empty(count, np.int32)
@@ -94,6 +104,16 @@ def _viterbi(graph: Graph, score: Doubles, best_to_node: Doubles) -> None:
             best = max(best, best_to_node[graph.source[arc]] + score[arc])
             arc = graph.previous_arc[arc]
         best_to_node[node] = best
+
+
+@kernel
+def _walk_back(scores: ScoredGraph, arcs: Ints) -> int:
+    """The arcs of the best path, from its end. Returns their number."""
+    node, count = len(scores.best_to_node) - 1, 0
+    while node:
+        arcs[count] = _next_best_arc(scores, node, NO_ARC)
+        node, count = int64(scores.graph.source[arcs[count]]), count + 1
+    return count
 
 
 @kernel

@@ -8,12 +8,12 @@ import numpy as np
 
 from lmtool.errors import OptionError
 from lmtool.kernels import Doubles
-from lmtool.lattices.best_paths import Paths, best_paths, scored
+from lmtool.lattices.best_paths import Paths, best_paths, first_pass, scored
 from lmtool.lattices.expansion import NO_SEPARATOR, Expander
 from lmtool.lattices.lattice import MAX_ARC_SCORE, Lattice
 from lmtool.lattices.options import LatticeOptions
 from lmtool.lattices.word_tokens import GrowingTokens, compared_tokens, model_tokens
-from lmtool.lattices.words import FIRST_WORD, WordList
+from lmtool.lattices.words import WordList
 from lmtool.model.protocol import LanguageModel
 from lmtool.model.token_model import TokenModel
 from lmtool.nbest.lists import FIRST_PASS_LM, RECOGNISER
@@ -107,19 +107,12 @@ class LatticeSearch:
             self._word_scores = np.concatenate([self._word_scores, new])
         arcs = lattice.arcs
         scores = self._acoustic_weight * arcs.acoustic + self._old_lm_weight * arcs.first_pass_lm
-        return scores + self._word_scores[arcs.word]
+        return scores + self._word_scores.take(arcs.word)
 
     def _unit_counts(self, first_word: int) -> Doubles:
         if self._units:
             return np.diff(self._units.current().start[first_word:]).astype(np.float64)
         return np.array([len(word.split()) for word in self._words.spellings[first_word:]], float)
-
-
-def first_pass(lattice: Lattice) -> Paths:
-    """The recogniser's own choice."""
-    arcs, (lm_weight, bonus) = lattice.arcs, lattice.weights
-    scores = arcs.acoustic + lm_weight * arcs.first_pass_lm + bonus * (arcs.word >= FIRST_WORD)
-    return best_paths(lattice, scored(lattice, scores), 1)
 
 
 def _separator(model: TokenModel) -> int:

@@ -19,6 +19,8 @@ _VARIANT = re.compile(r"(?<=.)\([0-9]+\)$")
 
 def word_of_label(label: str, words: WordList, is_sphinx: bool) -> int:
     """`read(2)` is a pronunciation of `read`. Only in Sphinx is `[NOISE]` sure to be no word."""
+    if label.isalpha():
+        return words.id_of(label)
     if label.endswith(")"):
         label = _VARIANT.sub("", label)
     if label in _NOT_WORDS:
@@ -60,7 +62,7 @@ def closed_graph(
     )
     source, target, word = (np.concatenate(pair) for pair in zip(links[:3], added, strict=True))
     scores = (np.concatenate([each, np.zeros(3)]) for each in (links.acoustic, links.first_pass_lm))
-    arcs = Arcs(source, target, word, *scores, seconds[source], seconds[target])
+    arcs = Arcs(source, target, word, *scores, seconds.take(source), seconds.take(target))
     lines = np.concatenate([links.line, np.zeros(3, np.int32)])
     return sorted_graph(arcs, first, last, place, lines), arcs
 

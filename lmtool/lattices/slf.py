@@ -45,7 +45,7 @@ class SlfReader:
         if links > len(data) // _SHORTEST_LINK:
             raise _cut_short(f"the file is too short for the header's {links:,} links", place)
         text = padded(data)
-        rows = parse_rows(text, rows_start, nodes, links, place)
+        rows = parse_rows(text, rows_start, nodes, links, header.no_score, place)
         _check_complete(rows, nodes, place)
         if not links and nodes != 1:
             if nodes:
@@ -92,6 +92,7 @@ class _Header:
         self._base = self.number("base", math.e)
         if self._base < 0 or self._base == 1:
             raise self._error("base", "is no base of logarithms", "Fix the header")
+        self.no_score = 0.0 if self._base else 1.0  # Base 0 means that scores are not logarithms.
         self._acoustic_scale = self.number("acscale", 1)
         if not self._acoustic_scale >= 1 / MAX_ARC_SCORE:
             raise self._error("acscale", "leaves no acoustic score", "Make it positive")
@@ -126,12 +127,10 @@ class _Header:
         return int(outer[0 if name == "start" else -1])
 
     def natural_logs(self, scores: Doubles) -> Doubles:
-        """Zero where none is given."""
-        is_missing = np.isnan(scores)
+        if self._base == math.e:
+            return scores
         with np.errstate(all="ignore"):
-            logs = scores * math.log(self._base) if self._base else np.log(scores)
-        logs[is_missing] = 0
-        return logs
+            return scores * math.log(self._base) if self._base else np.log(scores)
 
     def relative_scale(self, name: str) -> float:
         return self.number(name, 1) / self._acoustic_scale
@@ -149,10 +148,11 @@ class _Header:
 def _from_htk(header: _Header, rows: Rows, word: Ints, nodes: int) -> Lattice:
     """A node is the end of its word, so its word and scores belong to the links that enter it."""
     source, target, weights = rows.source[nodes:], rows.target[nodes:], header.weights()
-    link_word = np.where(rows.word_end[nodes:], word[nodes:], word[target])
-    acoustic = header.natural_logs(rows.acoustic)
-    acoustic += header.relative_scale("prscale") * header.natural_logs(rows.pronunciation)
-    acoustic = acoustic[nodes:] + acoustic[target]
+    link_word = np.where(rows.word_end[nodes:], word[nodes:], word.take(target))
+    acoustic, pronunciation = map(header.natural_logs, (rows.acoustic, rows.pronunciation))
+    with np.errstate(all="ignore"):  # Scores that are not finite are refused below.
+        acoustic = acoustic + header.relative_scale("prscale") * pronunciation
+        acoustic = acoustic[nodes:] + acoustic.take(target)
     acoustic[link_word == FILLER] += weights.word_bonus
     language = header.natural_logs(rows.language[nodes:])
     links = Links(source, target, link_word, acoustic, language, rows.line[nodes:])
@@ -167,7 +167,7 @@ def _from_pocketsphinx(header: _Header, rows: Rows, word: Ints, nodes: int) -> L
     source, target, place = rows.source[nodes:], rows.target[nodes:], header.place
     start, end = header.terminal("start", nodes, target), header.terminal("end", nodes, source)
     acoustic = header.natural_logs(rows.acoustic[nodes:])
-    if np.isnan(rows.language[nodes:]).all():
+    if (rows.language == header.no_score).all():
         language, caveat = sphinx.implied_lm_scores(source, acoustic, rows.posterior[nodes:], start)
     else:
         language, caveat = header.natural_logs(rows.language[nodes:]), None

@@ -53,16 +53,19 @@ class Rows(NamedTuple):
     word_start: Ints
     word_end: Ints
     seconds: Doubles
-    """This and the rest are NaN if not given."""
+    """NaN if not given."""
     acoustic: Doubles
     language: Doubles
     pronunciation: Doubles
     posterior: Doubles
 
 
-def parse_rows(text: Bytes, start: int, nodes: int, links: int, place: Place) -> Rows:
-    """Parse from the offset `start` to the padding."""
-    rows = Rows(*np.zeros((5, nodes + links), np.int32), *np.full((5, nodes + links), np.nan))
+def parse_rows(
+    text: Bytes, start: int, nodes: int, links: int, no_score: float, place: Place
+) -> Rows:
+    """Parse from the offset `start` to the padding. `no_score` stands for any that is not given."""
+    rows = Rows(*np.zeros((5, nodes + links), np.int32), *np.full((5, nodes + links), no_score))
+    rows.seconds[:nodes] = np.nan
     first_line = 1 + text[:start].tobytes().count(b"\n")
     fault, position = _parse(text, start, first_line, nodes, *rows)
     if fault != _NO_FAULT:
@@ -109,7 +112,7 @@ def _parse(
                     return _EXTRA, position
             elif row >= nodes or lines[row]:
                 return (_NO_SUCH_NODE if row >= nodes else _REPEATED), position
-            lines[row], first, second = line, NOT_A_NUMBER, NOT_A_NUMBER
+            lines[row], first, second, has_language = line, NOT_A_NUMBER, NOT_A_NUMBER, False
             while True:
                 if byte_at(text, position) > SPACE:
                     return _BAD_FIELD, position
@@ -138,8 +141,8 @@ def _parse(
                         return _BAD_FIELD, position
                     elif name == _ACOUSTIC:
                         acoustic[row] = value
-                    elif name == _LANGUAGE or (name == _NGRAM and np.isnan(language[row])):
-                        language[row] = value
+                    elif name == _LANGUAGE or (name == _NGRAM and not has_language):
+                        language[row], has_language = value, True
                     elif name == _TIME:
                         seconds[row] = value
                     elif name == _PRONUNCIATION:

@@ -49,4 +49,4 @@ class Labels:
             spans, view = zip(starts[first].tolist(), ends[first].tolist(), strict=True), text.data
             words = [self._interpret(bytes(view[start:end])) for start, end in spans]
             self._word = np.concatenate([self._word, np.array(words, np.int32)])
-        return self._word[labels]
+        return self._word.take(labels)
