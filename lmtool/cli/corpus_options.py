@@ -10,9 +10,6 @@ from lmtool.cli.options import (
     INPUT,
     Callback,
     Reader,
-    bundled,
-    drop_ids_option,
-    encoding_option,
     normaliser_options,
     reader_options,
     stacked,
@@ -49,7 +46,7 @@ _vocabulary_flags = stacked(
 )
 
 
-def training_options(callback: Callback, reader_options: Callback = reader_options) -> Callback:
+def training_options(callback: Callback) -> Callback:
     """Add the flags, and pass on `vocabulary`, `text_format` and `read`."""
 
     @functools.wraps(callback)
@@ -69,13 +66,3 @@ def training_options(callback: Callback, reader_options: Callback = reader_optio
         return callback(vocabulary=vocabulary, text_format=text_format, read=read, **arguments)
 
     return stacked(_vocabulary_flags, normaliser_options, reader_options)(with_training_options)
-
-
-def corpus_options(callback: Callback) -> Callback:
-    """`training_options`, with `encoding` and `drop_ids` in place of `read`."""
-
-    @functools.wraps(callback)
-    def unbundled(read: Reader, **arguments: Any) -> Any:
-        return callback(encoding=read.encoding, drop_ids=read.text().drop_ids, **arguments)
-
-    return training_options(unbundled, bundled("read", Reader, drop_ids_option, encoding_option))

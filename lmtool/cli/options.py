@@ -56,10 +56,6 @@ class Command(click.Command):
                 yield from [value] if isinstance(value, str) else value
 
 
-def check_output(output: str, other_paths: list[str]) -> None:
-    check_outputs([output], other_paths)
-
-
 class NumberList(click.types.StringParamType):
     """Finite numbers separated by commas or spaces."""
 
@@ -129,6 +125,13 @@ drop_ids_option = click.option(
 normaliser_options = bundled(
     "normaliser",
     lambda **fields: lmtool.Normaliser(**fields),
+    click.option(
+        "--normalise",
+        "--normalize",
+        "preset",
+        type=click.Choice(["english", "basic"]),
+        help="Normalise as Whisper and the leaderboards do.",
+    ),
     click.option(
         "--case", type=click.Choice(["lower", "upper", "fold"]), help="Convert to a case."
     ),

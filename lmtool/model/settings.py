@@ -59,7 +59,7 @@ def settings_to_json(settings: ModelSettings, unknown_word: str) -> str:
     text_format = settings.text_format
     normaliser = {name: value for name, value in asdict(text_format.normaliser).items() if value}
     is_version_1 = normaliser.keys() <= _VERSION_1_NORMALISING and normaliser.get("case") != "fold"
-    stored = {
+    stored: dict[str, object] = {
         "version": 1 if is_version_1 else 2,
         "unit": text_format.unit,
         "normaliser": normaliser,

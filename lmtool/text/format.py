@@ -2,13 +2,14 @@
 
 import re
 import unicodedata
-from collections.abc import Collection
 from dataclasses import dataclass, field
-from itertools import islice
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 from lmtool.errors import OptionError
 from lmtool.text.normalise import SYMBOL, Normaliser
+
+if TYPE_CHECKING:
+    from lmtool.text.vocabulary import Vocabulary
 
 WORD = re.compile(r"[^\x00- ]+")
 """The one rule for splitting text: words end at a space or an ASCII control character."""
@@ -92,9 +93,10 @@ def look_alike_warning(text: str) -> str | None:
     return None
 
 
-def character_model_advice(vocabulary: Collection[str], text_format: TextFormat) -> str | None:
+def character_model_advice(vocabulary: "Vocabulary", text_format: TextFormat) -> str | None:
     """The flag that a model of characters with this vocabulary seems to have been denied."""
-    tokens = [token for token in islice(vocabulary, _SAMPLED_TOKENS) if not token.startswith("<")]
+    sample = map(vocabulary.__getitem__, range(min(len(vocabulary), _SAMPLED_TOKENS)))
+    tokens = [token for token in sample if not token.startswith("<")]
     if text_format.unit == "word":
         if sum(len(token) == 1 for token in tokens) > 0.9 * len(tokens):
             return "The model's words are single characters: --lm-unit char spells the text out."

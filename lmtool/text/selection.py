@@ -11,7 +11,6 @@ from lmtool.kernels import Ints, Longs
 from lmtool.text.format import WORD
 from lmtool.text.sources import TextFiles
 from lmtool.text.vocabulary import END_SPELLING, FIRST_WORD, START_SPELLING, UNKNOWN, Vocabulary
-from lmtool.text.word_lists import read_word_list as read_word_list
 from lmtool.text.word_table import WordTable
 
 

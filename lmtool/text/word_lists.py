@@ -3,14 +3,13 @@
 import json
 import os
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
 
 from lmtool.errors import InputError, excerpt
-from lmtool.files import FilePath
 from lmtool.progress import note
 from lmtool.text.format import WORD, TextFormat
-from lmtool.text.sources import TextFiles, text_name, unparsed_blocks
+from lmtool.text.sources import Text, TextFiles, text_name, unparsed_blocks
 
 _KALDI_SYMBOLS = ("<eps>", "#0")
 _CMUDICT_COMMENT = ";;;"
@@ -23,9 +22,7 @@ _SAMPLED_LINES = 2000
 _FIRST_HAN = "\u3400"
 
 
-def read_word_list(
-    words: FilePath | TextFiles | Iterable[str], text_format: TextFormat
-) -> list[str]:
+def read_word_list(words: Text, text_format: TextFormat) -> list[str]:
     """The distinct words as tokens, in order. Of a mapping, such as a Counter, the keys."""
     is_file = isinstance(words, str | os.PathLike | TextFiles)
     blocks = unparsed_blocks(list(words) if isinstance(words, Mapping) else words)

@@ -1,5 +1,6 @@
 import random
 import re
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -219,3 +220,22 @@ def test_words_of_every_length_are_written_whole(longest):
     words, values = np.array([ids, ids[::-1]]), np.full(len(ids), -1, np.float32)
     text = bytes(EntryFormatter(vocabulary).lines(words, values, values)).decode()
     assert text.splitlines() == [f"-1\t{vocabulary[a]} {vocabulary[b]}\t-1" for a, b in words.T]
+
+
+@pytest.mark.parametrize(
+    ("flags", "version"),
+    [("--case lower --zero-digits", 1), ("--case fold", 2), ("--normalize english", 2)],
+)
+def test_only_new_settings_take_the_new_version(flags, version, run, tmp_path):
+    path = tmp_path / "model.arpa"
+    run("build", "--arpa", path, *flags.split(), stdin="Go ON\n")
+    assert path.read_text().startswith(f'# lmtool {{"version": {version},')
+    assert lmtool.perplexity(lmtool.load_model(path), ["GO On"]).oovs == 0
+
+
+def test_a_stored_settings_line_of_version_2_opens():
+    model = lmtool.load_model(Path(__file__).parent / "stored/settings-2.arpa")
+    normaliser = lmtool.Normaliser(preset="basic", case="fold")
+    expected = lmtool.TextFormat(unit="char", normaliser=normaliser, space_token=None)
+    assert model.settings.text_format == expected
+    assert model.score("A, b") == pytest.approx(np.log10(0.5), abs=1e-6)
