@@ -4,6 +4,11 @@ from .building.build import build_model as build_model
 from .building.recipe import BuildSummary as BuildSummary
 from .counts.counting import count_ngrams as count_ngrams
 from .counts.ngram_counts import NgramCounts as NgramCounts
+from .ctc.decoder import CtcDecoder as CtcDecoder
+from .ctc.decoder import Decoding as Decoding
+from .ctc.emission_files import read_emissions as read_emissions
+from .ctc.emissions import Emissions as Emissions
+from .ctc.space import CtcSearch as CtcSearch
 from .editing.boosting import Boosted as Boosted
 from .editing.boosting import BoostedPhrase as BoostedPhrase
 from .editing.boosting import boost_model as boost_model

@@ -16,25 +16,33 @@ from lmtool.cli.terminal import printable, reporting_to_stderr
 from lmtool.errors import LmtoolError
 
 # Each is `command` in the module of its name. The summaries are here so that --help imports none.
-COMMANDS = {
-    "build": "Build an n-gram model from text.",
-    "ppl": "Measure a model's perplexity on a text.",
-    "check": "Check that a model is well formed, sums to one and agrees with KenLM.",
-    "rescore": "Choose the best hypothesis from n-best lists.",
-    "tune": "Find the rescoring weights that minimise word error rate.",
-    "wer": "Count word errors against references.",
-    "mix": "Interpolate models into one.",
-    "boost": "Add words or phrases to a model, or make them likelier.",
-    "prune": "Make a model smaller.",
-    "convert": "Write a model as clean ARPA or in the binary format.",
-    "count": "Write the n-gram counts of a text.",
-    "info": "Describe a model or a corpus.",
-    "complete": "List the likeliest next words.",
-    "generate": "Sample sentences from a model.",
-    "identify": "Rank models by how well they fit a text.",
-    "split": "Split a corpus into train, dev and test.",
-    "compare": "Tabulate smoothing methods, orders and corpus sizes.",
+COMMAND_GROUPS = {
+    "Fewer word errors": {
+        "build": "Build an n-gram model from text.",
+        "rescore": "Choose the best hypothesis from n-best lists or lattices.",
+        "decode": "Find the best words for CTC emissions or audio.",
+        "tune": "Find the weights for `rescore` or `decode` that minimise word error rate.",
+        "wer": "Count word errors against references.",
+    },
+    "Measure and change models": {
+        "ppl": "Measure a model's perplexity on a text.",
+        "check": "Check that a model is well formed, sums to one and agrees with KenLM.",
+        "mix": "Interpolate models into one.",
+        "boost": "Add words or phrases to a model, or make them likelier.",
+        "prune": "Make a model smaller.",
+        "convert": "Write a model as clean ARPA or in the binary format.",
+    },
+    "Explore models and corpora": {
+        "info": "Describe a model or a corpus.",
+        "compare": "Tabulate smoothing methods, orders and corpus sizes.",
+        "complete": "List the likeliest next words.",
+        "generate": "Sample sentences from a model.",
+        "identify": "Rank models by how well they fit a text.",
+        "count": "Write the n-gram counts of a text.",
+        "split": "Split a corpus into train, dev and test.",
+    },
 }
+COMMANDS = [name for group in COMMAND_GROUPS.values() for name in group]
 
 
 class _LazyGroup(click.Group):
@@ -45,8 +53,9 @@ class _LazyGroup(click.Group):
         return import_module(f"lmtool.cli.{cmd_name}").command if cmd_name in COMMANDS else None
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        with formatter.section("Commands"):
-            formatter.write_dl(list(COMMANDS.items()))
+        for title, summaries in COMMAND_GROUPS.items():
+            with formatter.section(title):
+                formatter.write_dl([(f"{name:8}", text) for name, text in summaries.items()])
 
     def invoke(self, ctx: click.Context) -> Any:
         try:

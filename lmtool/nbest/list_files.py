@@ -69,8 +69,8 @@ def read_nbest(
     Args:
         paths: One or more files, folders, or files that list files.
         format: Overrules detection: "native", "table", "jsonl", "espnet", "kaldi", "srilm",
-            "pocketsphinx", "nemo", "vosk", "moses", "mlm-scoring" or "hyporadise"; or "ranked-ids"
-            for lines or tables whose ids end in the rank, as in `utt-1`.
+            "pocketsphinx", "nemo", "vosk", "moses", "mlm-scoring", "hyporadise", "google", "azure"
+            or "aws"; or "ranked-ids" for lines or tables whose ids end in the rank, as in `utt-1`.
         encoding: For files that are not UTF-8.
         references: A file of them, to go with the lists. A NeMo manifest serves as `manifest` too.
         manifest: The manifest of NeMo's beams. It is not opened for any other format.
