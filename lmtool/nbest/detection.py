@@ -5,7 +5,17 @@ from pathlib import Path
 
 from lmtool.errors import InputError, excerpt
 from lmtool.files.json_records import looks_like_json
-from lmtool.nbest import hyporadise, kaldi, mlm_scoring, moses, native, nemo, pocketsphinx, srilm
+from lmtool.nbest import (
+    cloud,
+    hyporadise,
+    kaldi,
+    mlm_scoring,
+    moses,
+    native,
+    nemo,
+    pocketsphinx,
+    srilm,
+)
 from lmtool.nbest.document import Document
 
 _SAMPLE_LINES = 1000
@@ -41,6 +51,8 @@ def _format_of(document: Document) -> str:
 def _json_format(document: Document) -> str:
     if not document.records:
         return "jsonl"
+    if service := cloud.service_of(document):
+        return service
     first = document.records[0]
     if any("alternatives" in record for record in document.records):
         return "vosk"

@@ -13,6 +13,7 @@ from lmtool.errors import InputError, OptionError
 from lmtool.files import FilePath
 from lmtool.files.reading import source_name
 from lmtool.nbest import (
+    cloud,
     espnet,
     hyporadise,
     kaldi,
@@ -184,6 +185,8 @@ def _reader(
     manifest: "FilePath | TranscriptFile | None",
     encoding: str | None,
 ) -> Reader:
+    if format in cloud.SERVICES:
+        return cloud.reader(format, documents)
     if format == "vosk":
         return partial(vosk.read, is_only_file=len(documents) == 1)
     if format == "nemo":

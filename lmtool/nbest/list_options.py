@@ -6,7 +6,7 @@ from lmtool.files import FilePath
 
 FORMATS = (
     *("native", "table", "tsv", "csv", "jsonl", "espnet", "kaldi", "srilm", "pocketsphinx"),
-    *("nemo", "vosk", "moses", "mlm-scoring", "hyporadise", "ranked-ids"),
+    *("nemo", "vosk", "moses", "mlm-scoring", "hyporadise", "ranked-ids", "google", "azure", "aws"),
 )
 
 

@@ -1,0 +1,40 @@
+"""Long `--help` pages in sections. A flag that is in none is one of the few that come first."""
+
+import click
+
+_MAX_FLAGS_IN_ONE_LIST = 16
+_SECTIONS = {
+    "Smoothing": "k lambdas buckets discount simple-good-turing backoff-factor cutoffs",
+    "Vocabulary": "vocab min-count max-vocab closed-vocab unknown-word",
+    "Large corpora": "counts memory temp-dir cluster",
+    "Weights and features": "lm-weight word-bonus weight mix-weights lm-unit cache-by features mbr "
+    "posterior-scale objective folds",
+    "More output": "output-format nbest-out explain csv plot per-utterance per-speaker group-by "
+    "kaldi",
+    "N-best lists": "ac-cost lm-cost manifest lower-is-better",
+    "Lattices": "words old-lm lattice-nbest lattice-beam",
+    "Emissions and audio": "blank beam language save-emissions closed-vocabulary",
+    "Lattices and emissions": "nbest frame-seconds frame-shift",
+    "Neural LM": "neural-style neural-depth neural-precision neural-cache no-neural-cache device",
+    "Reading files": "format ref-format hyp-format text-format ref-column hyp-column text-column "
+    "id-column drop-ids missing join join-by encoding",
+    "sclite": "sclite case-sensitive no-optional-words",
+    "Normalising": "unit drop-spaces normalise case unicode-form strip-punctuation zero-digits "
+    "alphabet ignore split-multiwords join-subwords",
+    "General": "seed threads json help",
+}
+
+
+class SectionedCommand(click.Command):
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        shown = {p: record for p in self.get_params(ctx) if (record := p.get_help_record(ctx))}
+        sections = _SECTIONS if len(shown) > _MAX_FLAGS_IN_ONE_LIST else {}
+        section_of = {f"--{flag}": name for name in sections for flag in sections[name].split()}
+        records: dict[str, list[tuple[str, str]]] = {name: [] for name in ("Options", *sections)}
+        for parameter, record in shown.items():
+            long_flag = next(flag for flag in parameter.opts if flag.startswith("--"))
+            records[section_of.get(long_flag, "Options")].append(record)
+        for name, own in records.items():
+            if own:
+                with formatter.section(name):
+                    formatter.write_dl(own)
