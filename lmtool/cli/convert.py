@@ -41,7 +41,7 @@ from lmtool.cli.terminal import print_json
 @click.option(
     "--quantise",
     "--quantize",
-    type=click.IntRange(2, 16),
+    type=int,
     metavar="BITS",
     help="Write a compact .lmb with 2 to 16 bits per value; 8 is usual.",
 )

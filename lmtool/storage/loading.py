@@ -1,14 +1,14 @@
 """Loading and saving models, whatever their format.
 
-The modules for KenLM's binaries and for quantised files are imported when one is met: every
-command that opens a model would otherwise wait for them.
+A format's modules are imported when it is met: every command would otherwise wait for them all.
 """
 
+from __future__ import annotations
+
 from collections import Counter
-from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
-from typing import Literal, cast
+from typing import TYPE_CHECKING, Literal, cast
 
 from lmtool.errors import OptionError
 from lmtool.files import FilePath
@@ -17,16 +17,15 @@ from lmtool.files.signatures import model_kind
 from lmtool.model.backoff import BackoffModel
 from lmtool.model.token_model import TokenModel
 from lmtool.progress import note
-from lmtool.storage.arpa.deviations import Deviation
-from lmtool.storage.arpa.reader import read_arpa
-from lmtool.storage.arpa.writer import write_arpa
 from lmtool.storage.binary import read_binary, write_binary
 from lmtool.storage.lmb_sections import QUANTISED_VERSION, LmbFile
-from lmtool.text.sources import TextFiles
+
+if TYPE_CHECKING:
+    from lmtool.storage.arpa.deviations import Deviation
+    from lmtool.storage.kenlm_binaries.spellings import WordList
 
 ModelFormat = Literal["arpa", "binary"]
 Unit = Literal["word", "char"]
-WordList = FilePath | TextFiles | Iterable[str]
 
 
 def load_model(
@@ -85,17 +84,21 @@ def save_model(
         )
     is_binary = (format or format_from_name(path)) == "binary"
     bits = quantize if quantise is None else quantise
-    if bits is None:
-        (write_binary if is_binary else write_arpa)(model, path)
-        return
-    if not is_binary:
+    if is_binary and bits is None:
+        write_binary(model, path)
+    elif bits is None:
+        from lmtool.storage.arpa.writer import write_arpa
+
+        write_arpa(model, path)
+    elif is_binary:
+        from lmtool.storage.quantised.compact_file import write_quantised
+
+        write_quantised(model, path, bits)
+    else:
         raise OptionError(
             "Only the binary format can be quantised. Name the file .lmb, or give "
             "--output-format binary."
         )
-    from lmtool.storage.quantised.compact_file import write_quantised
-
-    write_quantised(model, path, bits)
 
 
 def format_from_name(path: FilePath) -> ModelFormat:
@@ -130,6 +133,8 @@ def _read(
 
         return read_kenlm_binary(source, encoding, words, must_list=must_list), Counter()
     if kind != "lmtool binary":
+        from lmtool.storage.arpa.reader import read_arpa
+
         return read_arpa(source, encoding)
     file = LmbFile(source)
     if file.version != QUANTISED_VERSION:

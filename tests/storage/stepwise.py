@@ -2,15 +2,13 @@
 
 import numpy as np
 
-from lmtool.model.stepping import step
-
 
 def steps(model, sentence):
     """For each word and the end: its log10 probability, n-gram length and the state after it."""
     state = model.start_state()
     for word in [*sentence.split(), "</s>"]:
         before, state = state, np.full_like(state, -7)
-        log10_prob, length = step(model.storage, before, model.vocabulary.id_of(word), state)
+        log10_prob, length = model._step(before, model.vocabulary.id_of(word), state)
         yield log10_prob, length, state.tobytes()
 
 

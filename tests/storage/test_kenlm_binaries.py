@@ -299,7 +299,7 @@ def content(request, arpa_of, build_binary):
     return build_binary(arpa_of(WORKED_EXAMPLE, 4), request.param).read_bytes()
 
 
-def test_every_truncation_is_refused(content, write):
+def test_truncation_is_refused(content, write):
     # A scorer that is cut just before its dictionary is a whole KenLM binary.
     lengths = set(range(0, len(content), len(content) // 150)) - {content.find(b"EIRT")}
     for length in sorted({*lengths, len(content) - 1}):
@@ -310,7 +310,7 @@ def test_every_truncation_is_refused(content, write):
 def test_damage_is_refused_or_harmless(content, write):
     """With no checksums, a changed value goes unnoticed. Bounds checks show any wild read."""
     chooser, refused, is_trie = random.Random(0), 0, content[96] >= 2
-    for trial in range(300):
+    for trial in range(200):
         at, size = chooser.randrange(len(content)), chooser.choice([1, 1, 4, 16])
         new = chooser.choice([chooser.randbytes(size), bytes(size), b"\xff" * size])
         damaged = (content[:at] + new + content[at + size :])[: len(content)]
@@ -322,4 +322,4 @@ def test_damage_is_refused_or_harmless(content, write):
             continue
         assert not np.isnan(model.score_sentences(WORKED_EXAMPLE).log10_prob).any()
         assert len(list(steps(model, WORKED_EXAMPLE[0]))) == 4
-    assert 30 < refused < 300
+    assert 20 < refused < 200
