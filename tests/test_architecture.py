@@ -108,5 +108,6 @@ def test_a_flag_takes_the_same_kind_of_value_in_every_command():
             for flag in parameter.opts if parameter.param_type_name == "option" else []:
                 kinds.setdefault(flag, set()).add(parameter.type.name.removesuffix(" range"))
     # `mix --weights` takes the numbers themselves, as users expect; `rescore --weights`, a file.
-    del kinds["--weights"]
+    # `info --words` takes the words themselves; `rescore --words`, Kaldi's table of them.
+    del kinds["--weights"], kinds["--words"]
     assert {flag: found for flag, found in kinds.items() if len(found) > 1} == {}

@@ -12,7 +12,7 @@ import numpy as np
 
 from lmtool.kernels import Array, Doubles, Ints, kernel
 from lmtool.nbest.lists import Scores
-from lmtool.nbest.tokens import Tokens
+from lmtool.nbest.word_ids import WordIds
 from lmtool.progress import note
 from lmtool.rescoring.feature import Feature
 from lmtool.rescoring.hypotheses import Hypotheses
@@ -64,7 +64,9 @@ class CacheModel(Feature):
         return _WEIGHT_PER_SPREAD * first_pass_spread
 
 
-def _distinct_pairs(tokens: Tokens, block_number: int, hypotheses: Hypotheses) -> tuple[Array, ...]:
+def _distinct_pairs(
+    tokens: WordIds, block_number: int, hypotheses: Hypotheses
+) -> tuple[Array, ...]:
     """Each distinct utterance and word of a block, its expected count, and each token's pair."""
     block = tokens.blocks[block_number]
     sizes, words = np.diff(block.row_start), tokens.table.size

@@ -6,7 +6,7 @@ from functools import cached_property
 
 from lmtool.nbest.flat_texts import FlatTexts
 from lmtool.nbest.lists import NbestLists
-from lmtool.nbest.tokens import Tokens
+from lmtool.nbest.word_ids import WordIds
 from lmtool.rescoring.first_pass import FirstPass
 from lmtool.wer.units import has_glued_tags
 from lmtool.wer.word_rules import WordRules
@@ -38,12 +38,12 @@ class Hypotheses:
         return texts.rewritten(self.rules.rewrite) if self.rules.describe() else texts
 
     @cached_property
-    def tokens(self) -> Tokens:
+    def tokens(self) -> WordIds:
         """The words of `texts`, as a model splits them."""
-        return Tokens.of(self.texts, self.lists.starts)
+        return WordIds.of(self.texts, self.lists.starts)
 
     @cached_property
-    def units(self) -> Tokens:
+    def units(self) -> WordIds:
         """What errors are counted in. Nearly always, those are the very `tokens`."""
         if self.rules.unit == "word" and not self.tokens.has_control_characters:
             words = self.tokens.spellings.decode(errors="surrogatepass")
@@ -52,7 +52,7 @@ class Hypotheses:
         units = self.lists.flat_texts().rewritten(
             lambda texts: list(map(spaced_units, self.rules.tokenise(texts)))
         )
-        return Tokens.of(units, self.lists.starts)
+        return WordIds.of(units, self.lists.starts)
 
     @cached_property
     def first_pass(self) -> FirstPass:

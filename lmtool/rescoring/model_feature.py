@@ -9,7 +9,7 @@ from lmtool.kernels import Doubles, Floats, Ints, kernel
 from lmtool.model.protocol import LOG10_ZERO, MAX_LOG10_ZERO, LanguageModel, WordScore
 from lmtool.model.token_model import TokenModel
 from lmtool.nbest.lists import Scores
-from lmtool.nbest.tokens import TokenBlock
+from lmtool.nbest.word_ids import WordIdBlock
 from lmtool.parallel import run_blocks
 from lmtool.rescoring.defaults import default_lm_weight
 from lmtool.rescoring.feature import Feature
@@ -73,7 +73,7 @@ class ModelFeature(Feature):
         word_ids = hypotheses.tokens.ids_in(model.vocabulary.table) if is_alike else None
         zero_log10 = ZERO_PROB_LOG10 if self.is_zero_finite else math.nan
 
-        def score(block: TokenBlock) -> None:
+        def score(block: WordIdBlock) -> None:
             if word_ids is None:
                 _, tokens, row_start = model.tokenise(hypotheses.texts[block.rows])
             else:

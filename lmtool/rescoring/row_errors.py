@@ -11,7 +11,7 @@ import numpy as np
 from lmtool.kernels import Array, Ints, Longs, kernel
 from lmtool.nbest.flat_texts import FlatTexts
 from lmtool.nbest.lists import Rows
-from lmtool.nbest.tokens import TokenBlock, Tokens
+from lmtool.nbest.word_ids import WordIdBlock, WordIds
 from lmtool.parallel import run_blocks
 from lmtool.rescoring.hypotheses import Hypotheses, spaced_units
 
@@ -23,7 +23,7 @@ def count_row_errors(hypotheses: Hypotheses, references: Sequence[str | None]) -
     """`references` has a tokenised text for each list. With None, its rows have no errors."""
     starts, tokens = hypotheses.lists.starts, hypotheses.units
     texts = FlatTexts.of(spaced_units(text or "") for text in references)
-    truth = Tokens.of(texts, np.arange(len(texts) + 1))
+    truth = WordIds.of(texts, np.arange(len(texts) + 1))
     # Words that no hypothesis has share one further id.
     shared_id = truth.ids_in(tokens.table)
     shared_id[shared_id < 0] = tokens.table.size
@@ -31,7 +31,7 @@ def count_row_errors(hypotheses: Hypotheses, references: Sequence[str | None]) -
     word_start = np.append(0, truth.counts.cumsum())
     errors = np.empty(len(hypotheses), np.int64)
 
-    def count(block: TokenBlock) -> None:
+    def count(block: WordIdBlock) -> None:
         lists = slice(block.lists.start, block.lists.stop + 1)
         places, carry = np.zeros(tokens.table.size + 1, np.uint64), np.ones(len(block.ids), np.int8)
         own_rows = block.ids, block.row_start, starts[lists] - block.rows.start

@@ -19,7 +19,7 @@ _BLOCKS_PER_THREAD = 8
 _TAB = ord("\t")
 
 
-class TokenBlock(NamedTuple):
+class WordIdBlock(NamedTuple):
     """Some whole lists. Row `rows.start + i` is `ids[row_start[i] : row_start[i + 1]]`."""
 
     lists: slice
@@ -29,20 +29,20 @@ class TokenBlock(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Tokens:
+class WordIds:
     """Ids number the words of `table`. Words end at a space or an ASCII control character."""
 
     table: WordTable
-    blocks: list[TokenBlock]
+    blocks: list[WordIdBlock]
     has_control_characters: bool
 
     @classmethod
-    def of(cls, texts: FlatTexts, list_starts: Longs) -> "Tokens":
+    def of(cls, texts: FlatTexts, list_starts: Longs) -> "WordIds":
         """Threads only read the table. The words that they missed are added between rounds."""
         table, blocks, control_characters = WordTable(), [], 0
         text = np.frombuffer(texts.content, np.uint8)
 
-        def look_up(lists: slice) -> tuple[TokenBlock, Longs, int]:
+        def look_up(lists: slice) -> tuple[WordIdBlock, Longs, int]:
             rows = slice(int(list_starts[lists.start]), int(list_starts[lists.stop]))
             starts, ends = texts.starts[rows], texts.ends[rows]
             most_words = int((ends - starts).sum()) // 2 + len(starts)
@@ -51,7 +51,7 @@ class Tokens:
             misses, controls = _look_up_words(
                 table.slots, table.spellings, text, starts, ends, ids, row_start, missed
             )
-            block = TokenBlock(lists, rows, ids[: row_start[-1]].copy(), row_start)
+            block = WordIdBlock(lists, rows, ids[: row_start[-1]].copy(), row_start)
             return block, missed[:misses].copy(), controls
 
         remaining, round_size = _blocks_of_lists(texts, list_starts), 1
