@@ -11,6 +11,7 @@ import statistics
 import subprocess
 import sys
 import tempfile
+import textwrap
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -25,6 +26,7 @@ from lmtool.nbest.lists import best_rows
 
 RUNS = 3
 LONG_PAIR_WORDS = 20_000
+JOINED_WORDS = 100_000
 
 Result = TypeVar("Result")
 Set = tuple[lmtool.NbestLists, lmtool.Transcripts]
@@ -46,16 +48,16 @@ def require(condition: bool, failure: str) -> None:
 
 
 def benchmark_counting(sets: list[Set]) -> None:
-    said = [refs[lists.ids[index]] for lists, refs in sets for index in lists.list_of_row]
-    heard = [text for lists, _ in sets for text in lists.texts]
-    peer_seconds, peer_wer = timed(lambda: jiwer.wer(said, heard))
-    count_seconds, errors = timed(lambda: lmtool.word_distances(said, heard))
-    align_seconds, total = timed(lambda: lmtool.word_errors(said, heard).total)
-    peer = jiwer.process_words(said, heard)
+    references = [refs[lists.ids[index]] for lists, refs in sets for index in lists.list_of_row]
+    hypotheses = [text for lists, _ in sets for text in lists.texts]
+    peer_seconds, peer_wer = timed(lambda: jiwer.wer(references, hypotheses))
+    count_seconds, errors = timed(lambda: lmtool.word_distances(references, hypotheses))
+    align_seconds, total = timed(lambda: lmtool.word_errors(references, hypotheses).total)
+    peer = jiwer.process_words(references, hypotheses)
     edits = ("substitutions", "deletions", "insertions")
     require(sum(errors) / total.words == peer_wer, "The error counts differ from jiwer's.")
     require(all(getattr(total, e) == getattr(peer, e) for e in edits), "The edits differ.")
-    print(f"Errors of {len(heard):,} hypotheses, equal to jiwer's")
+    print(f"Errors of {len(hypotheses):,} hypotheses, equal to jiwer's")
     print(f"  jiwer.wer             {peer_seconds:6.2f} s")
     for name, seconds in (("word_distances", count_seconds), ("word_errors", align_seconds)):
         print(f"  {name:21} {seconds:6.2f} s  {peer_seconds / seconds:.1f}x faster")
@@ -96,12 +98,17 @@ def run_wer(*arguments: str | Path) -> tuple[int, int]:
 
 
 def benchmark_command(lists: lmtool.NbestLists, refs: lmtool.Transcripts, folder: Path) -> None:
-    said, heard = [refs[key] for key in lists.ids], [lists.texts[r] for r in lists.first_rows]
-    count = np.searchsorted(np.cumsum([len(text.split()) for text in said]), LONG_PAIR_WORDS) + 1
-    long_pair = [" ".join(said[:count])], [" ".join(heard[:count])]
+    references, hypotheses = (
+        [refs[key] for key in lists.ids],
+        [lists.texts[r] for r in lists.first_rows],
+    )
+    count = (
+        np.searchsorted(np.cumsum([len(text.split()) for text in references]), LONG_PAIR_WORDS) + 1
+    )
+    long_pair = [" ".join(references[:count])], [" ".join(hypotheses[:count])]
     print("lmtool wer, as a process")
     for name, texts, flags in (
-        (f"{len(said):,} utterances", (said, heard), []),
+        (f"{len(references):,} utterances", (references, hypotheses), []),
         (f"{len(long_pair[0][0].split()):,} words in one", long_pair, []),
         ("the same, --sclite", long_pair, ["--sclite"]),
     ):
@@ -111,6 +118,23 @@ def benchmark_command(lists: lmtool.NbestLists, refs: lmtool.Transcripts, folder
         arguments = [*paths, "--format", "plain", *flags]
         seconds, (errors, peak) = timed(lambda arguments=arguments: run_wer(*arguments))
         print(f"  {name:21} {seconds:6.2f} s  {peak / 1e6:,.0f} MB  {errors:,} errors")
+
+
+def benchmark_joining(sets: list[Set], folder: Path) -> None:
+    """Ten hours of speech: a line for each utterance, against lines of subtitle length."""
+    pairs = [
+        (refs[key], lists.texts[row])
+        for lists, refs in sets
+        for key, row in zip(lists.ids, lists.first_rows, strict=True)
+    ]
+    count = np.searchsorted(np.cumsum([len(ref.split()) for ref, _ in pairs]), JOINED_WORDS) + 1
+    references, hypotheses = zip(*pairs[:count], strict=True)
+    paths = folder / "ref", folder / "hyp"
+    paths[0].write_text("\n".join(references), encoding="utf-8")
+    paths[1].write_text(textwrap.fill(" ".join(hypotheses), break_long_words=False), "utf-8")
+    seconds, (errors, peak) = timed(lambda: run_wer(*paths, "--format", "plain", "--join"))
+    name = f"{sum(len(text.split()) for text in references):,} words, --join"
+    print(f"  {name:21} {seconds:6.2f} s  {peak / 1e6:,.0f} MB  {errors:,} errors")
 
 
 def main() -> None:
@@ -128,6 +152,7 @@ def main() -> None:
         benchmark_tuning(arguments.lm, *sets[0])
     with tempfile.TemporaryDirectory() as folder:
         benchmark_command(*sets[-1], Path(folder))
+        benchmark_joining(sets, Path(folder))
 
 
 if __name__ == "__main__":

@@ -9,8 +9,9 @@ from typing import NamedTuple
 from lmtool.errors import OptionError
 from lmtool.transcripts.speakers import SPEAKER_PATTERN, group_names
 from lmtool.transcripts.utterances import Transcripts
-from lmtool.wer.alignment import Alignment, character_errors, count_edits
-from lmtool.wer.counts import ErrorCounts, rate
+from lmtool.wer.alignment import Alignment, count_edits
+from lmtool.wer.characters import character_error_rate
+from lmtool.wer.counts import ErrorCounts
 from lmtool.wer.keywords import KeywordCounts
 from lmtool.wer.sclite import as_compared
 from lmtool.wer.sclite_markup import Sclite
@@ -74,7 +75,7 @@ class WordErrors:
         alignments = list(self.alignments.values())
         if self.sclite:
             alignments = [as_compared(one, self.sclite) for one in alignments]
-        return rate(*character_errors(alignments, " " if self.rules.unit == "word" else ""))
+        return character_error_rate(alignments, " " if self.rules.unit == "word" else "")
 
     def by_utterance(self) -> dict[str, ErrorCounts]:
         return {key: alignment.counts for key, alignment in self.alignments.items()}

@@ -10,7 +10,9 @@ from lmtool.errors import OptionError
 from lmtool.transcripts.input_checks import MAX_RECORDING_CHARACTERS, check_length
 from lmtool.transcripts.transcript_file import Words, as_text
 from lmtool.wer.counts import ErrorCounts
-from lmtool.wer.units import split_units, tags_as_characters
+from lmtool.wer.units import split_units
+
+_LONG_TEXT_WORDS = 50_000
 
 
 class Alignment(NamedTuple):
@@ -59,10 +61,13 @@ def align(
 
 
 def find_edits(reference: Sequence[str], hypothesis: Sequence[str]) -> str:
+    # A hint starts the search in a narrow band. That is far faster, but can break ties another way.
+    hint = len(reference) // 8 if len(reference) > _LONG_TEXT_WORDS else None
+    operations = Levenshtein.editops(reference, hypothesis, score_hint=hint)
     edits = ""
     done = 0
     # RapidFuzz's stub gives as_list the wrong type.
-    for kind, position, _ in Levenshtein.editops(reference, hypothesis).as_list():  # type: ignore[misc]
+    for kind, position, _ in operations.as_list():  # type: ignore[misc]
         if kind == "insert":
             edits += "C" * (position - done) + "I"
             done = position
@@ -89,18 +94,6 @@ def _texts(texts: Iterable[Words], name: str) -> list[str]:
         for position, text in enumerate(texts, 1)
     ]
     return split_units(strings, "word")
-
-
-def character_errors(alignments: Iterable[Alignment], space: str) -> tuple[int, int]:
-    """Character edits and reference characters, with one `space` between words, as in jiwer."""
-    errors = characters = 0
-    for alignment in alignments:
-        tagged = tags_as_characters(alignment.reference, alignment.hypothesis)
-        reference, hypothesis = (space.join(text.split()) for text in tagged)
-        # The hint starts the search in a narrow band, which is much faster on long texts.
-        errors += Levenshtein.distance(reference, hypothesis, score_hint=len(reference) // 16)
-        characters += len(reference)
-    return errors, characters
 
 
 def check_lengths(*text_lists: Sequence[str]) -> None:

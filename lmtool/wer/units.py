@@ -37,15 +37,3 @@ def split_units(texts: list[str], unit: Unit) -> list[str]:
         " ".join(_GLUED_TAG.sub(r" \g<0> ", text).split()) if has_glued_tags(text) else text
         for text in texts
     ]
-
-
-def tags_as_characters(reference: str, hypothesis: str) -> tuple[str, str]:
-    """Each distinct tag as one private-use character, for the CER."""
-    codes: dict[str, str] = {}
-
-    def code(tag: re.Match[str]) -> str:
-        return codes.setdefault(tag[0], chr(0xF0000 + len(codes) % 0x20000))
-
-    if not any(mark in text for mark in "<[" for text in (reference, hypothesis)):
-        return reference, hypothesis
-    return TAG.sub(code, reference), TAG.sub(code, hypothesis)

@@ -97,3 +97,17 @@ def test_groups_and_common_errors():
 def test_each_rule_applies_only_when_asked(rules, written):
     assert word_errors("going to café", written).total.errors > 0
     assert word_errors("going to café", written, rules=rules).total.errors == 0
+
+
+def test_long_texts_get_the_exact_wer_and_cer_or_no_cer(monkeypatch, caplog):
+    monkeypatch.setattr("lmtool.wer.alignment._LONG_TEXT_WORDS", 100)
+    draw = random.Random(0)
+    words = [str(draw.randrange(300)) for _ in range(3000)]
+    edited = (draw.choice([word] * 3 + ["", "7", f"{word} 8"]) for word in words)
+    reference, hypothesis = " ".join(words), " ".join(" ".join(edited).split())
+    errors = word_errors(reference, hypothesis)
+    assert errors.total.wer == jiwer.wer(reference, hypothesis)
+    assert errors.cer == jiwer.cer(reference, hypothesis)
+    monkeypatch.setattr("lmtool.wer.characters.MAX_CHARACTERS_TIMES_ERRORS", 10**6)
+    assert word_errors(reference, hypothesis).cer is None
+    assert "--unit char" in caplog.text
