@@ -208,6 +208,27 @@ def test_both_spellings_of_the_unknown_word(structure, small_arpa, build_binary)
     assert_agrees(build_binary(arpa, structure), ["a b a", "b b", "a a"])
 
 
+@pytest.mark.parametrize("structure", ["probing", "trie", "-v trie"])
+def test_repeated_words_and_ngrams(structure, small_arpa, build_binary):
+    """Lower-casing an ARPA file makes them, and build_binary does not object."""
+    words = [f"w{number % 9}" for number in range(25)]
+    unigrams = ["-2|<unk>|0", "-99|<s>|0", "-1|</s>|0"]
+    unigrams += [f"{-1 - n / 32}|{word}|{-n / 64}" for n, word in enumerate(words)]
+    bigrams = [f"{-n / 32}|{word} w{n % 2}" for n, word in enumerate(words)]
+    sentences = [f"{word} w0 {word} w1" for word in words[:9]]
+    assert_agrees(build_binary(small_arpa(unigrams, bigrams[:18]), structure), sentences)
+    binary = build_binary(small_arpa(unigrams, bigrams), structure)
+    assert_same_scores(lmtool.load_scorer(binary), kenlm.Model(str(binary)), sentences)
+    with pytest.raises(lmtool.InputError, match="cannot list"):
+        lmtool.load_model(binary)
+
+
+def test_a_hole_in_a_trie_is_refused(arpa_of, build_binary, write):
+    content = build_binary(arpa_of(TRAINING, 2), "-v trie").read_bytes()
+    with pytest.raises(lmtool.InputError, match="out of order"):
+        lmtool.load_scorer(write("hole.bin", content[:-1000] + bytes(1000)))
+
+
 @pytest.mark.parametrize("structure", STRUCTURES[:2])
 def test_words_that_are_not_utf_8(structure, small_arpa, build_binary, caplog):
     unigrams = ["-2|<unk>|0", "-99|<s>|0", "-1|</s>|0", "-0.5|café|0", "-0.7|a\x01b|0"]

@@ -36,6 +36,10 @@ class ProbingLayout(NamedTuple):
     unigram_log10_backoff: Floats
     hash_tables: HashTables
 
+    def id_of_repeated_word(self, hashed: int) -> int:
+        """KenLM finds the first."""
+        return int(np.argmax(self.word_hashes == np.uint64(hashed))) + 1
+
 
 def read_probing_layout(cursor: Cursor, header: Header) -> ProbingLayout:
     counts, multiplier = header.ngram_counts, header.probing_multiplier

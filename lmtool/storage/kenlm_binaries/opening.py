@@ -40,7 +40,7 @@ def read_kenlm_binary(
     layout = (read_probing_layout if header.is_probing else read_trie_layout)(cursor, header)
     log10_prob, log10_backoff = layout.unigram_log10_prob, layout.unigram_log10_backoff
     sources = WordSources(encoding, word_list)
-    words = read_words(cursor, header.has_words, layout.word_hashes, log10_prob, sources)
+    words = read_words(cursor, header.has_words, layout, sources)
     storage = KenlmStorage(
         _structure(cursor, layout),
         len(header.ngram_counts) - 1,

@@ -9,10 +9,12 @@ import numpy as np
 from lmtool.errors import OptionError, excerpt
 from lmtool.files import FilePath
 from lmtool.groups import ABSENT
-from lmtool.kernels import Array, Floats, Ints
+from lmtool.kernels import Array, Flags, Ints
 from lmtool.progress import note
 from lmtool.storage.kenlm_binaries.deepspeech import dictionary_readings, is_scorer
+from lmtool.storage.kenlm_binaries.hash_tables import ProbingLayout
 from lmtool.storage.kenlm_binaries.header import Cursor
+from lmtool.storage.kenlm_binaries.trie_layout import TrieLayout
 from lmtool.storage.kenlm_binaries.word_hashes import HashIndex, hash_words
 from lmtool.text.format import TextFormat
 from lmtool.text.sources import TextFiles
@@ -45,18 +47,20 @@ class FileWords(NamedTuple):
 
 
 def read_words(
-    cursor: Cursor, has_words: bool, hashes: Array, log10_probs: Floats, sources: WordSources
+    cursor: Cursor, has_words: bool, layout: ProbingLayout | TrieLayout, sources: WordSources
 ) -> FileWords:
-    """Read what follows the n-grams. `hashes` start at KenLM's id 1, and `log10_probs` at 0."""
-    hashes = np.concatenate([hash_words(_SYMBOLS[:1]), hashes])
-    index = HashIndex(hashes)
+    """Read what follows the n-grams."""
+    hashes = np.concatenate([hash_words(_SYMBOLS[:1]), layout.word_hashes])
+    is_used = _used_ids(hashes, layout, cursor.name)
+    index = HashIndex(hashes * is_used)
     symbol_ids = index.find(hash_words(_SYMBOLS)).clip(min=UNKNOWN)
     for symbol, file_id in zip(_SYMBOLS[1:], symbol_ids[1:], strict=True):
         if file_id == UNKNOWN:
             note(f"{cursor.name}: there is no {symbol.decode()}; as in KenLM, <unk> stands in.")
     # Searches are shortest if frequent words have low ids.
-    by_probability = np.argsort(-log10_probs[: len(hashes)], kind="stable")
-    word_ids = by_probability[~np.isin(by_probability, symbol_ids)]
+    by_probability = np.argsort(-layout.unigram_log10_prob[: len(hashes)], kind="stable")
+    is_used[symbol_ids] = False
+    word_ids = by_probability[is_used[by_probability]]
     file_id = np.concatenate([symbol_ids, word_ids]).astype(np.int32)
 
     if has_words:
@@ -81,6 +85,17 @@ def read_words(
     return FileWords(vocabulary, file_id)
 
 
+def _used_ids(hashes: Array, layout: ProbingLayout | TrieLayout, name: str) -> Flags:
+    """A word that the ARPA file repeated has several ids, of which KenLM uses one."""
+    ascending = np.sort(layout.word_hashes)
+    repeated = np.unique(ascending[1:][ascending[1:] == ascending[:-1]])
+    if len(repeated):
+        note(f"{name}: 1-grams are repeated ({len(repeated):,}); as in KenLM, one of each is used.")
+    is_used = ~np.isin(hashes, repeated)
+    is_used[[layout.id_of_repeated_word(hashed) for hashed in repeated.tolist()]] = True
+    return is_used
+
+
 def _stored_words(cursor: Cursor, hashes: Array) -> list[bytes]:
     *words, rest = cursor.rest().tobytes().split(b"\0", len(hashes))
     if len(words) < len(hashes):
@@ -89,7 +104,7 @@ def _stored_words(cursor: Cursor, hashes: Array) -> list[bytes]:
         raise cursor.damaged("its words do not match their hashes")
     cursor.position = len(cursor.content) - len(rest)
     if rest and not is_scorer(cursor):
-        raise cursor.damaged(f"{len(rest):,} bytes follow its last word")
+        note(f"{cursor.name}: {len(rest):,} bytes follow its last word; they were ignored.")
     return words
 
 

@@ -58,6 +58,10 @@ class Records(NamedTuple):
         stored, codebook = self._read(self.log10_backoff, block), self.log10_backoff.codebook
         return stored.view(np.float32) if codebook is None else codebook.take(stored)
 
+    def is_blank(self, block: slice) -> Array:
+        is_blank: Array = (self._read(self.word, block) | self._read(self.log10_prob, block)) == 0
+        return is_blank
+
     def pointers(self, block: slice) -> Ints:
         start = self.first_with_high_bits
         high_bits = group_of_items(start, block).view(np.uint32) << self.pointer.bits
@@ -89,6 +93,20 @@ class TrieLayout(NamedTuple):
     def unigram_log10_backoff(self) -> Floats:
         return self.unigrams["log10_backoff"][:-1]
 
+    def id_of_repeated_word(self, hashed: int) -> int:
+        """The one of its ids that KenLM's interpolation search finds, and gave all its n-grams."""
+        first, end, lowest, highest = 0, len(self.word_hashes), 0, 2**64 - 1
+        while True:
+            share = np.float32(np.uint64(hashed - lowest)) / np.float32(np.uint64(highest - lowest))
+            place = min(first + int(share * np.float32(end - first)), end - 1)
+            found = int(self.word_hashes[place])
+            if found == hashed:
+                return place + 1
+            if found < hashed:
+                first, lowest = place + 1, found
+            else:
+                end, highest = place, found
+
     def pointers_by_order(self) -> list[Ints]:
         sizes = [len(self.unigrams), *(records.ngrams + 1 for records in self.records[:-1])]
         return np.split(self.pointers, np.cumsum(sizes[:-1], dtype=np.int64))
@@ -101,7 +119,7 @@ def read_trie_layout(cursor: Cursor, header: Header) -> TrieLayout:
         raise InputError(finding, "Use a pruned model, or a probing binary", cursor.name)
     (hashed_words,) = cursor.numbers("<Q")
     hashes = cursor.array("<u8", counts[0])[:hashed_words]
-    if hashed_words >= counts[0] or (hashes[1:] <= hashes[:-1]).any():
+    if hashed_words >= counts[0] or (hashes[1:] < hashes[:-1]).any():
         raise cursor.damaged("its table of words is wrong")
     codebooks = _read_codebooks(cursor, header)
     unigrams = cursor.array(_UNIGRAM, counts[0] + 2)[:-1]
@@ -138,9 +156,14 @@ def _check_trie(layout: TrieLayout, cursor: Cursor) -> None:
         records = layout.records[order - 2]
         overlapping = slice(max(block.start - 1, 0), block.stop)
         word, group = records.words(overlapping), group_of_items(start, overlapping)
-        is_in_order = (word[1:] > word[:-1]) | (group[1:] != group[:-1])
-        if not is_in_order.all() or word.max() > len(layout.word_hashes):
-            raise cursor.damaged(f"the words of its {order}-grams are repeated or out of order")
+        suspect = np.flatnonzero((word[1:] <= word[:-1]) & (group[1:] == group[:-1])) + 1
+        # An ARPA file may repeat an n-gram, but repeated zeros are a hole in the file.
+        is_wrong = (
+            len(suspect)
+            and ((word[suspect] < word[suspect - 1]) | records.is_blank(overlapping)[suspect]).any()
+        )
+        if is_wrong or word.max() > len(layout.word_hashes):
+            raise cursor.damaged(f"the words of its {order}-grams are out of order")
         if records.log10_prob.codebook is None:
             check_values(records.log10_probs(block), records.log10_backoffs(block))
 

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lmtool.errors import InputError
 from lmtool.groups import ABSENT, group_of_items, sort_into_groups, starts_from_sizes
 from lmtool.kernels import Array, Flags, Ints
 from lmtool.model.arrays import Level, drop_ngrams
@@ -46,24 +47,35 @@ def forward_levels(
     for records, level, context in zip(layout.records, reversed_levels[1:], contexts, strict=True):
         word_start = level.context_start[word_start]
         start = starts_from_sizes(np.diff(word_start)[file_id] * has_ngrams)
-        if context.min(initial=0) == ABSENT or start[-1] != records.ngrams:
+        our_context = _take(place, context)
+        is_orphan = (context == ABSENT) | (our_context == ABSENT)
+        if is_orphan.any() or start[-1] != records.ngrams:
             raise cursor.damaged("an n-gram has no context")
         last_word = group_of_items(start)
         source = (word_start[file_id] - start[:-1])[last_word]
         source += np.arange(records.ngrams, dtype=np.int32)
         # The n-grams are now in order of last word, which a stable sort by context keeps.
-        items, context_start = sort_into_groups(
-            _take(place, _take(context, source)), len(levels[-1].word)
-        )
+        items, context_start = sort_into_groups(_take(our_context, source), len(levels[-1].word))
         source, every = _take(source, items), slice(0, records.ngrams)
         log10_prob, log10_backoff = _take(records.log10_probs(every), source), np.empty(0, "f4")
         if records is not layout.records[-1]:
             log10_backoff = _take(records.log10_backoffs(every), source)
             place = np.empty(records.ngrams, np.int32)
             place[source] = np.arange(records.ngrams, dtype=np.int32)
-        levels.append(Level(_take(last_word, items), context_start, log10_prob, log10_backoff))
+        word = _take(last_word, items)
+        _refuse_repeats(word, context_start, cursor.name)
+        levels.append(Level(word, context_start, log10_prob, log10_backoff))
         advance(records.ngrams)
     return _within_sentences(levels, cursor.name)
+
+
+def _refuse_repeats(word: Ints, context_start: Ints, name: str) -> None:
+    is_repeat = np.zeros(len(word) + 1, np.bool_)
+    np.equal(word[1:], word[:-1], out=is_repeat[1:-1])
+    is_repeat[context_start] = False
+    if is_repeat.any():
+        finding = "this trie repeats n-grams, so it can score text but cannot list them"
+        raise InputError(finding, "Give the ARPA file that it was made from", name)
 
 
 def _within_sentences(levels: list[Level], name: str) -> list[Level]:

@@ -70,16 +70,19 @@ def _ask_for_extension(structure: PackedTrie, level: int, node: int, file_id: in
 def _extend_left(
     structure: PackedTrie, level: int, node: int, file_id: int
 ) -> tuple[bool, int, float, float]:
-    """KenLM numbers words in order of their hashes, so interpolation search takes few probes."""
-    first, end, lowest, above_highest = node >> 32, node & _LOW_HALF, 0, structure.words
+    """KenLM numbers words in order of their hashes, so interpolation search takes few probes.
+
+    They are the same probes as KenLM's, which matters if the ARPA file repeated an n-gram.
+    """
+    first, end, lowest, highest = node >> 32, node & _LOW_HALF, 0, structure.words
     while first < end:
-        record = first + (file_id - lowest) * (end - first) // (above_highest - lowest)
+        record = first + (file_id - lowest) * (end - first) // (highest - lowest + 1)
         bit = _record_bit(structure, level, record)
         word = bits_at(structure.content, bit, structure.word_bits)
         if word < file_id:
-            first, lowest = record + 1, word + 1
+            first, lowest = record + 1, word
         elif word > file_id:
-            end, above_highest = record, word
+            end, highest = record, word
         else:
             if level + 1 < len(structure.levels):
                 node = word_node(structure, structure.levels[level, _FIRST_POINTER] + record)
