@@ -76,7 +76,7 @@ def _recognise(
     if (needs_emissions or options.nbest) and is_whisper(asr):
         raise OptionError(
             "Whisper gives n-best lists, not emissions, so it cannot take --save-emissions, "
-            "--hotwords, --closed-vocabulary or --nbest. --beam sets the depth of its lists, and "
+            "--hotwords, --closed-vocab or --nbest. --beam sets the depth of its lists, and "
             "--nbest-out keeps them."
         )
     return recognise(paths, asr, beam=options.beam, language=options.language, device=device)

@@ -49,8 +49,8 @@ decoding_options = bundled(
         f"[default factor: {DEFAULT_HOTWORD_FACTOR:g}]",
     ),
     click.option(
-        "--closed-vocabulary",
         "--closed-vocab",
+        "closed_vocabulary",
         is_flag=True,
         help="Allow only the model's words and the hotwords.",
     ),

@@ -43,6 +43,7 @@ OFFER = np.dtype([("prob", np.float64), ("token", np.int64)])
 SLOT = np.dtype([("key", np.int64), ("entry", np.int64)])
 RESULT = np.dtype([("log_score", np.float64), ("mark", np.int32)], align=True)
 
+_ROUNDING = 1e-6
 _BINS, _BIN_SHIFT, _BITS_OF_ONE = 256, 20, 0x3F800000
 """The histogram is of the leading bits of a float32: eight bins to each power of two."""
 
@@ -145,6 +146,8 @@ def _list_offers(graph: Graph, pruning: Pruning, offers: Array, probs: Floats, b
     # In a closed vocabulary only the blank is sure to be allowed, so others are held against it.
     floor = np.float32(pruning.min_token_prob * (probs[blank] if graph.is_closed else 1.0))
     count = 0
+    if 1 - probs[blank] + _ROUNDING < floor:
+        return count
     for token in range(len(probs)):
         if probs[token] > floor and token != blank:
             prob, place = probs[token] * graph.token_gain[token], count
@@ -195,7 +198,7 @@ def _grow(
     status, prefixes = beam.status[0], beam.prefixes
     count = hopefuls = status["prefixes"]
     for offer in range(offers):
-        prob, token = beam.offers[offer]["prob"], np.uint32(beam.offers[offer]["token"])
+        prob, token = beam.offers[offer]["prob"], beam.offers[offer]["token"]
         hopefuls, takers = _list_takers(graph, beam, hopefuls, token, best * min_ratio / prob)
         if not hopefuls:
             break

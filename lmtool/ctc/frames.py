@@ -43,12 +43,12 @@ def normalise_frames(pieces: Sequence[Piece], tokens: TokenSet) -> Frames:
     values = np.ascontiguousarray(values)
     starts = np.cumsum([0, *(len(piece.values) for piece in pieces)])
     best_token = np.empty(len(values), np.int32)
-    bad_row = _subtract_best(values, starts, tokens.blank, best_token)
+    bad_row = _subtract_best(values, starts, tokens.blank_column, best_token)
     if bad_row != ABSENT:
         index = int(starts.searchsorted(bad_row, "right")) - 1
         raise _bad_frame(pieces[index], bad_row - int(starts[index]))
     np.exp(values, out=values)
-    _normalise(values, tokens.blank, tokens.silent_columns)
+    _normalise(values, tokens.blank_column, tokens.silent_columns)
     return Frames(values, best_token)
 
 

@@ -10,9 +10,9 @@ from lmtool.ctc.alphabet import BOUNDARY, Alphabet, Spellings
 from lmtool.ctc.hotwords import NO_MATCH, in_alphabet, make_matcher, match
 from lmtool.ctc.lexicon import MAX_LETTERS, Lexicon, as_gain
 from lmtool.ctc.prefixes import END, Graph
+from lmtool.ctc.search_weights import SearchWeights
 from lmtool.ctc.spelling import LN_10, indifferent_model, make_speller, spelling_model
 from lmtool.ctc.tokens import TokenSet
-from lmtool.ctc.weights import SearchWeights
 from lmtool.editing.phrases import Phrase
 from lmtool.errors import OptionError
 from lmtool.groups import ABSENT, starts_from_sizes

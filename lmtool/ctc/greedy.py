@@ -34,7 +34,7 @@ def greedy_paths(best_token: Ints, starts: Longs, tokens: TokenSet) -> Paths:
 def greedy_log_probs(frames: Frames, starts: Longs, tokens: TokenSet) -> Doubles:
     """For each run of frames, the sum over the alignments of its greedy tokens."""
     is_emitted = _is_emitted(frames.best_token, starts, tokens)
-    emitted = np.append(np.int32(tokens.blank), frames.best_token[is_emitted])
+    emitted = np.append(np.int32(tokens.blank_column), frames.best_token[is_emitted])
     log_probs, masses = np.zeros(len(starts) - 1), np.empty((len(emitted) + 1, 2))
     _forward(frames.probs, starts, is_emitted, emitted, masses, log_probs)
     return log_probs
@@ -43,7 +43,10 @@ def greedy_log_probs(frames: Frames, starts: Longs, tokens: TokenSet) -> Doubles
 def note_unlikely_blank(best_tokens: Sequence[Ints], tokens: TokenSet) -> None:
     """In speech, the blank is the best token of far more frames than any letter is."""
     frames = np.bincount(np.concatenate(best_tokens), minlength=len(tokens))
-    commonest, silent = int(frames.argmax()), frames[[tokens.blank, *tokens.silent_columns]].sum()
+    commonest, silent = (
+        int(frames.argmax()),
+        frames[[tokens.blank_column, *tokens.silent_columns]].sum(),
+    )
     is_letter = bool(tokens.texts[commonest].strip())
     if is_letter and frames[commonest] > max(_MIN_FRAMES, 4 * silent, frames.sum() / 3):
         note(
@@ -57,7 +60,7 @@ def _is_emitted(best_token: Ints, starts: Longs, tokens: TokenSet) -> Flags:
     is_new: Flags = np.diff(best_token, prepend=-1) != 0
     is_new[starts[starts < len(best_token)]] = True
     writes = np.ones(len(tokens), np.bool_)
-    writes[tokens.silent_columns] = writes[tokens.blank] = False
+    writes[tokens.silent_columns] = writes[tokens.blank_column] = False
     return is_new & writes[best_token]
 
 

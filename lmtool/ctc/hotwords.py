@@ -5,7 +5,7 @@ beam keeps it, and the advance is taken back if the phrase is not finished.
 """
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -15,12 +15,12 @@ from lmtool.ctc.options import DEFAULT_HOTWORD_FACTOR
 from lmtool.ctc.spelling import indifferent_model
 from lmtool.editing.phrases import Phrase, read_phrases
 from lmtool.errors import OptionError, excerpt
-from lmtool.files import FilePath
 from lmtool.kernels import Doubles, Ints, Longs, inlined, int64
 from lmtool.progress import note
 from lmtool.text.normalise import Normaliser
+from lmtool.text.sources import Text
 
-Hotwords = FilePath | Iterable[str] | Mapping[str, float]
+Hotwords = Text | Mapping[str, float]
 """A file with a phrase on each line and perhaps a tab and a factor; such lines; or a mapping."""
 
 NO_MATCH = 0
@@ -76,8 +76,8 @@ def in_alphabet(
     return log_factors
 
 
-def make_matcher(log_factors: Mapping[Sequence[int], float]) -> Matcher:
-    patterns = {tuple(pattern): log_factor for pattern, log_factor in log_factors.items()}
+def make_matcher(patterns: Mapping[tuple[int, ...], float]) -> Matcher:
+    """From the log factor of each sequence of symbols."""
     shares: dict[tuple[int, ...], float] = {(): 0.0} | dict.fromkeys(patterns, 0.0)
     for pattern, log_factor in patterns.items():
         for length in range(1, len(pattern)):

@@ -105,9 +105,9 @@ class Lexicon:
         return (slice(*ends) for ends in reversed(list(pairwise(self.depth_start))))
 
 
-def as_gain(log_gain: Doubles) -> Doubles:
+def as_gain(log_gain: Array) -> Doubles:
     """Within the range of a float32, and zero only for what is impossible."""
-    return np.exp(log_gain.clip(-_MAX_LOG_GAIN, _MAX_LOG_GAIN)) * (log_gain > -np.inf)
+    return np.where(log_gain > -np.inf, np.exp(log_gain.clip(-_MAX_LOG_GAIN, _MAX_LOG_GAIN)), 0.0)
 
 
 @inlined

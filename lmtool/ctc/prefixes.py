@@ -13,10 +13,10 @@ from lmtool.ctc.alphabet import BOUNDARY
 from lmtool.ctc.contexts import START, Contexts, next_context
 from lmtool.ctc.hotwords import NO_MATCH, Matcher, match
 from lmtool.ctc.lexicon import ENTER, LEAVE, OFF_TRIE, ROOT, Trie, find_child
+from lmtool.ctc.search_weights import SearchWeights
 from lmtool.ctc.spelling import LN_10, STATE_WIDTH, Speller
-from lmtool.ctc.weights import SearchWeights
 from lmtool.groups import ABSENT
-from lmtool.kernels import Doubles, Ints, inlined, kernel
+from lmtool.kernels import Doubles, Ints, inlined, int64, kernel
 from lmtool.kernels.intrinsics import GOLDEN_RATIO, prefetch
 from lmtool.model.stepping import copy_state, step
 from lmtool.text.vocabulary import SENTENCE_END, UNKNOWN
@@ -111,7 +111,9 @@ def hash_letter(text_hash: Any, letter: int) -> Any:
 def extend(graph: Graph, scratch: Scratch, prefix: Prefix, token: int) -> float:
     """Add a token's letters to the prefix, and return the gain, but for `token_gain`."""
     gain = 1.0
-    for place in range(graph.token_start[token], graph.token_start[token + 1]):
+    for place in range(
+        graph.token_start[np.uint32(token)], graph.token_start[np.uint32(token + 1)]
+    ):
         letter, child = graph.token_letters[np.uint32(place)], OFF_TRIE
         if letter >= 0:
             child = find_child(graph.trie, prefix["node"], letter)
@@ -163,7 +165,7 @@ def _leave_trie(graph: Graph, scratch: Scratch, prefix: Prefix, letter: int) -> 
     if letter >= 0 or is_in_word:
         prefix["text_hash"] = hash_letter(prefix["text_hash"], max(letter, BOUNDARY))
     prefix["node"] = OFF_TRIE if letter >= 0 else ROOT
-    for own in (np.int64(earlier_word), np.int64(word), SENTENCE_END if letter == END else ABSENT):
+    for own in (int64(earlier_word), int64(word), SENTENCE_END if letter == END else ABSENT):
         if own != ABSENT:
             log_prob, prefix["context"] = next_context(scratch.contexts, prefix["context"], own)
             score += graph.weights.lm * log_prob + graph.weights.lm_oovs * (own == UNKNOWN)

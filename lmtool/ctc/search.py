@@ -15,7 +15,7 @@ from lmtool.ctc.tokens import TokenSet
 from lmtool.ctc.trail import FIRST_MARK, MARK, Paths, best_paths, keep_marks
 from lmtool.errors import OptionError
 from lmtool.groups import ABSENT
-from lmtool.kernels import Array, Doubles, Floats, Ints, Longs, kernel
+from lmtool.kernels import Array, Doubles, Floats, Ints, Longs, int64, kernel
 from lmtool.model.token_model import TokenModel
 
 MAX_BEAM = 100_000
@@ -87,7 +87,7 @@ class Search:
         while row != ABSENT:
             fixed = self.setup.graph, self._scratch, self._pruning, self._beam, probs
             row = search_frames(
-                *fixed, self.setup.tokens.blank, row, rows, self._contexts_per_frame
+                *fixed, self.setup.tokens.blank_column, row, rows, self._contexts_per_frame
             )
             if row != ABSENT:
                 self._make_room()
@@ -181,7 +181,7 @@ def _replay(
         while place < start[path + 1]:
             if contexts.used[0] + contexts_per_token > len(contexts.hashes):
                 return path, place
-            token = np.uint32(tokens[np.uint64(place)])
+            token = int64(tokens[np.uint64(place)])
             gain = graph.token_gain[token] * extend(graph, own_scratch, prefix, token)
             replay.log_gain[path] += math.log(gain)
             place += 1

@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from lmtool.ctc.alphabet import fit_model, steppable
-from lmtool.ctc.batches import map_batches, search_batch
 from lmtool.ctc.emissions import Emissions, describe
 from lmtool.ctc.found import Found, collect, path_texts, timed_words
 from lmtool.ctc.frames import Frames, Piece
@@ -17,8 +16,9 @@ from lmtool.ctc.hotwords import Hotwords, read_hotwords
 from lmtool.ctc.options import DEFAULT_BEAM, DEFAULT_FRAME_SECONDS, DEFAULT_NBEST
 from lmtool.ctc.prefixes import CUT_WORD_TALLY, HOTWORD_TALLY, SPELLING_TALLY
 from lmtool.ctc.search import Search, Setup, pruning_for
+from lmtool.ctc.search_weights import HOTWORDS, LETTERS, SPELLING, default_weights, search_weights
 from lmtool.ctc.tokens import TokenSet
-from lmtool.ctc.weights import HOTWORDS, LETTERS, SPELLING, default_weights, search_weights
+from lmtool.ctc.utterance_batches import map_batches, search_batch
 from lmtool.errors import OptionError
 from lmtool.kernels import Doubles, Ints, Longs
 from lmtool.model.protocol import LanguageModel
@@ -99,7 +99,7 @@ class CtcSearch(SearchSpace):
         rows = [(*path, each.best_token) for each in lists for path in each.paths]
         columns = np.concatenate([each.columns for each in lists]).T
         return NbestLists(
-            self.ids,
+            list(self.ids),
             np.cumsum([0, *(len(each.paths) for each in lists)]),
             [found.texts[path] for found, path, _ in rows],
             dict(zip(_COLUMNS, np.ascontiguousarray(columns), strict=True)),

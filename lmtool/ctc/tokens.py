@@ -127,6 +127,11 @@ class TokenSet:
                     texts[column] = " "
         return tuple(_CONTROL.sub(" ", text) for text in texts)
 
+    @property
+    def blank_column(self) -> int:
+        assert self.is_fitted and self.blank is not None
+        return self.blank
+
     @cached_property
     def silent_columns(self) -> Ints:
         """Those of the tokens that write nothing, but for the blank's."""

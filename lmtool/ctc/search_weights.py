@@ -26,10 +26,10 @@ class SearchWeights(NamedTuple):
         hotwords: For the natural log of the factor of each hotword.
     """
 
-    lm: float = 0.8
-    lm_oovs: float = -3.0
-    words: float = 1.0
-    spelling: float = 0.8
+    lm: float = 0.7
+    lm_oovs: float = 0.0
+    words: float = 0.0
+    spelling: float = 0.5
     letters: float = 0.0
     hotwords: float = 1.0
 
