@@ -15,7 +15,7 @@ from lmtool.transcripts.formats import (
     stm,
     subtitles,
     trn,
-    whisper,
+    whisper_json,
 )
 from lmtool.transcripts.request import Request
 from lmtool.transcripts.utterances import Transcripts
@@ -30,7 +30,7 @@ READERS: dict[str, Callable[[Request], Transcripts]] = {
     "ctm": ctm.read,
     "srt": subtitles.read,
     "vtt": subtitles.read,
-    "whisper": whisper.read,
+    "whisper": whisper_json.read,
     "mlf": mlf.read,
     "icefall": icefall.read,
     "fairseq": fairseq.read,
@@ -41,7 +41,7 @@ READERS: dict[str, Callable[[Request], Transcripts]] = {
 _TESTS: dict[str, Callable[[Request], bool]] = {
     "mlf": mlf.fits,
     "vtt": subtitles.is_vtt,
-    "whisper": whisper.fits,
+    "whisper": whisper_json.fits,
     "jsonl": json_lines.fits,
     "srt": subtitles.is_srt,
     "icefall": icefall.fits,
