@@ -10,7 +10,7 @@ from lmtool.building.memory import MemoryBudget
 from lmtool.building.recipe import DEFAULT_ORDER, BuildSummary, Recipe, make_recipe
 from lmtool.building.runners import Runner, ThreadRunner
 from lmtool.building.sharded import ShardedBuild
-from lmtool.counts.counting import count_corpus, count_ngrams
+from lmtool.counts.counting import check_order, count_corpus, count_ngrams
 from lmtool.counts.ngram_counts import NgramCounts
 from lmtool.errors import OptionError
 from lmtool.files import FilePath
@@ -22,7 +22,7 @@ from lmtool.smoothing.registry import DEFAULT_METHOD, Smoothing
 from lmtool.storage.arpa.writer import write_levels
 from lmtool.storage.binary import write_binary
 from lmtool.storage.consumers import loaders_that_refuse_order
-from lmtool.text.corpus import read_corpus
+from lmtool.text.corpus import corpus_settings, read_corpus
 from lmtool.text.format import TextFormat
 from lmtool.text.selection import VocabularyOptions
 from lmtool.text.sources import Text, files_of, files_or_sentences
@@ -84,7 +84,8 @@ def build_file(
     text = text if isinstance(text, NgramCounts) else files_or_sentences(text)
     dev = None if dev is None else files_or_sentences(dev)
     inputs = text.files if isinstance(text, NgramCounts) else files_of(text)
-    check_outputs([arpa, binary], inputs + files_of(dev, vocabulary and vocabulary.words))
+    settings = corpus_settings(text_format, vocabulary)
+    check_outputs([arpa, binary], inputs + files_of(dev, settings[1].words))
     recipe = make_recipe(_order_for(text, order), smoothing, dev, cutoffs)
     if arpa is not None and (refusers := loaders_that_refuse_order(recipe.order)):
         note(f"{' and '.join(refusers)} will not load a model of order {recipe.order}.")
@@ -110,8 +111,7 @@ def build_file(
             from lmtool.building.cluster import cluster_runner
 
             runner = stack.enter_context(cluster_runner(cluster, workspace().folder))
-        options = text_format or TextFormat(), vocabulary or VocabularyOptions()
-        corpus = read_corpus(text, *options, TokenStore(spill_path))
+        corpus = read_corpus(text, *settings, TokenStore(spill_path))
         if corpus.tokens.is_spilled and recipe.order > 1:
             return ShardedBuild(corpus, recipe, workspace(), runner, budget).write(arpa, binary)
         return _write(build_in_memory(count_corpus(corpus, recipe.order), recipe), arpa, binary)
@@ -137,7 +137,7 @@ def _write(built: Built, arpa: FilePath | None, binary: FilePath | None) -> Buil
 def _order_for(text: Text | NgramCounts, order: int | None) -> int:
     if not isinstance(text, NgramCounts):
         return DEFAULT_ORDER if order is None else order
-    if order is not None and order > text.order:
+    if order is not None and check_order(order) > text.order:
         raise OptionError(f"The order is {order}, and the counts stop at {text.order}. Lower it.")
     return text.order if order is None else order
 

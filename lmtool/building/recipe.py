@@ -1,6 +1,6 @@
 """What to build, checked before any text is read, and the summary of what was built."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -106,16 +106,19 @@ class Recipe:
 def make_recipe(
     order: int, smoothing: str | Smoothing, dev: Text | None, cutoffs: Sequence[int]
 ) -> Recipe:
-    check_order(order)
-    smoothing = Smoothing(smoothing) if isinstance(smoothing, str) else smoothing
+    order = check_order(order)
+    smoothing = smoothing if isinstance(smoothing, Smoothing) else Smoothing(smoothing)
     is_fixed = smoothing.k is not None or smoothing.lambdas is not None
     if dev is not None and (is_fixed or not smoothing.smoother_class().uses_dev_text):
         note(f"The dev text is not used: {smoothing.method} has nothing left to fit to it.")
         dev = None
-    return Recipe(order, smoothing, dev, _cutoff_per_order(list(cutoffs) or [0], order))
+    return Recipe(order, smoothing, dev, _cutoff_per_order(cutoffs, order))
 
 
-def _cutoff_per_order(cutoffs: list[int], order: int) -> tuple[int, ...]:
+def _cutoff_per_order(given: Sequence[int], order: int) -> tuple[int, ...]:
+    if isinstance(given, str) or not isinstance(given, Iterable):
+        raise OptionError(f"The cutoffs are {given!r}. Give one per order, such as (0, 1, 1).")
+    cutoffs = list(given) or [0]
     if cutoffs[0] != 0:
         raise OptionError(
             f"The cutoff of order 1 is {cutoffs[0]}, which would drop words; --min-count does "

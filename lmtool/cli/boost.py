@@ -7,13 +7,12 @@ from dataclasses import asdict
 import click
 
 import lmtool
-from lmtool.cli.model_change import Change, change_options, read_dev
-from lmtool.cli.model_output import ModelOutput, output_options, print_figures
+from lmtool.cli.model_output import ModelOutput, change_options, output_options
 from lmtool.cli.options import INPUT, Command, Reader
-from lmtool.cli.terminal import print_json
+from lmtool.cli.terminal import print_result
+from lmtool.editing.change import ModelChange
 from lmtool.errors import OptionError
-
-_MAX_ROWS = 20
+from lmtool.report.model_tables import change_table, phrase_table
 
 
 @click.command("boost", cls=Command)
@@ -56,23 +55,11 @@ def command(
     if (list_path is None) == (not phrases):
         raise OptionError("Name what to boost in one way: a LIST file, or --phrase.")
     output.require()
-    sentences = read_dev(dev, normaliser, read)
+    sentences = read.sentences(dev, normaliser)
     model = read.model(model_path)
     listed = phrases if list_path is None else lmtool.TextFiles(list_path, encoding=read.encoding)
     boosted = lmtool.boost_model(model, listed, factor=factor, normaliser=normaliser)
     output.write(boosted.model)
-    change = Change(model, boosted.model, sentences)
-    if as_json:
-        print_json(change.as_json() | {"phrases": list(map(asdict, boosted.phrases))})
-    else:
-        print_figures(_phrase_table(boosted.phrases), change.as_table(), outputs=output)
-
-
-def _phrase_table(phrases: tuple[lmtool.BoostedPhrase, ...]) -> list[list[object]]:
-    rows: list[list[object]] = [["phrase", "factor", "log10 before", "log10 after"]]
-    for phrase in phrases[:_MAX_ROWS]:
-        before = "new" if phrase.new_words else f"{phrase.log10_prob_before:.2f}"
-        rows.append([phrase.text, f"{phrase.factor:g}", before, f"{phrase.log10_prob_after:.2f}"])
-    if len(phrases) > _MAX_ROWS:
-        rows.append([f"({len(phrases) - _MAX_ROWS:,} more in --json)", "", "", ""])
-    return rows
+    change = ModelChange(model, boosted.model, sentences)
+    result = change.as_dict() | {"phrases": list(map(asdict, boosted.phrases))}
+    print_result(result, [phrase_table(boosted.phrases), change_table(change)], as_json, output)

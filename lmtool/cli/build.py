@@ -19,8 +19,9 @@ from lmtool.cli.options import (
     json_option,
     threads_option,
 )
-from lmtool.cli.terminal import print_json, print_table
+from lmtool.cli.terminal import print_result
 from lmtool.errors import OptionError
+from lmtool.report.model_tables import build_table
 from lmtool.smoothing.registry import DEFAULT_METHOD, METHODS, Smoothing
 
 _smoothing_options = bundled(
@@ -140,21 +141,5 @@ def command(
     )
     if plot is not None:
         lmtool.plot_tuning_curve(summary, plot)
-    if as_json:
-        print_json(asdict(summary))
-    else:
-        _print_summary(summary, text_format.unit)
-
-
-def _print_summary(summary: lmtool.BuildSummary, unit: str) -> None:
-    """On stderr, since the model itself may be on stdout."""
-    sizes = {
-        "Sentences": summary.sentences,
-        "words" if unit == "word" else "characters": summary.words,
-        "vocabulary": summary.vocabulary_size,
-        "shards": summary.shards,
-    }
-    listed = "; ".join(f"{name}: {size:,}" for name, size in sizes.items() if size)
-    click.echo(f"{listed}; smoothing: {summary.smoothing}", err=True)
-    rows = [[row.order, row.seen, row.ngrams, row.describe_parameters()] for row in summary.orders]
-    print_table(["order", "seen", "n-grams", "parameters"], rows, ">>><", err=True)
+    # The table always goes to stderr, as it would if the model were on stdout.
+    print_result(asdict(summary), [build_table(summary, text_format.unit)], as_json, ["-"])

@@ -6,7 +6,8 @@ import click
 
 import lmtool
 from lmtool.cli.options import INPUT, Command, Reader, json_option, reader_options, threads_option
-from lmtool.cli.terminal import print_json, print_table
+from lmtool.cli.terminal import print_result
+from lmtool.report.terminal_text import TextTable
 
 
 @click.command("check", cls=Command)
@@ -35,9 +36,6 @@ def command(
     text = read.optional_text(kenlm)
     given = {} if tolerance is None else {"tolerance": tolerance}
     check = lmtool.check_model(model, kenlm_text=text, encoding=read.encoding, **given)
-    if as_json:
-        print_json(check.as_dict())
-    else:
-        print_table(None, check.findings(), "<<")
+    print_result(check.as_dict(), [TextTable(None, check.findings(), "<<")], as_json)
     if not check.passed:
         raise click.exceptions.Exit(1)

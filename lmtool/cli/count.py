@@ -7,7 +7,8 @@ import click
 import lmtool
 from lmtool.cli.corpus_options import training_options
 from lmtool.cli.options import INPUT, OUTPUT, Command, Reader, json_option, threads_option
-from lmtool.cli.terminal import print_json, print_table
+from lmtool.cli.terminal import print_result
+from lmtool.report.terminal_text import TextTable
 
 
 @click.command("count", cls=Command)
@@ -43,7 +44,5 @@ def command(
     counts = lmtool.count_ngrams(text, order=order, vocabulary=vocabulary, text_format=text_format)
     lmtool.write_counts(counts, output)
     sizes = [len(level.word) for level in counts.levels]
-    if as_json:
-        print_json({"ngrams": sizes})
-    else:
-        print_table(["order", "n-grams"], enumerate(sizes, 1), ">", err=True)
+    table = TextTable(["order", "n-grams"], enumerate(sizes, 1), ">")
+    print_result({"ngrams": sizes}, [table], as_json, ["-"])

@@ -10,7 +10,8 @@ import click
 
 import lmtool
 from lmtool.cli.options import INPUT, Command, Reader, lm_unit_option, text_options
-from lmtool.cli.terminal import print_json, print_table, printable
+from lmtool.cli.terminal import print_json, print_result, printable
+from lmtool.report.model_tables import ranking_table
 
 
 @click.command("identify", cls=Command)
@@ -45,21 +46,12 @@ def command(
         files = read.text(text_file)
         if per_line:
             _print_lines(lmtool.identify_lines(models, files, normaliser=normaliser), as_json)
-        else:
-            _print_ranking(lmtool.identify(models, files, normaliser=normaliser), as_json)
-
-
-def _print_ranking(result: lmtool.Identification, as_json: bool) -> None:
-    if as_json:
-        print_json(result.as_dict())
-        return
-    rows = [
-        [name, f"{own.perplexity:,.3f}", own.oovs, own.zero_probs]
-        for name, own in result.ranking.items()
-    ]
-    print_table(["model", "perplexity", "OOVs", "zeros"], rows)
-    margin = "" if math.isnan(result.margin) else f", by a margin of {result.margin:.3f}"
-    click.echo(f"Best: {printable(result.best)}{margin}.")
+            return
+        result = lmtool.identify(models, files, normaliser=normaliser)
+    print_result(result.as_dict(), [ranking_table(result)], as_json)
+    if not as_json:
+        margin = "" if math.isnan(result.margin) else f", by a margin of {result.margin:.3f}"
+        click.echo(f"Best: {printable(result.best)}{margin}.")
 
 
 def _print_lines(results: Iterator[tuple[int, str, lmtool.Identification]], as_json: bool) -> None:

@@ -2,16 +2,15 @@
 
 from __future__ import annotations
 
-from dataclasses import astuple
-
 import click
 
 import lmtool
-from lmtool.cli.model_output import ModelOutput, Table, output_options, print_figures
+from lmtool.cli.model_output import ModelOutput, output_options
 from lmtool.cli.options import INPUT, Command, NumberList, Reader, text_options
-from lmtool.cli.terminal import print_json
+from lmtool.cli.terminal import print_result
 from lmtool.errors import OptionError
 from lmtool.progress import note
+from lmtool.report.model_tables import mix_table
 
 
 @click.command("mix", cls=Command)
@@ -56,24 +55,4 @@ def command(
     output.write(mixed.model)
     if output.is_empty:
         note("The merged model was not written. Give --arpa or --binary to keep it.")
-    if as_json:
-        print_json(mixed.as_dict(paths))
-    else:
-        print_figures(_as_table(paths, models, mixed), outputs=output)
-
-
-def _as_table(
-    paths: tuple[str, ...], models: list[lmtool.BackoffModel], mixed: lmtool.Mixed
-) -> Table:
-    header: list[object] = ["model", "weight", "n-grams"]
-    parts = zip(paths, mixed.mixture.weights, models, strict=True)
-    rows: Table = [
-        [path, f"{weight:.4f}", sum(model.ngram_counts)] for path, weight, model in parts
-    ]
-    rows.append(["merged model", "", sum(mixed.model.ngram_counts)])
-    if mixed.exact and mixed.merged:
-        header += ["perplexity", "without OOVs", "shared words", "OOVs", "zeros"]
-        rows.insert(-1, ["exact mixture", "", ""])
-        for row, metrics in zip(rows, [*mixed.parts, mixed.exact, mixed.merged], strict=True):
-            row += astuple(metrics)
-    return [header, *rows]
+    print_result(mixed.as_dict(paths), [mix_table(mixed, paths, models)], as_json, output)

@@ -1,20 +1,16 @@
-"""Where a command that edits a model writes it, and where its figures go."""
+"""The options of commands that make or edit a model."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable
 from typing import NamedTuple
 
 import click
 
 import lmtool
-from lmtool.cli.options import OUTPUT, bundled
-from lmtool.cli.terminal import print_table
+from lmtool.cli.options import INPUT, OUTPUT, bundled, stacked, text_options
+from lmtool.cli.terminal import print_result
 from lmtool.errors import OptionError
-from lmtool.files import STANDARD_OUTPUT
-
-Table = list[list[object]]
-"""A header, then rows."""
+from lmtool.report.terminal_text import TextTable
 
 
 class ModelOutput(NamedTuple):
@@ -46,11 +42,13 @@ output_options = bundled(
 )
 
 
-def print_figures(*tables: Table, outputs: Iterable[str | None]) -> None:
-    """On standard output, unless the model went there."""
-    err = any(path in STANDARD_OUTPUT for path in outputs)
-    for number, (header, *rows) in enumerate(tables):
-        if number:
-            click.echo(err=err)
-        cells = [[f"{c:.2f}" if isinstance(c, float) else c for c in row] for row in rows]
-        print_table(list(map(str, header)), cells, err=err)
+change_options = stacked(
+    click.option(
+        "--dev", type=INPUT, metavar="TEXT", help="Show this text's perplexity before and after."
+    ),
+    text_options,
+)
+
+
+def print_figures(table: TextTable, outputs: list[str]) -> None:
+    print_result({}, [table], False, outputs)

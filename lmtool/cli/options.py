@@ -160,6 +160,12 @@ class Reader:
     def optional_text(self, path: str | None) -> "lmtool.TextFiles | None":
         return None if path is None else self.text(path)
 
+    def sentences(self, path: str | None, normaliser: "lmtool.Normaliser") -> list[str]:
+        """Read before the work, so that a bad file wastes none; and once, as it may be a pipe."""
+        from lmtool.text.sources import read_sentences
+
+        return [] if path is None else read_sentences(self.text(path), normaliser)
+
     def model(self, path: str) -> "lmtool.BackoffModel":
         return lmtool.load_model(path, encoding=self.encoding)
 

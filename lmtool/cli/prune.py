@@ -5,10 +5,11 @@ from __future__ import annotations
 import click
 
 import lmtool
-from lmtool.cli.model_change import Change, change_options, read_dev
-from lmtool.cli.model_output import ModelOutput, output_options, print_figures
+from lmtool.cli.model_output import ModelOutput, change_options, output_options
 from lmtool.cli.options import INPUT, Command, Reader
-from lmtool.cli.terminal import print_json
+from lmtool.cli.terminal import print_result
+from lmtool.editing.change import ModelChange
+from lmtool.report.model_tables import change_table
 
 
 @click.command("prune", cls=Command)
@@ -54,7 +55,7 @@ def command(
       lmtool prune model.lmb --threshold 1e-7 --order 3 --text corpus.txt --binary small.lmb
     """
     output.require()
-    sentences = read_dev(dev, normaliser, read)
+    sentences = read.sentences(dev, normaliser)
     model = read.model(model_path)
     pruned = lmtool.prune_model(
         model,
@@ -66,8 +67,5 @@ def command(
         refit=not no_refit,
     )
     output.write(pruned)
-    change = Change(model, pruned, sentences)
-    if as_json:
-        print_json(change.as_json())
-    else:
-        print_figures(change.as_table(), outputs=output)
+    change = ModelChange(model, pruned, sentences)
+    print_result(change.as_dict(), [change_table(change)], as_json, output)

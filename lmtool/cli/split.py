@@ -4,7 +4,8 @@ import click
 
 import lmtool
 from lmtool.cli.options import INPUT, OUTPUT, Command, NumberList, encoding_option, json_option
-from lmtool.cli.terminal import print_json, print_table
+from lmtool.cli.terminal import print_result
+from lmtool.report.terminal_text import TextTable
 
 
 @click.command("split", cls=Command)
@@ -63,7 +64,5 @@ def command(
         seed=seed or 0,
     )
     rows = list(zip(parts, sizes, outputs, strict=True))
-    if as_json:
-        print_json({part: {"lines": lines, "path": path} for part, lines, path in rows})
-    else:
-        print_table(["part", "lines", "file"], rows, "<><", err="-" in outputs)
+    result = {part: {"lines": lines, "path": path} for part, lines, path in rows}
+    print_result(result, [TextTable(["part", "lines", "file"], rows, "<><")], as_json, outputs)

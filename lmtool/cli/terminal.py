@@ -2,45 +2,21 @@
 
 import json
 import logging
-import math
-import re
 import sys
-import unicodedata
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 
 import click
 
 from lmtool import progress
-
-_CONTROL_CHARACTER = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
-
-
-def printable(text: str) -> str:
-    """Escape the control characters with which a user's text could drive the terminal."""
-    return _CONTROL_CHARACTER.sub(lambda match: ascii(match[0])[1:-1], text)
-
-
-def display_width(text: str) -> int:
-    if text.isascii():
-        return len(text)
-    visible = (c for c in text if unicodedata.category(c) not in ("Mn", "Me", "Cf"))
-    return sum(2 if unicodedata.east_asian_width(c) in "WF" else 1 for c in visible)
+from lmtool.files import STANDARD_OUTPUT
+from lmtool.report.terminal_text import TextTable, json_value
+from lmtool.report.terminal_text import display_width as display_width
+from lmtool.report.terminal_text import printable as printable
 
 
 def print_json(result: Mapping[str, object]) -> None:
-    """Print one JSON object. Infinite and undefined numbers become null."""
-    click.echo(json.dumps(_json_value(result), allow_nan=False))
-
-
-def _json_value(value: object) -> object:
-    if hasattr(value, "tolist"):
-        value = value.tolist()
-    if isinstance(value, Mapping):
-        return {key: _json_value(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_json_value(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+    click.echo(json.dumps(json_value(result), allow_nan=False))
 
 
 def print_table(
@@ -50,22 +26,25 @@ def print_table(
     *,
     err: bool = False,
 ) -> None:
-    """Print aligned columns, never wrapped or cut. Integers get thousands separators.
-
-    `align` has a < or a > for each of the first columns; the others align right.
-    """
-    cells = [
-        [f"{cell:,}" if isinstance(cell, int) else printable(str(cell)) for cell in row]
-        for row in ([header, *rows] if header else rows)
-    ]
-    widths = [max(map(display_width, column)) for column in zip(*cells, strict=True)]
-    for number, row in enumerate(cells):
-        padded = []
-        for cell, width, side in zip(row, widths, align.ljust(len(widths), ">"), strict=False):
-            padding = " " * (width - display_width(cell))
-            padded.append(cell + padding if side == "<" else padding + cell)
-        line = "  ".join(padded).rstrip()
+    for number, line in enumerate(TextTable(header, rows, align).lines()):
         click.echo(click.style(line, bold=True) if header and number == 0 else line, err=err)
+
+
+def print_result(
+    result: Mapping[str, object],
+    tables: Iterable[TextTable],
+    as_json: bool,
+    outputs: Iterable[str | None] = (),
+) -> None:
+    """As JSON or as tables, which go to stderr if one of the command's `outputs` has stdout."""
+    if as_json:
+        print_json(result)
+        return
+    err = any(path in STANDARD_OUTPUT for path in outputs)
+    for number, (header, rows, align, title) in enumerate(tables):
+        if number or title:
+            click.echo("\n" + title if number and title else title, err=err)
+        print_table(header, rows, align, err=err)
 
 
 class _NoteHandler(logging.Handler):

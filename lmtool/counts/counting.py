@@ -15,7 +15,7 @@ from lmtool.groups import ABSENT, sort_into_groups
 from lmtool.kernels import Flags, Ints
 from lmtool.parallel import run_blocks, slices
 from lmtool.progress import stage
-from lmtool.text.corpus import Corpus, read_corpus
+from lmtool.text.corpus import Corpus, corpus_settings, read_corpus
 from lmtool.text.format import TextFormat
 from lmtool.text.selection import VocabularyOptions
 from lmtool.text.sources import Text
@@ -31,14 +31,16 @@ def count_ngrams(
     text_format: TextFormat | None = None,
 ) -> NgramCounts:
     """Count the n-grams of orders 1 to `order` in a path or in any iterable of sentences."""
-    check_order(order)
-    corpus = read_corpus(text, text_format or TextFormat(), vocabulary or VocabularyOptions())
+    order = check_order(order)
+    corpus = read_corpus(text, *corpus_settings(text_format, vocabulary))
     return count_corpus(corpus, order)
 
 
-def check_order(order: int) -> None:
-    if not 1 <= order <= MAX_ORDER:
-        raise OptionError(f"The order is {order}. Give one from 1 to {MAX_ORDER}.")
+def check_order(order: int) -> int:
+    """As a Python int, whatever kind of whole number it was."""
+    if order not in range(1, MAX_ORDER + 1):
+        raise OptionError(f"The order is {order!r}. Give one from 1 to {MAX_ORDER}.")
+    return int(order)
 
 
 def count_corpus(corpus: Corpus, order: int) -> NgramCounts:
@@ -47,7 +49,9 @@ def count_corpus(corpus: Corpus, order: int) -> NgramCounts:
         levels = count_tokens(
             corpus.tokens.array(), len(corpus.vocabulary), order, corpus.is_closed
         )
-    return NgramCounts(corpus.vocabulary, corpus.text_format, corpus.is_closed, (*levels,), corpus)
+    return NgramCounts(
+        corpus.vocabulary, corpus.text_format, corpus.is_closed, (*levels,), corpus, corpus.files
+    )
 
 
 def count_tokens(

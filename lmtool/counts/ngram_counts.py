@@ -6,13 +6,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from lmtool.errors import OptionError
 from lmtool.files import FilePath
-from lmtool.groups import group_of_items, group_sizes
+from lmtool.groups import ABSENT, group_of_items, group_sizes
 from lmtool.kernels import Array, Flags, Ints
 from lmtool.parallel import map_blocks, slices
 from lmtool.text.corpus import Corpus
 from lmtool.text.format import TextFormat
-from lmtool.text.vocabulary import SENTENCE_START, UNKNOWN, Vocabulary
+from lmtool.text.vocabulary import SENTENCE_END, SENTENCE_START, UNKNOWN, Vocabulary
+from lmtool.trie import find_ngrams
 
 _DENSE_COUNTS = 1 << 10
 
@@ -41,7 +43,10 @@ class OrderCounts:
 
 @dataclass(frozen=True, repr=False)
 class NgramCounts:
-    """The counts of a text up to some order, from which any number of models can be built."""
+    """The counts of a text up to some order, from which any number of models can be built.
+
+    `counts["set a"]` is one n-gram's count, and `+` or `sum` adds the counts of several texts.
+    """
 
     vocabulary: Vocabulary
     text_format: TextFormat
@@ -50,23 +55,52 @@ class NgramCounts:
     """A trie, as `lmtool.trie` describes it, with every prefix and suffix."""
     corpus: Corpus | None = None
     """The text itself, which counts read from a file do not have."""
+    text_files: tuple[FilePath, ...] = ()
     count_files: tuple[FilePath, ...] = ()
+
+    __iter__ = None  # Python would otherwise index it by 0, 1, 2...
 
     @property
     def order(self) -> int:
         return len(self.levels)
 
     @property
-    def text_files(self) -> tuple[FilePath, ...]:
-        return self.corpus.files if self.corpus else ()
-
-    @property
     def files(self) -> tuple[FilePath, ...]:
         """All that the counts were read from."""
         return self.text_files + self.count_files
 
+    def __getitem__(self, ngram: str | Sequence[str]) -> int:
+        """How often an n-gram occurs. A word outside the vocabulary counts as the unknown word."""
+        tokens = self.text_format.tokens(ngram if isinstance(ngram, str) else " ".join(ngram))
+        if not 1 <= len(tokens) <= self.order:
+            raise OptionError(f"That is a {len(tokens)}-gram. These counts have 1 to {self.order}.")
+        words = np.array([[self.vocabulary.id_of(token)] for token in tokens], np.int32)
+        if words.tolist() == [[SENTENCE_START]]:
+            words[:] = SENTENCE_END  # It is never predicted, so its own count is zero.
+        [place] = find_ngrams(self.levels, words)
+        return 0 if place == ABSENT else int(self.levels[len(tokens) - 1].count[place])
+
+    def __add__(self, other: "NgramCounts | int") -> "NgramCounts":
+        """The counts of both texts, without the texts. Adding 0 lets `sum` start."""
+        from lmtool.counts.adding import add_counts
+
+        if isinstance(other, NgramCounts):
+            return add_counts(self, other)
+        return self if other == 0 else NotImplemented
+
+    __radd__ = __add__
+
     def __repr__(self) -> str:
         return f"<NgramCounts of {[len(level.word) for level in self.levels]} n-grams>"
+
+
+def require_counts(given: object) -> NgramCounts:
+    if not isinstance(given, NgramCounts):
+        raise OptionError(
+            f"This needs NgramCounts, and got a {type(given).__name__}. "
+            "Give those of `count_ngrams` or `read_counts`."
+        )
+    return given
 
 
 def unigram_counts(word_count: Array, is_closed: bool) -> OrderCounts:

@@ -90,7 +90,7 @@ def boost_model(
     """
     if not 1 <= factor <= MAX_FACTOR:
         raise OptionError(f"The factor is {factor:g}. Give a number from 1 to {MAX_FACTOR:,.0f}.")
-    factors = read_phrases(phrases, require_model(model), factor, normaliser)
+    factors = read_phrases(phrases, require_model(model), float(factor), normaliser)
     model = as_distribution(model)
     with stage("Boosting"):
         extended = _add_words(model, (word for phrase in factors for word in phrase))

@@ -1,10 +1,13 @@
 """What an edit did to a model: its size, and its perplexity on a text, before and after."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from itertools import zip_longest
+from typing import TYPE_CHECKING
 
-from lmtool.model.backoff import BackoffModel
-from lmtool.model.perplexity import perplexity
+if TYPE_CHECKING:
+    from lmtool.model.backoff import BackoffModel
 
 _DEV_LABELS = {
     "perplexity": "Perplexity with OOVs",
@@ -15,6 +18,8 @@ _DEV_LABELS = {
 
 class ModelChange:
     def __init__(self, before: BackoffModel, after: BackoffModel, dev: Sequence[str] = ()) -> None:
+        from lmtool.model.perplexity import perplexity  # `--help` imports this module.
+
         self._models = before, after
         self._perplexities = [perplexity(model, dev) for model in self._models if dev]
 

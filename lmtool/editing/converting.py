@@ -41,7 +41,7 @@ def convert_model(
     """
     model = require_model(model)
     if order is not None:
-        model = _with_order(model, order)
+        model = _with_order(model, int(order))
     if renormalise:
         model = renormalised(model)
     if words is not None:

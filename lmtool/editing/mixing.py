@@ -1,7 +1,7 @@
 """Mixing models: fitting the weights, merging, and comparing the results on held-out text."""
 
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass
 
 import numpy as np
@@ -129,7 +129,7 @@ def mix_models(
 def _listed(models: Iterable[BackoffModel]) -> list[BackoffModel]:
     if isinstance(models, BackoffModel | str | os.PathLike):
         raise OptionError("There is only one model. Give a list of two or more to mix.")
-    return list(map(require_model, models))
+    return list(map(require_model, models.values() if isinstance(models, Mapping) else models))
 
 
 def _fit_weights(parts: Sequence[Part], tokens: Ints) -> list[float]:

@@ -57,7 +57,7 @@ def prune_model(
     tokens = None if text is None else read_sample(model, text, normaliser)
     model = as_distribution(model)
     ngrams = sum(model.ngram_counts)
-    size, order = int(size or ngrams), order or model.order
+    size, order = int(size or ngrams), int(order or model.order)
     if model.order == 1 or (not threshold and size >= ngrams and order >= model.order):
         note(
             f"There is nothing to prune: the model has {ngrams:,} n-grams, to order {model.order}."

@@ -1,6 +1,6 @@
 """What may follow a context: the likeliest words, and those that were seen there."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import repeat
 from typing import NamedTuple
 
@@ -9,7 +9,7 @@ import numpy as np
 from lmtool.counts.ngram_counts import NgramCounts
 from lmtool.errors import OptionError
 from lmtool.groups import ABSENT
-from lmtool.model.arguments import require_scorer
+from lmtool.model.arguments import require_model, require_scorer
 from lmtool.model.backoff import BackoffModel
 from lmtool.model.prediction import (
     context_tokens,
@@ -41,7 +41,7 @@ class Continuation(NamedTuple):
 
 def complete(
     model: TokenModel,
-    context: str = "",
+    context: str | Sequence[str] = "",
     *,
     starts_with: str = "",
     top: int = 10,
@@ -58,6 +58,7 @@ def complete(
     if not require_scorer(model).settings.is_distribution:
         note("This model's scores are not probabilities: they do not sum to one.")
     vocabulary, text_format = model.vocabulary, model.settings.text_format
+    context = _as_text(context)
     note_unknown_words(vocabulary, context_tokens(text_format, context, mid_sentence))
     prob = next_word_probs(model, context, mid_sentence=mid_sentence)
     prob[UNKNOWN] = 0
@@ -73,13 +74,15 @@ def complete(
     return [Completion(vocabulary[word], float(prob[word])) for word in best.tolist()]
 
 
-def continuations(source: BackoffModel | NgramCounts, context: str) -> list[Continuation]:
+def continuations(
+    source: BackoffModel | NgramCounts, context: str | Sequence[str]
+) -> list[Continuation]:
     """The words that a model or counts list after exactly this context, likeliest first.
 
     Start the context with `<s>` for the start of a sentence.
     """
-    text_format = (source.settings if isinstance(source, BackoffModel) else source).text_format
-    tokens = context_tokens(text_format, context, mid_sentence=True)
+    settings = source if isinstance(source, NgramCounts) else require_model(source).settings
+    tokens = context_tokens(settings.text_format, _as_text(context), mid_sentence=True)
     if len(tokens) >= source.order:
         raise OptionError(
             f"The context has length {len(tokens)}, and order {source.order} holds contexts up to "
@@ -94,6 +97,10 @@ def continuations(source: BackoffModel | NgramCounts, context: str) -> list[Cont
     listed = _listed_after(source, len(tokens), ngram)
     possible = [own for own in listed if own.prob and own.word != START_SPELLING]
     return sorted(possible, key=lambda own: -own.prob)
+
+
+def _as_text(context: str | Sequence[str]) -> str:
+    return context if isinstance(context, str) else " ".join(context)
 
 
 def _listed_after(

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lmtool.building.build import build_model
-from lmtool.counts.ngram_counts import NgramCounts, counts_of_counts, is_predicted
+from lmtool.counts.ngram_counts import NgramCounts, counts_of_counts, is_predicted, require_counts
 from lmtool.errors import OptionError
 from lmtool.kernels import Doubles, Longs
 from lmtool.model.prediction import continuations_of, next_log10_probs, note_unknown_words
@@ -49,6 +49,7 @@ def good_turing_table(
     counts: NgramCounts, *, order: int | None = None, max_count: int = 10
 ) -> list[CountOfCounts]:
     """A row for each count from 0 to `max_count`, of one order: by default the highest."""
+    counts = require_counts(counts)
     order = counts.order if order is None else order
     if not 1 <= order <= counts.order:
         raise OptionError(f"The order is {order}. Give one from 1 to {counts.order}.")
@@ -72,7 +73,7 @@ def bigram_matrices(
     counts: NgramCounts, words: Sequence[str], *, smoothing: str | Smoothing = "mle"
 ) -> BigramMatrices:
     """The bigrams among some words, which are normalised as the text was."""
-    if counts.order < 2:
+    if require_counts(counts).order < 2:
         raise OptionError("The matrices are of bigrams. Count to an --order of 2 or more.")
     listed = words.split() if isinstance(words, str) else words
     tokens = tuple(token for word in listed for token in counts.text_format.entry_tokens(word))

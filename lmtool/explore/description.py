@@ -38,5 +38,8 @@ def describe(source: TokenModel | NgramCounts) -> dict[str, Any]:
 
 def write_vocabulary(source: TokenModel | NgramCounts, path: FilePath) -> None:
     """One word per line, the three symbols first, as `--vocab` reads them."""
-    check_outputs([path], (source if isinstance(source, NgramCounts) else source.settings).files)
+    check_outputs(
+        [path],
+        (source if isinstance(source, NgramCounts) else require_scorer(source).settings).files,
+    )
     write_lines(path, source.vocabulary)

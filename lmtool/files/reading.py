@@ -150,7 +150,10 @@ def _reporting_read_errors(name: str) -> Iterator[None]:
     try:
         yield
     except FileNotFoundError:
-        raise InputError("there is no such file", "Check the path", name) from None
+        remedy = (
+            "Only a shell expands ~; give the whole path" if name[:1] == "~" else "Check the path"
+        )
+        raise InputError("there is no such file", remedy, name) from None
     except _READ_ERRORS as error:
         if Path(name).is_dir():
             raise InputError("this is a folder", "Name a file", name) from None

@@ -57,6 +57,8 @@ class ModelSettings:
 def settings_to_json(settings: ModelSettings, unknown_word: str) -> str:
     """One line of ASCII. It is of version 1 wherever it can be, so that older releases read it."""
     text_format = settings.text_format
+    if not isinstance(text_format.normaliser, Normaliser):
+        raise OptionError("A file can remember only a `Normaliser`. Rewrite the text beforehand.")
     normaliser = {name: value for name, value in asdict(text_format.normaliser).items() if value}
     is_version_1 = normaliser.keys() <= _VERSION_1_NORMALISING and normaliser.get("case") != "fold"
     stored: dict[str, object] = {

@@ -1,1 +1,1 @@
-"""Results as files to look at: a web page, a spreadsheet, plots."""
+"""Results to look at: text tables, a web page, a spreadsheet, plots."""

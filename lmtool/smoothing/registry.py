@@ -59,6 +59,11 @@ class Smoothing:
     seed: int | None = None
 
     def __post_init__(self) -> None:
+        if self.lambdas is not None and not isinstance(self.lambdas, list | tuple):
+            object.__setattr__(self, "lambdas", tuple(map(float, self.lambdas)))
+        for option, value in self.options().items():
+            if hasattr(value, "item"):  # A NumPy number would bring its precision into the model.
+                object.__setattr__(self, option, value.item())
         if self.method not in METHODS:
             raise OptionError(
                 f"There is no smoothing method {self.method!r}. Choose from {', '.join(METHODS)}."
@@ -78,6 +83,10 @@ class Smoothing:
                 raise OptionError(f"--{flag} is {value}. Give a number above 0, and 1 at most.")
         if self.lambdas is not None:
             self._check_lambdas(self.lambdas)
+
+    def __repr__(self) -> str:
+        options = "".join(f", {name}={value!r}" for name, value in self.options().items())
+        return f"Smoothing({self.method!r}{options})"
 
     def smoother_class(self) -> "type[Smoother]":
         found: type[Smoother] = resolve_name(f"lmtool.smoothing.{METHODS[self.method]}")

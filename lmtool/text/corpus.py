@@ -58,6 +58,17 @@ class Corpus:
     files: tuple[FilePath, ...] = ()
 
 
+def corpus_settings(
+    text_format: TextFormat | None, vocabulary: VocabularyOptions | None
+) -> tuple[TextFormat, VocabularyOptions]:
+    """The two keywords of every call that counts, with their defaults."""
+    if not isinstance(text_format, TextFormat | None):
+        raise OptionError("Give `text_format=lmtool.TextFormat(unit=..., normaliser=...)`.")
+    if not isinstance(vocabulary, VocabularyOptions | None):
+        raise OptionError("Give `vocabulary=lmtool.VocabularyOptions(words=..., max_size=...)`.")
+    return text_format or TextFormat(), vocabulary or VocabularyOptions()
+
+
 def read_corpus(
     text: Text, text_format: TextFormat, options: VocabularyOptions, store: TokenStore | None = None
 ) -> Corpus:

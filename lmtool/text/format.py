@@ -41,6 +41,8 @@ class TextFormat:
     def __post_init__(self) -> None:
         if self.unit not in ("word", "char"):
             raise OptionError(f"There is no unit {self.unit!r}. Choose word or char.")
+        if self.normaliser is None:
+            object.__setattr__(self, "normaliser", Normaliser())
         if self.unit == "word" and self.space_token != SPACE_TOKEN:
             raise OptionError("Only a model of characters can drop spaces. Add --unit char.")
         if self.space_token is not None and not WORD.fullmatch(self.space_token):

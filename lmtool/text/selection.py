@@ -1,7 +1,7 @@
 """Choosing a model's vocabulary from the words of its corpus."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -29,7 +29,7 @@ class VocabularyOptions:
 
     min_count: int = 1
     max_size: int | None = None
-    words: FilePath | TextFiles | Iterable[str] | None = None
+    words: FilePath | TextFiles | Iterable[str] | None = field(default=None, repr=False)
     closed: bool = False
     unknown_word: str = "<unk>"
 
@@ -67,7 +67,9 @@ def select_vocabulary(
     by_spelling = np.array(
         sorted(np.flatnonzero(is_candidate).tolist(), key=words.__getitem__), np.int64
     )
-    ranked = by_spelling[np.argsort(-word_count[by_spelling], kind="stable")][: options.max_size]
+    ranked = by_spelling[np.argsort(-word_count[by_spelling], kind="stable")][
+        : options.max_size and int(options.max_size)
+    ]
     kept = np.append(np.arange(FIRST_WORD), ranked)
     new_id = np.full(table.size, UNKNOWN, np.int32)
     new_id[kept] = np.arange(len(kept))

@@ -13,7 +13,7 @@ from lmtool.errors import InputError, OptionError, excerpt
 from lmtool.files import FilePath
 from lmtool.files.reading import open_input, source_name
 from lmtool.files.signatures import model_kind
-from lmtool.progress import stage
+from lmtool.progress import note, stage
 from lmtool.text.format import TextFormat
 from lmtool.text.normalise import Normaliser
 from lmtool.transcripts.choices import FORMATS
@@ -215,6 +215,8 @@ def _sentence_blocks(sentences: Iterator[str | Sequence[str]]) -> Iterator[LineB
             item if isinstance(item, str) else _joined(item, line)
             for line, item in enumerate(batch, first_line)
         ]
+        if first_line == 1 and lines[0].strip().count("\n") > 1:
+            note("A string of several lines is one sentence. For one each, give `.splitlines()`.")
         joined = "\n".join([*(line.replace("\n", " ") for line in lines), ""])
         try:
             yield LineBlock(joined.encode(), first_line, 0, name)

@@ -35,6 +35,8 @@ def split_corpus(
         ratios: The size of each part, on any scale.
         shuffle: Deal the lines at random, not in runs. Each part keeps the order of the text.
     """
+    if isinstance(outputs, str | os.PathLike):
+        raise OptionError("`outputs` is one path. Give a list, with a path for each part.")
     text, outputs, ratios = files_or_sentences(text), list(outputs), list(ratios)
     check_outputs(outputs, files_of(text))
     if len(ratios) != len(outputs) or not all(0 <= r < math.inf for r in ratios) or not any(ratios):

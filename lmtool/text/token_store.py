@@ -14,7 +14,7 @@ from lmtool.kernels import Ints
 class TokenStore:
     """Blocks of tokens. Once `spill_path(tokens so far)` gives a path, they move there."""
 
-    def __init__(self, spill_path: Callable[[int], Path | None] = lambda tokens: None) -> None:
+    def __init__(self, spill_path: Callable[[int], Path | None] | None = None) -> None:
         self._spill_path = spill_path
         self._path: Path | None = None
         self._blocks: list[Ints] = []
@@ -33,7 +33,8 @@ class TokenStore:
         self._blocks.append(tokens.copy())
         self._block_sizes.append(len(tokens))
         self._length += len(tokens)
-        self._path = self._path or self._spill_path(self._length)
+        if self._spill_path and not self._path:
+            self._path = self._spill_path(self._length)
         if self._path:
             with reporting_write_errors(self._path), self._path.open("ab") as file:
                 file.writelines(block.data for block in self._blocks)

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import lmtool
-from lmtool.cli.terminal import _json_value
+from lmtool.report.terminal_text import json_value
 
 DATA = Path(__file__).parents[2] / "data"
 DEV, TEST, REF = DATA / "dev.txt", DATA / "test.txt", DATA / "dev.ref"
@@ -31,7 +31,7 @@ def same(run, caplog):
         printed = json.loads(run(*arguments, "--json").stdout)
         notes = list(caplog.messages)
         caplog.clear()
-        expected = json.loads(json.dumps(_json_value(call())))
+        expected = json.loads(json.dumps(json_value(call())))
         assert {key: printed[key] for key in expected} == expected
         assert caplog.messages == notes
         if Path("shell").exists():

@@ -5,28 +5,28 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from lmtool.counts.adding import next_level, sum_counts
 from lmtool.counts.counting import check_order
 from lmtool.counts.ngram_counts import (
     NgramCounts,
     OrderCounts,
-    contexts_that_start_sentences,
     unigram_counts,
     without_unknown_words,
 )
 from lmtool.errors import InputError, OptionError, excerpt
 from lmtool.files import FilePath
-from lmtool.groups import ABSENT, group_of_items, group_sizes, starts_from_sizes, sum_by_group
+from lmtool.groups import ABSENT, group_of_items
 from lmtool.kernels import Flags, Ints, Longs
 from lmtool.progress import note, stage
 from lmtool.storage.count_files.parsing import Entries, parse_entries
-from lmtool.text.corpus import check_coverage
+from lmtool.text.corpus import check_coverage, corpus_settings
 from lmtool.text.format import TextFormat
 from lmtool.text.selection import VocabularyOptions, select_vocabulary
 from lmtool.text.sources import TextFiles, files_of, text_name, unparsed_blocks
 from lmtool.text.vocabulary import FIRST_WORD, SENTENCE_END, SENTENCE_START, UNKNOWN, Vocabulary
 from lmtool.text.word_lists import read_word_list
 from lmtool.text.word_table import WordTable
-from lmtool.trie import find_after, find_ngrams, spell_out
+from lmtool.trie import find_ngrams, spell_out
 
 _ALL_ORDERS = "Give the counts of all orders from 1, with none cut off"
 
@@ -48,8 +48,8 @@ def read_counts(
     if not paths:
         raise OptionError("There are no count files to read. Name at least one.")
     if order is not None:
-        check_order(order)
-    options, text_format = vocabulary or VocabularyOptions(), text_format or TextFormat()
+        order = check_order(order)
+    text_format, options = corpus_settings(text_format, vocabulary)
     files = TextFiles(*paths, encoding=encoding)
     source = text_name(files)
     table = Vocabulary.from_words([], options.unknown_word).new_table()
@@ -62,7 +62,7 @@ def read_counts(
     unigrams = _joined(entries.pop(1, []), 1)
     _check_unigrams(unigrams, table, source)
     chosen, new_id = _choose_vocabulary(table, unigrams, options, text_format, source)
-    word_count = _sum_counts(new_id[unigrams.words[0]], unigrams.occurrences, len(chosen))
+    word_count = sum_counts(new_id[unigrams.words[0]], unigrams.occurrences, len(chosen))
     check_coverage(word_count, options)
     trie = _Trie(chosen, source, [unigram_counts(word_count, options.closed)])
     with stage("Sorting counts", order - 1) as advance:
@@ -80,10 +80,6 @@ def _joined(parts: list[Entries], order: int) -> Entries:
     empty = Entries(np.empty((order, 0), np.int32), np.empty(0, np.int64))
     words, count = zip(empty, *parts, strict=True)
     return Entries(np.concatenate(words, axis=1), np.concatenate(count))
-
-
-def _sum_counts(group: Ints, count: Longs, groups: int) -> Longs:
-    return sum_by_group(group, count, groups).astype(np.int64)
 
 
 def _check_unigrams(unigrams: Entries, table: WordTable, source: str) -> None:
@@ -112,7 +108,7 @@ def _choose_vocabulary(
         tokens = [_single_token(word.decode(), text_format, source) for word in words]
         table = Vocabulary.from_words([], options.unknown_word).new_table()
         token_of_word[FIRST_WORD:] = table.add_spellings(" ".join([*tokens, ""]).encode())
-    token_count = _sum_counts(token_of_word[unigrams.words[0]], unigrams.occurrences, table.size)
+    token_count = sum_counts(token_of_word[unigrams.words[0]], unigrams.occurrences, table.size)
     listed = None if options.words is None else read_word_list(options.words, text_format)
     vocabulary, new_id = select_vocabulary(table, token_count, options, listed)
     return vocabulary, new_id[token_of_word]
@@ -149,15 +145,9 @@ class _Trie:
         context = find_ngrams(self.levels, words[:-1])
         self._refuse_gaps(words, context == ABSENT, slice(None, -1))
 
-        keys, ngram = np.unique(context.astype(np.int64) << 32 | words[-1], return_inverse=True)
-        context, word = (keys >> 32).astype(np.int32), keys.astype(np.int32)
-        suffix = word if order == 2 else find_after(lower, lower.suffix[context], word)
-        self._refuse_gaps(words, (suffix == ABSENT)[ngram], slice(1, None))
-
-        count = _sum_counts(ngram.astype(np.int32), count, len(keys))
-        context_start = starts_from_sizes(group_sizes(context, len(lower.word)))
-        starts_sentence = contexts_that_start_sentences(lower, order)
-        self.levels.append(OrderCounts(word, context_start, suffix, count, count, starts_sentence))
+        level, place = next_level(self.levels, context, words[-1], count)
+        self._refuse_gaps(words, (level.suffix == ABSENT)[place], slice(1, None))
+        self.levels.append(level)
         self._note_wrong_totals()
 
     def _refuse_gaps(self, words: Ints, lacks_part: Flags, part: slice) -> None:
@@ -170,7 +160,7 @@ class _Trie:
         """In the counts of a text, a context is followed by a word as often as it occurs."""
         lower, level = self.levels[-2:]
         context = group_of_items(level.context_start)
-        total = _sum_counts(context, level.count, len(lower.word))
+        total = sum_counts(context, level.count, len(lower.word))
         is_wrong = (total != lower.count) & (lower.count > 0) & (lower.word != SENTENCE_END)
         is_wrong[context[level.count == 0]] = False
         if is_wrong.any():

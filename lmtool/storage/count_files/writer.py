@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from lmtool.counts.ngram_counts import NgramCounts
+from lmtool.counts.ngram_counts import NgramCounts, require_counts
 from lmtool.files import FilePath
 from lmtool.files.writing import check_outputs, open_output
 from lmtool.kernels import Bytes, Ints, Longs, kernel
@@ -23,7 +23,7 @@ def write_counts(counts: NgramCounts, path: FilePath) -> None:
     Zero counts are written too, so that words which were listed but not seen stay known. The
     path may be a count file that was read, but not the text that was counted.
     """
-    check_outputs([path], counts.text_files)
+    check_outputs([path], require_counts(counts).text_files)
     sizes = [len(level.word) for level in counts.levels]
     with open_output(path) as file, stage("Writing counts", sum(sizes)) as advance:
         for order, size in enumerate(sizes, 1):
