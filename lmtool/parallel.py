@@ -12,10 +12,13 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from functools import cache, partial
 from itertools import chain, islice
-from typing import Generic, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 from lmtool.container import core_limits
 from lmtool.errors import OptionError
+
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -120,3 +123,12 @@ def run_blocks(work: Callable[[Item], object], items: Iterable[Item]) -> None:
 
 def slices(length: int, block_size: int = 1 << 17) -> list[slice]:
     return [slice(start, min(start + block_size, length)) for start in range(0, length, block_size)]
+
+
+def take_in_blocks(values: "NDArray[Any]", places: "NDArray[Any]") -> "NDArray[Any]":
+    """`values.take(places)` on all threads, for places that are known to be in range."""
+    import numpy as np  # `--threads` imports this module before it is known to be needed.
+
+    taken = np.empty(len(places), values.dtype)
+    run_blocks(lambda b: values.take(places[b], out=taken[b], mode="clip"), slices(len(places)))
+    return taken

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 import lmtool
+from lmtool.cli.help_sections import SectionedCommand
 from lmtool.errors import OptionError
 from lmtool.files import STANDARD_OUTPUT, matching_files
 from lmtool.files.writing import check_outputs
@@ -28,7 +29,7 @@ INPUT = click.Path(allow_dash=True, readable=False)
 OUTPUT = click.Path(allow_dash=True, readable=False)
 
 
-class Command(click.Command):
+class Command(SectionedCommand):
     """Refuses, before any work is done, paths that would lose an input or a result."""
 
     def invoke(self, ctx: click.Context) -> Any:

@@ -8,7 +8,7 @@ import numpy as np
 from lmtool.groups import ABSENT, group_of_items, group_sizes, sort_into_groups, starts_from_sizes
 from lmtool.kernels import Array, Floats, Ints, Longs
 from lmtool.model.arrays import Level
-from lmtool.parallel import map_blocks, run_blocks, slices
+from lmtool.parallel import map_blocks, slices, take_in_blocks
 from lmtool.trie import find_ngrams, spell_out, suffix_links
 
 
@@ -81,13 +81,13 @@ class LevelAssembler:
             return Level(word, starts_from_sizes(group_sizes(context, contexts)), *values)
         # lmplz sorts by the last word first, so there a stable sort by context is all it takes.
         places, start = sort_into_groups(context, contexts)
-        sorted_word = _take(word, places)
+        sorted_word = take_in_blocks(word, places)
         if not _is_ascending(lambda b: _keys(group_of_items(start, b), sorted_word[b]), len(word)):
             places = np.unique(_keys(context, word), return_index=True)[1].astype(np.int32)
             self.repeats += len(word) - len(places)
             start = starts_from_sizes(group_sizes(context[places], contexts))
-            sorted_word = _take(word, places)
-        return Level(sorted_word, start, *(_take(v, places[: len(v)]) for v in values))
+            sorted_word = take_in_blocks(word, places)
+        return Level(sorted_word, start, *(take_in_blocks(v, places[: len(v)]) for v in values))
 
     def _missing_suffixes(self, order: int) -> Ints:
         def missing_in(ngrams: slice) -> Ints:
@@ -159,9 +159,3 @@ def _is_ascending(keys_of: Callable[[slice], Longs], length: int) -> bool:
         return bool((keys[1:] > keys[:-1]).all())
 
     return all(map_blocks(ascends, slices(length)))
-
-
-def _take(values: Array, places: Array) -> Array:
-    taken = np.empty(len(places), values.dtype)
-    run_blocks(lambda b: values.take(places[b], out=taken[b], mode="clip"), slices(len(places)))
-    return taken
