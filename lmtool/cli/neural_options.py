@@ -8,7 +8,7 @@ import click
 
 from lmtool.cli.options import bundled
 from lmtool.errors import OptionError
-from lmtool.neural.choices import DEFAULT_DEPTH, PRECISIONS, STYLES
+from lmtool.neural.options import DEFAULT_DEPTH, PRECISIONS, STYLES
 
 if TYPE_CHECKING:
     from lmtool.neural.language_model import NeuralLM

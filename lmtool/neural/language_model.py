@@ -16,8 +16,8 @@ from numpy.typing import NDArray
 from lmtool.errors import OptionError
 from lmtool.model.protocol import WordScore
 from lmtool.nbest.lists import Scores
-from lmtool.neural.choices import DEFAULT_DEPTH, PRECISIONS, STYLES
-from lmtool.neural.fingerprints import model_fingerprint
+from lmtool.neural.model_digest import model_digest
+from lmtool.neural.options import DEFAULT_DEPTH, PRECISIONS, STYLES
 from lmtool.neural.pretrained import find_pretrained
 from lmtool.neural.score_cache import ScoreCache, WordLogProbs, default_folder
 from lmtool.neural.text_style import detect_style
@@ -109,7 +109,7 @@ class NeuralLM(Feature):
 
     @cached_property
     def _content(self) -> str:
-        return model_fingerprint(self._files, self._cache)
+        return model_digest(self._files, self._cache)
 
     @cached_property
     def _scorer(self) -> "TextScorer":

@@ -25,20 +25,6 @@ MANY_TEXTS = [f"{a} cat {b} on the mat" for a in "abcdefgh" for b in ("sat", "sa
 DISTILGPT2 = "distilbert/distilgpt2"
 
 
-@pytest.fixture(scope="module", autouse=True)
-def one_thread():
-    usual = torch.get_num_threads()
-    torch.set_num_threads(1)
-    yield
-    torch.set_num_threads(usual)
-
-
-@pytest.fixture(scope="module")
-def tiny(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("tiny")
-    return folder, save_tiny_model(folder, "gpt2")
-
-
 @pytest.fixture
 def scored(monkeypatch):
     """The token sequences that have reached a network."""

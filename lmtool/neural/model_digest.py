@@ -13,7 +13,7 @@ _FILES_THAT_AFFECT_SCORES = (
 )
 
 
-def model_fingerprint(files: Pretrained, cache: ScoreCache) -> str:
+def model_digest(files: Pretrained, cache: ScoreCache) -> str:
     paths = {path for pattern in _FILES_THAT_AFFECT_SCORES for path in files.folder.glob(pattern)}
     try:
         digests = [cache.file_digest(path) for path in sorted(paths) if path.is_file()]
