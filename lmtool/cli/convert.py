@@ -7,8 +7,6 @@ from typing import Literal
 import click
 
 import lmtool
-from lmtool.cli.model_change import Change
-from lmtool.cli.model_output import print_figures
 from lmtool.cli.options import (
     INPUT,
     OUTPUT,
@@ -18,7 +16,9 @@ from lmtool.cli.options import (
     lm_unit_option,
     threads_option,
 )
-from lmtool.cli.terminal import print_json
+from lmtool.cli.terminal import print_result
+from lmtool.editing.change import ModelChange
+from lmtool.report.model_tables import change_table
 
 
 @click.command("convert", cls=Command)
@@ -80,8 +80,5 @@ def command(
         model, order=order, words=words, renormalise=renormalise, unknown_word=unknown_word
     )
     lmtool.save_model(converted, out, format=output_format, quantise=quantise)
-    change = Change(model, converted)
-    if as_json:
-        print_json(change.as_json())
-    else:
-        print_figures(change.as_table(), outputs=[out])
+    change = ModelChange(model, converted)
+    print_result(change.as_dict(), [change_table(change)], as_json, [out])

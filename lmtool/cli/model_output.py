@@ -8,9 +8,7 @@ import click
 
 import lmtool
 from lmtool.cli.options import INPUT, OUTPUT, bundled, stacked, text_options
-from lmtool.cli.terminal import print_result
 from lmtool.errors import OptionError
-from lmtool.report.terminal_text import TextTable
 
 
 class ModelOutput(NamedTuple):
@@ -48,7 +46,3 @@ change_options = stacked(
     ),
     text_options,
 )
-
-
-def print_figures(table: TextTable, outputs: list[str]) -> None:
-    print_result({}, [table], False, outputs)

@@ -8,6 +8,7 @@ The three files hold the same model. Nothing else should run meanwhile.
 """
 
 import argparse
+import logging
 import tempfile
 import time
 from functools import partial
@@ -83,8 +84,9 @@ def main() -> None:
     add("--text", type=Path, default=DATA / "text/librispeech-dev.txt", help="text to score")
     add("--nbest", type=Path, default=DATA / "nbest/test-clean.tsv.gz", help="lists to score")
     add("--ref", type=Path, default=DATA / "nbest/test-clean.ref", help="for the mean error")
-    add("--runs", type=int, default=15, help="runs of each side")
+    add("--runs", type=int, default=9, help="runs of each side")
     arguments = parser.parse_args()
+    logging.getLogger("lmtool").setLevel(logging.ERROR)
     batches = {
         "n-best hypotheses": list(lmtool.read_nbest(arguments.nbest).texts),
         "running text": [line for line in read_lines(arguments.text) if line.strip()],

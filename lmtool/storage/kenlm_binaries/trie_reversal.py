@@ -6,9 +6,9 @@ import numpy as np
 
 from lmtool.errors import InputError
 from lmtool.groups import ABSENT, group_of_items, sort_into_groups, starts_from_sizes
-from lmtool.kernels import Array, Flags, Ints
+from lmtool.kernels import Flags, Ints
 from lmtool.model.arrays import Level, drop_ngrams
-from lmtool.parallel import run_blocks, slices
+from lmtool.parallel import take_in_blocks
 from lmtool.progress import Advance, note
 from lmtool.storage.kenlm_binaries.header import Cursor
 from lmtool.storage.kenlm_binaries.trie_layout import TrieLayout
@@ -47,7 +47,7 @@ def forward_levels(
     for records, level, context in zip(layout.records, reversed_levels[1:], contexts, strict=True):
         word_start = level.context_start[word_start]
         start = starts_from_sizes(np.diff(word_start)[file_id] * has_ngrams)
-        our_context = _take(place, context)
+        our_context = take_in_blocks(place, context)
         is_orphan = (context == ABSENT) | (our_context == ABSENT)
         if is_orphan.any() or start[-1] != records.ngrams:
             raise cursor.damaged("an n-gram has no context")
@@ -55,14 +55,19 @@ def forward_levels(
         source = (word_start[file_id] - start[:-1])[last_word]
         source += np.arange(records.ngrams, dtype=np.int32)
         # The n-grams are now in order of last word, which a stable sort by context keeps.
-        items, context_start = sort_into_groups(_take(our_context, source), len(levels[-1].word))
-        source, every = _take(source, items), slice(0, records.ngrams)
-        log10_prob, log10_backoff = _take(records.log10_probs(every), source), np.empty(0, "f4")
+        items, context_start = sort_into_groups(
+            take_in_blocks(our_context, source), len(levels[-1].word)
+        )
+        source, every = take_in_blocks(source, items), slice(0, records.ngrams)
+        log10_prob, log10_backoff = (
+            take_in_blocks(records.log10_probs(every), source),
+            np.empty(0, "f4"),
+        )
         if records is not layout.records[-1]:
-            log10_backoff = _take(records.log10_backoffs(every), source)
+            log10_backoff = take_in_blocks(records.log10_backoffs(every), source)
             place = np.empty(records.ngrams, np.int32)
             place[source] = np.arange(records.ngrams, dtype=np.int32)
-        word = _take(last_word, items)
+        word = take_in_blocks(last_word, items)
         _refuse_repeats(word, context_start, cursor.name)
         levels.append(Level(word, context_start, log10_prob, log10_backoff))
         advance(records.ngrams)
@@ -90,9 +95,3 @@ def _within_sentences(levels: list[Level], name: str) -> list[Level]:
     dropped = sum(np.count_nonzero(~flags) for flags in kept)
     note(f"{name}: n-grams reach across a sentence boundary ({dropped:,}); they were left out.")
     return list(drop_ngrams(levels, [None, *kept]))
-
-
-def _take(values: Array, places: Array) -> Array:
-    taken = np.empty(len(places), values.dtype)
-    run_blocks(lambda b: values.take(places[b], out=taken[b], mode="clip"), slices(len(places)))
-    return taken
