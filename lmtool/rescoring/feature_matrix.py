@@ -18,6 +18,7 @@ from lmtool.rescoring.list_features import WORDS, LogRank, WordCount, file_colum
 from lmtool.rescoring.model_feature import OOVS, ModelFeature
 from lmtool.rescoring.scorers import NamedScorers
 from lmtool.rescoring.search_space import SearchSpace
+from lmtool.rescoring.word_bonus import default_word_bonus
 from lmtool.wer.word_rules import WordRules
 
 _NOTABLE_OOV_RATE = 0.02
@@ -130,6 +131,10 @@ class Features:
         weights = default_weights(features, self.hypotheses.first_pass, given)
         if space := self.feature_set.space:
             weights |= space.weights(self.feature_set.scorers.models, given)
+        elif self.scorers and WORDS not in given:
+            models = [(weights[name], self.columns[name]) for name in self.scorers]
+            words, starts = self.columns[WORDS], self.lists.starts
+            weights[WORDS] = default_word_bonus(self.totals(weights), words, models, starts)
         return {name: weights.get(name, 0.0) for name in self.columns}
 
 
