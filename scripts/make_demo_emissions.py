@@ -19,7 +19,7 @@ from lmtool.neural.recogniser import recognise
 
 DATA = Path(__file__).resolve().parent.parent / "data"
 RECOGNISER = "facebook/wav2vec2-base-960h"
-# A floor and a coarse step make the arrays compress to about a quarter of their size.
+# A floor and a coarse step make the arrays compress to under a third of their size.
 LN_FLOOR = -12
 LN_STEP = 1 / 16
 

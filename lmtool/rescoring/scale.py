@@ -2,7 +2,9 @@
 
 import numpy as np
 
-from lmtool.nbest.lists import NbestLists, Scores
+from lmtool.nbest.lists import NbestLists, Rows, Scores
+from lmtool.parallel import map_blocks
+from lmtool.rescoring.list_blocks import ListBlock, list_blocks
 
 POSTERIOR_SPREAD = 2.0
 """The spread of scores that are true log posteriors, as an end-to-end recogniser's are."""
@@ -12,11 +14,13 @@ _MIN_LISTS_TO_MEASURE = 20
 
 def spread(values: Scores, lists: NbestLists) -> float:
     """The median standard deviation within a list, over lists that vary. Zero if none does."""
-    sizes = np.diff(lists.starts)
-    offsets = values - values[lists.first_rows][lists.list_of_row]
-    means = np.add.reduceat(offsets, lists.first_rows) / sizes
-    squares = np.add.reduceat((offsets - means[lists.list_of_row]) ** 2, lists.first_rows)
-    deviations = np.sqrt(squares / sizes)
+
+    def of_block(block: ListBlock) -> Scores:
+        offsets = values[block.rows] - values[block.rows][block.firsts].repeat(block.sizes)
+        offsets -= (np.add.reduceat(offsets, block.firsts) / block.sizes).repeat(block.sizes)
+        return np.asarray(np.sqrt(np.add.reduceat(offsets**2, block.firsts) / block.sizes))
+
+    deviations = np.concatenate(list(map_blocks(of_block, list_blocks(lists.starts))))
     return float(np.median(deviations[deviations > 0])) if deviations.any() else 0.0
 
 
@@ -28,7 +32,13 @@ def score_spread(scores: Scores, lists: NbestLists) -> float:
 
 
 def posteriors(log_scores: Scores, lists: NbestLists) -> Scores:
-    """The softmax within each list."""
-    highest = np.maximum.reduceat(log_scores, lists.first_rows)
-    masses = np.exp(log_scores - highest[lists.list_of_row])
-    return np.asarray(masses / np.add.reduceat(masses, lists.first_rows)[lists.list_of_row])
+    return softmax(log_scores, lists.starts)
+
+
+def softmax(log_scores: Scores, starts: Rows) -> Scores:
+    """Within each list."""
+    firsts, sizes = starts[:-1], np.diff(starts)
+    masses: Scores = log_scores - np.maximum.reduceat(log_scores, firsts).repeat(sizes)
+    np.exp(masses, out=masses)
+    masses /= np.add.reduceat(masses, firsts).repeat(sizes)
+    return masses

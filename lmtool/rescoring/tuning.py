@@ -14,12 +14,14 @@ from lmtool.rescoring.choice import Rescoring
 from lmtool.rescoring.error_table import ErrorTable
 from lmtool.rescoring.feature_matrix import Features, FeatureSet, compute_features
 from lmtool.rescoring.leaks import without_error_counts
+from lmtool.rescoring.objectives import Objective, weight_space_for
+from lmtool.rescoring.posterior_scale import fit_posterior_scale
 from lmtool.rescoring.saved_weights import with_options
 from lmtool.rescoring.scorers import NamedScorers, Scorers
 from lmtool.rescoring.search_space import SearchSpace
 from lmtool.rescoring.search_tuning import Fitted, tune_by_searching
 from lmtool.rescoring.second_pass import checked_lists
-from lmtool.rescoring.weight_space import WeightSpace, fit_posterior_scale
+from lmtool.rescoring.weight_space import WeightSpace
 from lmtool.rescoring.weights import Weights
 from lmtool.transcripts.pairing import Missing
 from lmtool.transcripts.speakers import group_names
@@ -81,11 +83,12 @@ def tune(
     cache_by: str | None = None,
     missing: Missing = "error",
     join: bool | str = False,
+    objective: Objective = "risk",
     folds: int = 0,
     seed: int = 0,
     group_by: str | None = None,
 ) -> Tuning:
-    """Find the weights that make the fewest word errors. They never lose to the first pass.
+    """Find weights that make few word errors. On these lists they never lose to the first pass.
 
     Args:
         lists: The tuning set: lists, or lattices or emissions to search again and again.
@@ -93,10 +96,12 @@ def tune(
             `group_by`.
         references: As for `word_errors`. By default, those that came with the lists.
         missing: As for `word_errors`, and so is `join`.
+        objective: "risk" minimises the expected errors, with a penalty on large weights, which
+            holds up better on unseen data. "errors" minimises the errors themselves (MERT).
         folds: Also cross-validate, in this many folds.
-        seed: The seed of the restarts and of the bootstrap.
+        seed: The seed of MERT's restarts and of the bootstrap.
     """
-    lists = checked_lists(lists)
+    lists, space_class = checked_lists(lists), weight_space_for(objective)
     if folds == 1 or folds < 0:
         raise OptionError(f"There cannot be {folds} folds. Give 2 or more, or 0 for none.")
     if references is None and (references := getattr(lists, "references", None)) is None:
@@ -108,7 +113,7 @@ def tune(
         return ErrorTable(matrix, references, missing, join)
 
     def weight_space(matrix: Features, table: ErrorTable) -> WeightSpace:
-        return WeightSpace(matrix, table.row_errors, int(seed))
+        return space_class(matrix, table.row_errors, int(seed))
 
     if isinstance(lists, SearchSpace):
         fitted = tune_by_searching(lists, feature_set, count_errors, weight_space)

@@ -158,7 +158,7 @@ def test_tuned_weights_bring_their_options(figures, options):
     tuned = figures(f"tune {inputs} {options} -o w.json")
     rescored = figures(f"rescore {inputs} --weights w.json")
     assert (rescored["weights"], rescored["rescored"]) == (tuned["weights"], tuned["rescored"])
-    assert (tuned["rescored"]["errors"], tuned["cross_validated"]["errors"]) == (1, 2)
+    assert (tuned["rescored"]["errors"], tuned["cross_validated"]["errors"]) == (1, 1)
 
 
 @pytest.mark.parametrize(
