@@ -9,6 +9,7 @@ import numpy as np
 from lmtool.ctc.alphabet import BOUNDARY, Alphabet, Spellings
 from lmtool.ctc.hotwords import NO_MATCH, in_alphabet, make_matcher, match
 from lmtool.ctc.lexicon import MAX_LETTERS, Lexicon, as_gain
+from lmtool.ctc.new_words import new_word_log10_share
 from lmtool.ctc.prefixes import END, Graph
 from lmtool.ctc.search_weights import SearchWeights
 from lmtool.ctc.spelling import LN_10, indifferent_model, make_speller, spelling_model
@@ -54,11 +55,11 @@ class GraphMaker:
         texts = list(map(self._alphabet.rewrite, tokens.texts))
         token_length = np.array([len(text) - text.count(" ") for text in (*texts, "")], np.int32)
         weights = SearchWeights(*map(float, weights))
-        log10_probs = self._unigram_log10_probs[np.append(self._word_ids, UNKNOWN)]
-        scores = weights.lm * LN_10 * log10_probs + weights.words
-        scores += weights.lm_oovs * np.append(self._word_ids == UNKNOWN, True)
-        word_scores, unknown_look_ahead = scores[:-1], float(scores[-1])
-        word_scores += weights.hotwords * self._hotword_shares
+        unigram_scores = weights.lm * LN_10 * self._unigram_log10_probs + weights.words
+        unknown_look_ahead = float(unigram_scores[UNKNOWN]) + weights.lm_oovs
+        new_word_score = weights.lm * LN_10 * self._new_word_log10_share
+        unigram_scores[UNKNOWN] += new_word_score
+        word_scores = unigram_scores[self._word_ids] + weights.hotwords * self._hotword_shares
         unknown_scores = weights.spelling * self._speller.node_log_prob.astype(np.float64)
         unknown_scores += -math.inf if self._is_closed else unknown_look_ahead
         if self._is_of_characters:
@@ -75,6 +76,7 @@ class GraphMaker:
             self._letter_word,
             self._space_word,
             unknown_look_ahead,
+            new_word_score,
             self._first_match,
             self._is_of_characters,
             self._is_closed,
@@ -100,6 +102,7 @@ class GraphMaker:
         log10_probs = self.model.unigram_log10_probs().astype(np.float64)
         log10_probs[log10_probs <= MAX_LOG10_ZERO] = ZERO_PROB_LOG10
         self._unigram_log10_probs = log10_probs
+        self._new_word_log10_share = new_word_log10_share(self.model)
         examples = [] if self._is_closed else list(compress(known, spellings.is_spellable.tolist()))
         self._speller = make_speller(
             spelling_model(examples), self._alphabet.letters, self._lexicon

@@ -57,6 +57,7 @@ class Graph(NamedTuple):
         letter_word: For a model of characters, each letter's id in it. Otherwise empty.
         space_word: Its id of the space, or ABSENT.
         unknown_look_ahead: That of an unknown word, but for its spelling.
+        new_word_score: What a hotword that the model lacks gets, beside the score of `<unk>`.
         first_match: The matcher's state at the start.
     """
 
@@ -71,6 +72,7 @@ class Graph(NamedTuple):
     letter_word: Ints
     space_word: int
     unknown_look_ahead: float
+    new_word_score: float
     first_match: int
     is_of_characters: bool
     is_closed: bool
@@ -148,6 +150,8 @@ def _leave_trie(graph: Graph, scratch: Scratch, prefix: Prefix, letter: int) -> 
             graph.trie.nodes[node]["word"],
             graph.weights.words - graph.trie.look_ahead[node],
         )
+        if word == UNKNOWN:
+            score += graph.new_word_score - graph.weights.lm_oovs
         symbol = prefix["node"] if graph.trie.is_hotword[node] else OFF_TRIE
     elif letter >= 0 or is_in_word:
         if graph.is_closed:

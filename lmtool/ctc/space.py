@@ -6,13 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lmtool.ctc.alphabet import fit_model, steppable
+from lmtool.ctc.alphabet import Alphabet, fit_model, steppable
 from lmtool.ctc.emissions import Emissions, describe
 from lmtool.ctc.found import Found, collect, path_texts, timed_words
 from lmtool.ctc.frames import Frames, Piece
 from lmtool.ctc.graph import GraphMaker
 from lmtool.ctc.greedy import greedy_log_probs, greedy_paths, note_unlikely_blank
-from lmtool.ctc.hotwords import Hotwords, read_hotwords
+from lmtool.ctc.hotwords import Hotwords, in_alphabet, read_hotwords
+from lmtool.ctc.new_words import WithNewWords
+from lmtool.model.token_model import TokenModel
 from lmtool.ctc.options import DEFAULT_BEAM, DEFAULT_FRAME_SECONDS, DEFAULT_NBEST
 from lmtool.ctc.prefixes import CUT_WORD_TALLY, HOTWORD_TALLY, SPELLING_TALLY
 from lmtool.ctc.search import Search, Setup, pruning_for
@@ -76,8 +78,7 @@ class CtcSearch(SearchSpace):
         return default_weights(list(model_names), given)
 
     def adapt(self, models: Mapping[str, LanguageModel]) -> Mapping[str, LanguageModel]:
-        tokens = self.emissions.tokens
-        return {name: fit_model(steppable(model), tokens) for name, model in models.items()}
+        return {name: self._adapted(steppable(model)) for name, model in models.items()}
 
     def search(
         self, models: Mapping[str, LanguageModel], weights: Mapping[str, float], rules: WordRules
@@ -108,8 +109,18 @@ class CtcSearch(SearchSpace):
             word_times=_WordTimes(rows, tokens, emissions.frame_seconds),
         )
 
+    def _adapted(self, model: TokenModel) -> TokenModel:
+        model = fit_model(model, self.emissions.tokens)
+        text_format = model.settings.text_format
+        if not self._hotwords or text_format.unit == "char":
+            return model
+        alphabet = Alphabet(self.emissions.tokens, text_format.normaliser)
+        phrases = in_alphabet(self._hotwords, alphabet, text_format.normaliser)
+        return WithNewWords(model, (word for phrase in phrases for word in phrase))
+
     def _maker_for(self, model: LanguageModel | None) -> GraphMaker:
         """Tuning searches again and again with one model."""
+        model = model.base if isinstance(model, WithNewWords) else model
         if self._maker is None or self._maker[0] is not model:
             own = None if model is None else steppable(model)
             maker = GraphMaker(self.emissions.tokens, own, self._hotwords, self._is_closed)
