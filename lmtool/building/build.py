@@ -9,6 +9,7 @@ from lmtool.building.in_memory import Built, build_in_memory
 from lmtool.building.memory import MemoryBudget
 from lmtool.building.recipe import DEFAULT_ORDER, BuildSummary, Recipe, make_recipe
 from lmtool.building.runners import Runner, ThreadRunner
+from lmtool.building.shard_tasks import CORPUS_FILE
 from lmtool.building.sharded import ShardedBuild
 from lmtool.counts.counting import check_order, count_corpus, count_ngrams
 from lmtool.counts.ngram_counts import NgramCounts
@@ -102,7 +103,7 @@ def build_file(
         def spill_path(tokens: int) -> Path | None:
             if cluster is None and budget.holds(tokens, recipe.order):
                 return None
-            return workspace().folder / "corpus"
+            return workspace().folder / CORPUS_FILE
 
         runner: Runner = ThreadRunner()
         if temp_dir is not None:

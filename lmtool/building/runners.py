@@ -33,4 +33,4 @@ class ThreadRunner:
         return map_blocks(task, items, max_threads=at_once)
 
     def stream(self, task: Callable[[int], Entries], shards: range, at_once: int) -> Entries:
-        return chain.from_iterable(map(task, shards))
+        return chain.from_iterable(self.map(task, shards, at_once))

@@ -4,9 +4,11 @@ Each reads files that earlier stages left in the workspace and writes its own, s
 thread or on any machine, and more than once.
 """
 
+import math
 from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -21,10 +23,10 @@ from lmtool.counts.shard_counts import (
     look_up_windows,
     relink_trigrams,
 )
-from lmtool.counts.shard_plan import ShardPlan, shard_keys, window_keys, windows_of
+from lmtool.counts.shard_plan import ShardPlan, deal_windows, sample_keys, shard_keys, with_lead_in
 from lmtool.files.workspace import Workspace
 from lmtool.groups import group_of_items, group_sizes, sort_into_groups
-from lmtool.kernels import Floats, Ints
+from lmtool.kernels import Floats, Ints, Longs
 from lmtool.parallel import map_blocks, slices
 from lmtool.smoothing.estimate import estimate_order
 from lmtool.smoothing.method import Smoother
@@ -33,6 +35,7 @@ from lmtool.storage.arpa.writer import NGRAMS_PER_BLOCK
 from lmtool.text.vocabulary import SENTENCE_END, Vocabulary
 from lmtool.trie import spell_out
 
+CORPUS_FILE = "corpus"
 # Their blocks in flight count against the memory cap, and more would outrun any disk.
 _MAX_WRITERS = 6
 
@@ -45,10 +48,41 @@ class Ngrams(NamedTuple):
 
 
 @dataclass(frozen=True)
+class Chunks:
+    """The spilled corpus as runs that overlap, so that each window lies whole in exactly one."""
+
+    workspace: Workspace
+    tokens: int
+    order: int
+    max_windows: int
+
+    def __len__(self) -> int:
+        return math.ceil((self.tokens - 1) / self.max_windows)
+
+    def read(self, chunk: int) -> Ints:
+        return self._new_id().take(self._read_as_spilled(chunk), mode="clip")
+
+    def sample(self, share: float, chunk: int) -> list[Longs]:
+        """Keys to plan the shards by, and pairs of words to plan a binary model's parts by."""
+        tokens, new_id = self._read_as_spilled(chunk), self._new_id()
+        return [sample_keys(tokens, new_id, order, share, chunk) for order in (self.order, 2)]
+
+    def _new_id(self) -> Ints:
+        return self.workspace.load("new-id")[0]
+
+    def _read_as_spilled(self, chunk: int) -> Ints:
+        first = chunk * self.max_windows - (self.order - 2)
+        stop = (chunk + 1) * self.max_windows + 1
+        path, offset = self.workspace.folder / CORPUS_FILE, max(first, 0)
+        tokens = np.fromfile(path, np.int32, stop - offset, offset=4 * offset)
+        return with_lead_in(tokens, -first) if first < 0 else tokens
+
+
+@dataclass(frozen=True)
 class ShardTasks:
     workspace: Workspace
     plan: ShardPlan
-    chunks: int
+    chunks: Chunks
     cutoffs: tuple[int, ...]
     is_closed: bool
     uses_continuation_counts: bool
@@ -59,17 +93,18 @@ class ShardTasks:
 
     def scatter(self, chunk: int) -> Ints:
         """Post a chunk's windows to their shards. Returns how many each shard gets."""
-        windows = windows_of(self.workspace.load(f"tokens-{chunk}")[0], self.order)
-        places, start = sort_into_groups(self.plan.shard_of(window_keys(windows)), len(self.plan))
-        self.workspace.post(f"windows-{chunk}", windows.take(places, axis=0), start)
+        windows, start, _ = deal_windows(self.chunks.read(chunk), self.order, self.plan)
+        self.workspace.post(f"windows-{chunk}", windows, start)
         return np.diff(start)
 
-    def count(self, shard: int) -> None:
-        names = (f"windows-{chunk}" for chunk in range(self.chunks))
+    def count(self, shard: int) -> list[Counter[int]]:
+        """Returns the counts of counts per order from 3, with those of zero."""
+        names = (f"windows-{chunk}" for chunk in range(len(self.chunks)))
         windows = self.workspace.collect(names, shard, np.int32).reshape(-1, self.order)
         words = self.plan.words(shard)
         orders = count_windows(windows, words, self.plan.vocabulary_size, self.is_closed)
         contexts, counts = next(orders)
+        statistics = []
         for order in range(2, self.order + 1):
             above = next(orders, None)
             if above and self.uses_continuation_counts:
@@ -77,7 +112,10 @@ class ShardTasks:
                 counts = with_continuation_counts(counts, words_before)
             self.workspace.save(f"contexts-{order}-{shard}", *contexts)
             self._save_counts(f"counts-{order}-{shard}", counts)
+            if order > 2:
+                statistics.append(_tally(counts))
             contexts, counts = above or (contexts, counts)
+        return statistics
 
     def add_up(self, first_sibling: int) -> None:
         """Make the bigrams of a word that has several shards, for all of them to use."""
@@ -86,19 +124,10 @@ class ShardTasks:
             bigrams = add_up_bigrams([bigrams, self._load_counts(f"counts-2-{shard}")])
         self._save_counts(f"bigrams-{first_sibling}", bigrams)
 
-    def survey(self, shard: int) -> tuple[list[int], list[Counter[int]], Ints]:
-        """Per order from 2, the number of n-grams and the counts of counts; and for each word of
-        the vocabulary, the number of bigrams that end in it."""
-        seen, statistics = [], []
-        words_before = np.zeros(self.plan.vocabulary_size, np.int32)
-        for order in range(2, self.order + 1):
-            counts = self._counts(shard, order)
-            owned = slice(None if self._owns(shard, order) else 0)
-            seen.append(len(counts.word[owned]))
-            statistics.append(counts_of_counts(counts.adjusted_count[owned]))
-            if order == 2:
-                words_before = group_sizes(counts.word[owned], len(words_before))
-        return seen, statistics, words_before
+    def survey_bigrams(self, shard: int) -> tuple[Counter[int], Ints]:
+        """Their counts of counts, and how many end in each word of the vocabulary."""
+        bigrams = self._counts(shard, 2)
+        return _tally(bigrams), group_sizes(bigrams.word, self.plan.vocabulary_size)
 
     def look_up(self, shard_and_windows: tuple[int, Ints]) -> HeldOutCounts:
         shard, windows = shard_and_windows
@@ -123,7 +152,7 @@ class ShardTasks:
             if is_kept is None:
                 is_kept = np.ones(len(log10_prob), np.bool_)
             self.workspace.save(f"estimate-{order}-{shard}", log10_prob, is_kept)
-            kept.append(int(np.count_nonzero(is_kept)) * self._owns(shard, order))
+            kept.append(int(np.count_nonzero(is_kept)) * self.owns(shard, order))
             if order == 2:
                 word_backoff = backoff
             else:
@@ -135,7 +164,7 @@ class ShardTasks:
         """They need no keys. Senders list contexts by their words from last to first, and a stable
         sort by last word puts this shard's n-grams in that same order."""
         for order in range(2, self.order):
-            if self._owns(shard, order):
+            if self.owns(shard, order):
                 word, _ = self._ngrams(shard, order)
                 names = (f"posted-{order}-{sender}" for sender in range(len(self.plan)))
                 places, start = sort_into_groups(word, self.plan.vocabulary_size)
@@ -145,10 +174,10 @@ class ShardTasks:
                 self.workspace.save(f"backoff-{order}-{shard}", backoff)
 
     def arpa_entries(self, order: int, shard: int) -> Iterator[tuple[int, memoryview]]:
-        if not self._owns(shard, order):
+        """Loads now, and formats as the result is iterated over."""
+        if not self.owns(shard, order):
             return iter(())
-        [spellings] = self.workspace.load("spellings")
-        formatter = EntryFormatter(Vocabulary(spellings.tobytes()))
+        formatter = self._formatter
         size, kept_ngrams = self.estimated(order, shard)
 
         def format_block(ngrams: slice) -> tuple[int, memoryview]:
@@ -162,7 +191,7 @@ class ShardTasks:
         contexts = self._contexts(shard, order)
         word, context_start = self._ngrams(shard, order)
         log10_prob, is_kept = self.workspace.load(f"estimate-{order}-{shard}")
-        is_owner, backoff = self._owns(shard, order), log10_prob[:0]
+        is_owner, backoff = self.owns(shard, order), log10_prob[:0]
         if is_owner and order < self.order:
             [backoff] = self.workspace.load(f"backoff-{order}-{shard}")
         levels = [*contexts, ContextLevel(word, context_start)]
@@ -177,7 +206,12 @@ class ShardTasks:
 
         return len(word) * is_owner, kept_ngrams
 
-    def _owns(self, shard: int, order: int) -> bool:
+    @cached_property
+    def _formatter(self) -> EntryFormatter:
+        [spellings] = self.workspace.load("spellings")
+        return EntryFormatter(Vocabulary(spellings.tobytes()))
+
+    def owns(self, shard: int, order: int) -> bool:
         return order > 2 or self.plan.siblings(shard).start == shard
 
     def _owners(self, contexts: list[ContextLevel], length: int) -> Ints:
@@ -216,3 +250,10 @@ class ShardTasks:
     def _load_counts(self, name: str) -> OrderCounts:
         word, context_start, suffix, starts_sentence, *counts = self.workspace.load(name)
         return OrderCounts(word, context_start, suffix, counts[0], counts[-1], starts_sentence)
+
+
+def _tally(counts: OrderCounts) -> Counter[int]:
+    """N(c), with N(0), so that its total is the number of n-grams."""
+    statistics = counts_of_counts(counts.adjusted_count)
+    statistics[0] = len(counts.word) - statistics.total()
+    return statistics

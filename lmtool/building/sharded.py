@@ -11,7 +11,7 @@ import numpy as np
 from lmtool.building.memory import MemoryBudget
 from lmtool.building.recipe import BuildSummary, Recipe
 from lmtool.building.runners import Runner
-from lmtool.building.shard_tasks import Ngrams, ShardTasks
+from lmtool.building.shard_tasks import Chunks, Ngrams, ShardTasks
 from lmtool.building.sharded_binary import TrieTasks
 from lmtool.building.smoother_setup import fit_smoother
 from lmtool.counts.held_out import HeldOutCounts
@@ -21,19 +21,12 @@ from lmtool.counts.ngram_counts import (
     unigram_counts,
     with_continuation_counts,
 )
-from lmtool.counts.shard_plan import (
-    ShardPlan,
-    overlapping_chunks,
-    plan_shards,
-    sample_keys,
-    window_keys,
-    windows_of,
-)
+from lmtool.counts.shard_plan import ShardPlan, deal_windows, plan_shards, with_lead_in
 from lmtool.errors import InputError, OptionError
 from lmtool.files import FilePath
 from lmtool.files.workspace import Workspace
-from lmtool.groups import MAX_ITEMS, sort_into_groups
-from lmtool.kernels import Floats, Ints, Longs
+from lmtool.groups import MAX_ITEMS
+from lmtool.kernels import Floats, Ints
 from lmtool.progress import stage
 from lmtool.smoothing.estimate import estimate_order, uniform_prob
 from lmtool.smoothing.method import Smoother
@@ -41,7 +34,6 @@ from lmtool.storage.arpa.formatting import EntryFormatter
 from lmtool.storage.arpa.writer import Entries, write_sections
 from lmtool.storage.binary import write_arrays
 from lmtool.text.corpus import Corpus
-from lmtool.text.vocabulary import SENTENCE_START
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -70,8 +62,16 @@ class ShardedBuild:
         self._shards = range(len(self._tasks.plan))
 
     def write(self, arpa: FilePath | None, binary: FilePath | None) -> BuildSummary:
-        self._count()
-        unigrams, seen, statistics = self._survey()
+        higher_statistics = self._count()
+        unigrams, bigram_statistics = self._survey_bigrams()
+        statistics = [
+            counts_of_counts(unigrams.adjusted_count),
+            bigram_statistics,
+            *higher_statistics,
+        ]
+        seen = [len(unigrams.word), *(own.total() for own in statistics[1:])]
+        for own in statistics:
+            del own[0]
         smoother = fit_smoother(
             self._recipe,
             self._corpus,
@@ -84,6 +84,7 @@ class ShardedBuild:
             self._write_binary(binary, estimated, kept)
         if arpa is not None:
             self._write_arpa(arpa, estimated, kept)
+        self._workspace.remove("contexts-*")
         return self._recipe.summarise(smoother, unigrams, seen, kept, len(self._shards))
 
     def _write_binary(self, path: FilePath, unigrams: Ngrams, kept: list[int]) -> None:
@@ -119,84 +120,71 @@ class ShardedBuild:
         write_sections(path, settings, vocabulary.unknown_word, kept, entries)
 
     def _plan(self) -> tuple[ShardTasks, ShardPlan]:
-        """Cut the tokens into chunks for the first tasks, sampling them on the way to plan the
-        shards, and the parts of a binary model."""
-        corpus, order = self._corpus, self._recipe.order
-        random = np.random.default_rng(0)
-        samples: list[Longs] = []
-        pair_samples: list[Longs] = []
-        sampled_share = min(_SAMPLES_PER_SHARD / self._max_windows, 1)
-        with stage("Planning shards", len(corpus.tokens)) as advance:
-            for chunk in overlapping_chunks(corpus.tokens.blocks(), order, self._max_windows):
-                self._workspace.save(f"tokens-{len(samples)}", chunk)
-                samples.append(sample_keys(chunk, order, sampled_share, random))
-                pair_samples.append(sample_keys(chunk, 2, sampled_share, random))
-                advance(len(chunk))
+        """The shards, and the parts of a binary model, from a sample of the text."""
+        corpus, new_id = self._corpus, self._corpus.tokens.new_id
+        assert new_id is not None
+        self._workspace.save("new-id", new_id)
+        chunks = Chunks(self._workspace, len(corpus.tokens), self._recipe.order, self._max_windows)
+        sample = partial(chunks.sample, min(_SAMPLES_PER_SHARD / self._max_windows, 1))
+        samples = self._run("Planning shards", sample, range(len(chunks)))
         plan, parts = (
             plan_shards(corpus.word_count, np.sort(np.concatenate(keys)), self._max_windows)
-            for keys in (samples, pair_samples)
+            for keys in zip(*samples, strict=True)
         )
         continuation = self._recipe.smoothing.smoother_class().uses_continuation_counts
         tasks = ShardTasks(
-            self._workspace,
-            plan,
-            len(samples),
-            self._recipe.cutoffs,
-            corpus.is_closed,
-            continuation,
+            self._workspace, plan, chunks, self._recipe.cutoffs, corpus.is_closed, continuation
         )
         return tasks, parts
 
-    def _count(self) -> None:
+    def _count(self) -> list[Counter[int]]:
+        """Returns the counts of counts per order from 3."""
         tasks = self._tasks
         windows = np.zeros(len(self._shards), np.int64)
-        for sizes in self._run("Sharding", tasks.scatter, range(tasks.chunks)):
+        for sizes in self._run("Sharding", tasks.scatter, range(len(tasks.chunks))):
             windows += sizes
-        self._workspace.remove("tokens-*")
         if windows.max() > MAX_ITEMS:
             finding = f"one pair of words occurs over {MAX_ITEMS:,} times"
             raise InputError(finding, "Build from parts of the text, and `lmtool mix` the models")
         self._tasks_at_once = self._budget.tasks_at_once(
             self._corpus, self._recipe.order, int(windows.max())
         )
-        list(self._run("Counting", tasks.count, self._shards))
+        statistics: list[Counter[int]] = [Counter() for _ in range(3, tasks.order + 1)]
+        for own_statistics in self._run("Counting", tasks.count, self._shards):
+            for total, own in zip(statistics, own_statistics, strict=True):
+                total.update(own)
         self._workspace.remove("windows-*")
         split = {
             siblings.start for siblings in map(tasks.plan.siblings, self._shards) if siblings[1:]
         }
         list(self._run("Adding up frequent words", tasks.add_up, sorted(split)))
+        return statistics
 
-    def _survey(self) -> tuple[OrderCounts, list[int], list[Counter[int]]]:
-        """The unigrams, and per order the number of n-grams and the counts of counts."""
+    def _survey_bigrams(self) -> tuple[OrderCounts, Counter[int]]:
+        """The unigrams, whose continuation counts they give, and their own counts of counts."""
         unigrams = unigram_counts(self._corpus.word_count, self._corpus.is_closed)
-        seen = np.zeros(self._recipe.order - 1, np.int64)
-        statistics: list[Counter[int]] = [Counter() for _ in seen]
+        statistics: Counter[int] = Counter()
         words_before = np.zeros(len(unigrams.word), np.int64)
-        for own_seen, own_statistics, own_words_before in self._run(
-            "Surveying the counts", self._tasks.survey, self._shards
-        ):
-            seen += own_seen
+        owners = [shard for shard in self._shards if self._tasks.owns(shard, 2)]
+        for own, own_words_before in self._run("Surveying", self._tasks.survey_bigrams, owners):
+            statistics.update(own)
             words_before += own_words_before
-            for total, own in zip(statistics, own_statistics, strict=True):
-                total.update(own)
         if self._tasks.uses_continuation_counts:
             unigrams = with_continuation_counts(unigrams, words_before)
-        statistics.insert(0, counts_of_counts(unigrams.adjusted_count))
-        return unigrams, [len(unigrams.word), *seen.tolist()], statistics
+        return unigrams, statistics
 
     def _look_up(self, unigrams: OrderCounts, tokens: Ints) -> HeldOutCounts:
         order = self._recipe.order
         found = np.zeros((2, order, len(tokens)))
         found[0, 0], found[1, 0] = unigrams.count[tokens], unigrams.count.sum()
-        windows = windows_of(next(overlapping_chunks([tokens], order, len(tokens))), order)
-        position = np.flatnonzero(tokens != SENTENCE_START)
-        plan = self._tasks.plan
-        places, start = sort_into_groups(plan.shard_of(window_keys(windows)), len(plan))
-        own_places = np.split(places, start[1:-1])
-        queries = [(shard, windows[own]) for shard, own in enumerate(own_places)]
+        dealt = deal_windows(with_lead_in(tokens, order - 2), order, self._tasks.plan)
+        queries = list(enumerate(np.split(dealt.windows, dealt.start[1:-1])))
         answers = self._run("Looking up held-out text", self._tasks.look_up, queries)
-        for own, answer in zip(own_places, answers, strict=True):
-            found[:, 1:, position[own]] = answer
+        # With the lead-in, the window that starts at i predicts token i + 1.
+        for own, answer in zip(
+            np.split(dealt.first_token + 1, dealt.start[1:-1]), answers, strict=True
+        ):
+            found[:, 1:, own] = answer
         return HeldOutCounts(*found)
 
     def _estimate(

@@ -9,13 +9,15 @@ bigrams then need adding up across them.
 """
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from lmtool.groups import ABSENT
-from lmtool.kernels import Array, Ints, Longs, kernel
+from lmtool.groups import ABSENT, sort_into_groups
+from lmtool.kernels import Array, Ints, Longs, inlined, int64, kernel
+from lmtool.kernels.intrinsics import PREFETCH_DISTANCE, prefetch
 from lmtool.text.vocabulary import SENTENCE_END, SENTENCE_START
 
 
@@ -30,11 +32,13 @@ class ShardPlan:
         return len(self.first_key)
 
     def shard_of(self, keys: Longs) -> Ints:
-        word_keys = np.arange(self.vocabulary_size + 1) << 32
-        first_shard = (self.first_key.searchsorted(word_keys, "right") - 1).astype(np.int32)
         shard = np.empty(len(keys), np.int32)
-        _find_shards(self.first_key, first_shard, keys, shard)
+        _find_shards(self.first_key, self.first_shard_of_words(), keys, shard)
         return shard
+
+    def first_shard_of_words(self) -> Ints:
+        word_keys = np.arange(self.vocabulary_size + 1) << 32
+        return (self.first_key.searchsorted(word_keys, "right") - 1).astype(np.int32)
 
     def words(self, shard: int) -> range:
         """The words that end the shard's contexts."""
@@ -51,28 +55,30 @@ class ShardPlan:
 @kernel
 def _find_shards(first_key: Longs, first_shard: Ints, keys: Longs, shard: Ints) -> None:
     for index in range(len(keys)):
-        found = first_shard[keys[index] >> 32]
-        while found + 1 < len(first_key) and first_key[found + 1] <= keys[index]:
-            found += 1
-        shard[index] = found
+        shard[index] = _find_shard(first_key, first_shard, keys[index])
+
+
+@inlined
+def _find_shard(first_key: Longs, first_shard: Ints, key: int) -> int:
+    found = int64(first_shard[np.uint64(key >> 32)])
+    while found + 1 < len(first_key) and first_key[np.uint64(found + 1)] <= key:
+        found += 1
+    return found
 
 
 def shard_keys(last_word: Ints, tiebreak: Ints | int) -> Longs:
     return last_word.astype(np.int64) << 32 | tiebreak
 
 
-def window_keys(windows: Ints) -> Longs:
-    """Where there is no word before, only bigrams are counted, and the predicted word will do."""
-    word, last, *earlier = windows.T
-    return shard_keys(last, np.where(earlier[0] == ABSENT, word, earlier[0]) if earlier else word)
+def sample_keys(chunk: Ints, new_id: Ints, order: int, share: float, seed: int) -> Longs:
+    """The keys of a share of the windows of a chunk that is still to be renumbered.
 
-
-def sample_keys(chunk: Ints, order: int, share: float, random: "np.random.Generator") -> Longs:
-    """The keys of a share of a chunk's windows. Three words of a window decide its key."""
-    ends = random.integers(order - 1, len(chunk), math.ceil(share * len(chunk)))
-    newest = chunk[ends[:, None] - np.arange(min(order, 3))]
-    newest[newest[:, 1] == SENTENCE_START, 2:] = ABSENT
-    return window_keys(newest)
+    Where there is no word before, only bigrams are counted, and the predicted word will do.
+    """
+    count = math.ceil(share * len(chunk))
+    ends = np.random.default_rng(seed).integers(order - 1, len(chunk), count)
+    word, last, *earlier = (new_id[chunk[ends - back]] for back in range(min(order, 3)))
+    return shard_keys(last, np.where(last == SENTENCE_START, word, earlier[0]) if earlier else word)
 
 
 def plan_shards(word_count: Longs, sorted_sample_keys: Longs, max_windows: int) -> ShardPlan:
@@ -103,35 +109,51 @@ def _split_points(sorted_keys: Longs, max_share: float) -> Iterator[int]:
         index = max(int(before.searchsorted(before[index] + step, "right")) - 1, index + 1)
 
 
-def overlapping_chunks(blocks: Iterable[Ints], order: int, max_windows: int) -> Iterator[Ints]:
-    """Runs of tokens such that each window lies whole in exactly one, wherever sentences end."""
-    pending, size = [np.full(order - 2, SENTENCE_END, np.int32)], order - 2
-    for block in blocks:
-        pending.append(block)
-        size += len(block)
-        if size >= max_windows + order:
-            tokens = np.concatenate(pending)
-            while len(tokens) >= max_windows + order:
-                yield tokens[: max_windows + order - 1]
-                tokens = tokens[max_windows:]
-            pending, size = [tokens], len(tokens)
-    yield np.concatenate(pending)
+def with_lead_in(tokens: Ints, length: int) -> Ints:
+    """The start of a text, padded so that its first words have whole windows before them."""
+    return np.concatenate([np.full(length, SENTENCE_END, np.int32), tokens])
 
 
-def windows_of(chunk: Ints, order: int) -> Ints:
-    """Shape (windows, order): one for each predicted token that has a whole window before it."""
-    windows = np.empty((len(chunk), order), np.int32)
-    return windows[: _fill_windows(chunk, windows)]
+class DealtWindows(NamedTuple):
+    windows: Ints
+    """Shape (windows, order), by shard and then in the order of the text."""
+    start: Ints
+    """Where each shard's windows start, and where the last ends."""
+    first_token: Ints
+    """Where in the chunk each window starts."""
+
+
+def deal_windows(chunk: Ints, order: int, plan: ShardPlan) -> DealtWindows:
+    """A window for each predicted token of the chunk that has a whole one before it."""
+    shard = np.empty(max(len(chunk) - order + 1, 0), np.int32)
+    _find_shards_of_windows(plan.first_key, plan.first_shard_of_words(), chunk, order, shard)
+    first_token, start = sort_into_groups(shard, len(plan) + 1)
+    windows = np.empty((start[-2], order), np.int32)
+    _fill_windows(chunk, first_token, windows)
+    return DealtWindows(windows, start[:-1], first_token[: len(windows)])
 
 
 @kernel
-def _fill_windows(chunk: Ints, windows: Array) -> int:
-    count, order = 0, windows.shape[1]
-    for position in range(order - 1, len(chunk)):
-        has_started = False
+def _find_shards_of_windows(
+    first_key: Longs, first_shard: Ints, chunk: Ints, order: int, shard: Ints
+) -> None:
+    """By the keys of `sample_keys`. `<s>` is never predicted, and goes after the last shard."""
+    for index in range(len(shard)):
+        end = index + order - 1
+        word, last = chunk[np.uint64(end)], chunk[np.uint64(end - 1)]
+        has_no_earlier = order == 2 or last == SENTENCE_START
+        key = int64(last) << 32 | (word if has_no_earlier else chunk[np.uint64(end - 2)])
+        found = _find_shard(first_key, first_shard, key)
+        shard[index] = len(first_key) if word == SENTENCE_START else found
+
+
+@kernel
+def _fill_windows(chunk: Ints, first_token: Ints, windows: Array) -> None:
+    count, order = windows.shape
+    for index in range(count):
+        prefetch(chunk, first_token[min(index + PREFETCH_DISTANCE, count - 1)])
+        end, has_started = first_token[index] + order - 1, False
         for back in range(order):
-            token = chunk[np.uint64(position - back)]
-            windows[count, back] = ABSENT if has_started else token
+            token = chunk[np.uint64(end - back)]
+            windows[index, back] = ABSENT if has_started else token
             has_started |= token == SENTENCE_START
-        count += chunk[position] != SENTENCE_START
-    return count

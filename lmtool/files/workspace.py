@@ -4,6 +4,7 @@ Every file is written atomically and once, so a task that is run again does no h
 """
 
 import shutil
+import struct
 import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -15,8 +16,10 @@ import numpy as np
 from numpy.lib import format as npy
 from numpy.typing import NDArray
 
+from lmtool.errors import LmtoolError
 from lmtool.files import FilePath
 from lmtool.files.writing import open_output, reporting_write_errors
+from lmtool.parallel import run_blocks
 
 _OFFSET_BYTES = 8
 
@@ -50,18 +53,26 @@ class Workspace:
 
     def collect(self, names: Iterable[str], recipient: int, dtype: type) -> NDArray[Any]:
         """All that was posted to a recipient, flattened, in the order of `names`."""
-        received = bytearray()
+        pieces = []
         for name in names:
-            with (self.folder / name).open("rb") as file:
+            with open(f"{self.folder}/{name}", "rb", buffering=0) as file:  # noqa: PTH123
                 file.seek(_OFFSET_BYTES * recipient)
-                first, stop = np.frombuffer(file.read(2 * _OFFSET_BYTES), np.int64).tolist()
-                file.seek(first)
-                received += file.read(stop - first)
-        return np.frombuffer(received, dtype)
+                pieces.append((file.name, *struct.unpack("=2q", file.read(2 * _OFFSET_BYTES))))
+        # Read straight into place: a buffer that grows is copied, and faulted in, many times.
+        received = np.empty(sum(stop - first for _, first, stop in pieces), np.uint8)
+        filled = 0
+        for path, first, stop in pieces:
+            if stop > first:
+                with open(path, "rb") as file:  # noqa: PTH123
+                    file.seek(first)
+                    filled += file.readinto(received[filled : filled + stop - first].data)
+        if filled < len(received):
+            raise LmtoolError(f"A file in {self.folder} was cut short. Build the model again.")
+        return received.view(dtype)
 
     def remove(self, pattern: str) -> None:
-        for path in self.folder.glob(pattern):
-            path.unlink()
+        """On all threads: freeing a file's pages takes a good part of the time to write them."""
+        run_blocks(Path.unlink, list(self.folder.glob(pattern)))
 
 
 @contextmanager

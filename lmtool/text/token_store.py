@@ -49,6 +49,11 @@ class TokenStore:
         """From now on, read each token t as `new_id[t]`."""
         self._new_id = new_id
 
+    @property
+    def new_id(self) -> Ints | None:
+        """For whoever reads the spilled file itself."""
+        return self._new_id
+
     def blocks(self) -> Iterator[Ints]:
         for block in self._stored_blocks():
             yield block if self._new_id is None else self._new_id.take(block, mode="clip")
