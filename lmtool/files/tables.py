@@ -145,16 +145,16 @@ def _split_rows(
     first_number = len(lines) - len(body) + 1
     if header.delimiter == " ":
         yield from enumerate((line.split() for line in body), first_number)
-    elif header.delimiter == "|" or (header.delimiter == "\t" and not _uses_csv_quotes(body)):
+    elif header.delimiter in "\t|" and not _uses_csv_quotes(body, header.delimiter):
         for number, line in enumerate(body, first_number):
             yield number, [cell.strip() for cell in line.split(header.delimiter)]
     else:
         yield from _split_csv(body, first_number, header, source)
 
 
-def _uses_csv_quotes(tab_lines: Sequence[str]) -> bool:
+def _uses_csv_quotes(lines: Sequence[str], delimiter: str) -> bool:
     """Programs write TSV with no quoting, and one stray quote then shows that quotes are text."""
-    with_quotes = [line for line in tab_lines if '"' in line]
+    with_quotes = [line.replace(delimiter, "\t") for line in lines if '"' in line]
     return bool(with_quotes) and all(map(_WELL_QUOTED_TSV.fullmatch, with_quotes))
 
 

@@ -43,6 +43,12 @@ _NAME_PARTS = {
     ),
 }
 _NOT_TEXT_PART = re.compile(r"id|path|file(?:path|name)?|audio|lang(?:uage)?|model|name|speaker")
+_METADATA_PART = re.compile(
+    r"accent|comment|domain|error|gender|lang|prompt|remark|speaker|translat"
+    r"|(?:^|_)(?:date|notes?|time|timestamp|title)(?:_|$)"
+)
+_MEASURE = re.compile(r"start|end|offset|begin|duration|length|words|[wc]er")
+_PANDAS_INDEX = re.compile(r"\(1\)|unnamed:_0")  # It need not be the same in two files.
 _SAMPLE_ROWS = 200
 _MIN_LIKENESS = 45  # Of 100. Unrelated English sentences get about 38.
 
@@ -86,7 +92,7 @@ def text_column(columns: Columns, side: Side, source: str) -> str:
     if neutral:
         # A table of results often has the references in `text`, and a system's name above its
         # output. To take `text` for the hypotheses would give 0%.
-        rivals = _lookalikes(columns, neutral[0], others) if side == "hypothesis" else []
+        rivals = _rivals(columns, neutral[0], others) if side == "hypothesis" else []
         return _only([neutral[0], *rivals], side, source)
     unnamed = _lookalikes(columns, others[0], others) if others else _prose_columns(columns)
     name = _only(unnamed or others or list(columns), side, source)
@@ -100,11 +106,10 @@ def id_column(columns: Columns, text_name: str) -> str | None:
     """The first column of ids or audio files that tells the rows apart, if any does."""
     names = [n for n in (*ID_NAMES, *PATH_NAMES, "utterance") if n in columns and n != text_name]
     names = [name for name in names if any(columns[name])]
-    if not names and not any(map(may_name_text, columns)):
-        names = [n for n in columns if n != text_name and all(map(is_id_like, columns[n]))]
-    if not names and (first := next(iter(columns))) != text_name and not may_name_text(first):
-        cells = columns[first]
-        names = [first] if all(is_id_like(c) and not is_number(c) for c in cells) else []
+    if not names:
+        first = next((name for name in columns if not _PANDAS_INDEX.fullmatch(name)), None)
+        others = [name for name in columns if name != text_name and not may_name_text(name)]
+        names = [name for name in others if _may_be_ids(name, columns[name], name == first)]
     unique = (name for name in names if len(set(columns[name])) == len(columns[name]))
     return next(unique, next((name for name in names if name in ID_NAMES), None))
 
@@ -124,6 +129,17 @@ def audio_stems(paths: Sequence[str]) -> Sequence[str]:
 
 def audio_stem(path: str) -> str:
     return AUDIO_SUFFIX.sub("", PureWindowsPath(path).name) or path  # It splits at / and at \.
+
+
+def _may_be_ids(name: str, cells: Sequence[str], is_first: bool) -> bool:
+    """For a column whose name we do not know."""
+    if all(map(AUDIO_SUFFIX.search, cells)):
+        return True
+    if _METADATA_PART.search(name) or _MEASURE.fullmatch(name) or not all(cells):
+        return False
+    if all(map(is_number, cells)):
+        return is_first and all(map(str.isdigit, cells))
+    return all(map(is_id_like, cells)) or (is_first and not any(map(_is_prose, cells)))
 
 
 def _hints_at(side: str, name: str) -> bool:
@@ -156,10 +172,34 @@ def _lookalikes(columns: Columns, name: str, taken: list[str]) -> list[str]:
     ]
 
 
+def _rivals(columns: Columns, name: str, taken: list[str]) -> list[str]:
+    """A system can be too poor to look alike, so any column of varied sentences is a rival."""
+    alike = _lookalikes(columns, name, taken)
+    return [
+        other
+        for other, cells in columns.items()
+        if other in alike
+        or (
+            other not in (name, *taken, *ID_NAMES, *PATH_NAMES)
+            and not _METADATA_PART.search(other)
+            and not _holds_data(cells)
+            and (_hints_at("hypothesis", other) or _is_varied_prose(cells))
+        )
+    ]
+
+
+def _is_varied_prose(cells: Sequence[str]) -> bool:
+    return len({cell for cell in cells if _is_prose(cell)}) > len(cells) / 2
+
+
+def _is_prose(cell: str) -> bool:
+    return " " in cell or not cell.isascii()
+
+
 def _prose_columns(columns: Columns) -> list[str]:
     """Those with spaces or other scripts in them or, failing that, with any words."""
     wordy = [name for name, cells in columns.items() if not _holds_data(cells)]
-    prose = [n for n in wordy if any(" " in cell or not cell.isascii() for cell in columns[n])]
+    prose = [n for n in wordy if any(map(_is_prose, columns[n]))]
     return prose or wordy
 
 

@@ -11,7 +11,7 @@ from lmtool.transcripts.formats import (
     kaldi_text,
     mlf,
     numbered,
-    plain,
+    plain_lines,
     stm,
     subtitles,
     trn,
@@ -23,7 +23,7 @@ from lmtool.transcripts.utterances import Transcripts
 READERS: dict[str, Callable[[Request], Transcripts]] = {
     "kaldi": kaldi_text.read,
     "trn": trn.read,
-    "plain": plain.read,
+    "plain": plain_lines.read,
     "table": delimited.read,
     "jsonl": json_lines.read,
     "stm": stm.read,

@@ -46,7 +46,7 @@ def match_sides(
             "so each recording was scored whole."
         )
     hypotheses = without_unscored(references, hypotheses)
-    ours, theirs = (whole_recordings(t) if t.segments else t for t in (references, hypotheses))
+    ours, theirs = _whole(references), _whole(hypotheses)
     theirs = respell_ids(theirs, ours, folds_ids)
     groups = find_recordings(ours, theirs, join)
     return Matched(join_texts(ours, groups[0]), join_texts(theirs, groups[1]), is_joined=True)
@@ -75,11 +75,11 @@ def needs_joining(references: Transcripts, hypotheses: Transcripts) -> bool:
     other = hypotheses if timed is references else references
     if timed.has_ids or timed.format in _ROW_FORMATS:
         # A line for each segment pairs in order, as does a manifest.
-        return len(timed) != len(other) and (len(other) == 1 or len(whole_or_same(timed)) == 1)
+        return len(timed) != len(other) and (len(other) == 1 or len(_whole(timed)) == 1)
     return not other.has_ids or len(other) == 1
 
 
-def whole_or_same(texts: Transcripts) -> Transcripts:
+def _whole(texts: Transcripts) -> Transcripts:
     return whole_recordings(texts) if texts.segments else texts
 
 

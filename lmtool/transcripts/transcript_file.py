@@ -156,9 +156,8 @@ class Opener:
 
     def _request(self, file: TranscriptFile, path: str, side: Side) -> Request:
         if path not in self._lines:
-            self._lines[path] = read_lines_unless_model(
-                path, file.encoding, "Give transcripts here"
-            )
+            lines = read_lines_unless_model(path, file.encoding, "Give transcripts here")
+            self._lines[path] = _unfenced(lines)
         return replace(
             self._blank,
             source=source_name(path),
@@ -167,6 +166,12 @@ class Opener:
             column=None if file.column is None else str(file.column),
             id_column=None if file.id_column is None else str(file.id_column),
         )
+
+
+def _unfenced(lines: list[str]) -> list[str]:
+    """Text that was copied from Markdown may still be between its ``` lines."""
+    is_fenced = len(lines) > 2 and lines[0].startswith("```") and lines[-1].strip() == "```"
+    return lines[1:-1] if is_fenced else lines
 
 
 def _from_python(texts: Mapping[str, Words] | Iterable[Words], side: Side) -> Transcripts:

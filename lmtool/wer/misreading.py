@@ -19,6 +19,7 @@ _SAMPLE_CHARACTERS = 20_000
 _NOT_SPEECH = {
     "times": re.compile(r"\d:\d\d[:.,]\d|-->|^\W?\d+\.\d\d+\W{0,2}$|\d\.\d+[,;|-]\d+\.\d"),
     "paths": re.compile(r"\.(?:wav|flac|mp3|ogg|opus|m4a|sph|lab)\b|/\w+/\w|\w:\\", re.IGNORECASE),
+    "ids or rows of a table": re.compile(r'^"?[a-z][\w-]*\d"?[,;|]"?\w|^\(\S+[-_]\d+\)$', re.I),
     "JSON or markup": re.compile(r"""["']:|[{\[]["']|["'][}\]]|\w=["'\[]|</\w\w+>"""),
 }
 _NOTABLE_ON_BOTH_SIDES = 0.05
@@ -30,9 +31,9 @@ def note_misreading(
 ) -> None:
     """`references` and `hypotheses` are as they were read, before any normalising."""
     samples = _sample(references), _sample(hypotheses)
-    _note_data_as_words(*samples)
+    _note_data_as_words(samples)
     _note_header(references[:1], hypotheses[:1])
-    _note_unspaced_script(" ".join(samples), errors.rules)
+    _note_unspaced_script(" ".join(chain(*samples)), errors.rules)
     _note_unused_ignores([*references, *hypotheses], errors.rules)
     note_spelling_errors(errors)
 
@@ -56,17 +57,21 @@ def note_line_breaks(errors: WordErrors) -> None:
         )
 
 
-def _sample(texts: Sequence[str]) -> str:
+def _sample(texts: Sequence[str]) -> list[str]:
     spread = texts[:: len(texts) // 200 + 1]
-    return " ".join(text[: _SAMPLE_CHARACTERS // len(spread)] for text in spread)
+    return [text[: _SAMPLE_CHARACTERS // len(spread)] for text in spread]
 
 
-def _note_data_as_words(references: str, hypotheses: str) -> None:
-    sides = references.split(), hypotheses.split()
+def _note_data_as_words(sides: Sequence[list[str]]) -> None:
+    # Only these can be data, and looking at no others is much faster.
+    odd = [[[w[:200] for w in text.split() if not w.isalpha()] for text in side] for side in sides]
+    sizes = [max(len(" ".join(side).split()), 1) for side in sides]
     for kind, pattern in _NOT_SPEECH.items():
-        found = [[w for w in words if not w.isalpha() and pattern.search(w)] for words in sides]
-        shares = [len(some) / max(len(words), 1) for some, words in zip(found, sides, strict=True)]
-        if min(shares) >= _NOTABLE_ON_BOTH_SIDES or max(shares) >= _NOTABLE_ON_ONE_SIDE:
+        by_text = [[list(filter(pattern.search, words)) for words in side] for side in odd]
+        found = [list(chain(*side)) for side in by_text]
+        shares = [len(words) / size for words, size in zip(found, sizes, strict=True)]
+        is_common = min(shares) >= _NOTABLE_ON_BOTH_SIDES or max(shares) >= _NOTABLE_ON_ONE_SIDE
+        if is_common or any(sum(map(bool, side)) > max(2, 0.8 * len(side)) for side in by_text):
             note(
                 f"Many of the words look like {kind}, such as {excerpt(next(chain(*found)))}, and "
                 "they count towards the rate. If they are not speech, name the layout with "

@@ -94,6 +94,7 @@ def test_the_shell_and_python_give_the_right_counts_and_the_same_notes(
         ("ref.stm hyp.stm --format kaldi", "look like times"),
         ("path-ref.csv path-hyp.csv --format plain", "look like paths"),
         ("path-ref.csv path-hyp.csv --format plain", "looks like column names"),
+        ("nohead-ref.csv nohead-hyp.csv --format plain", "look like ids or rows of a table"),
         ("segments-ref.jsonl segments-hyp.jsonl --format plain", "look like JSON"),
     ],
 )

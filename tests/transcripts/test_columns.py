@@ -42,6 +42,10 @@ def test_a_table_of_results_gives_each_side_its_column(write, header, row, delim
         ("Datei,Inhalt", "u{n},{ref}", ";"),
         ("文件,内容", "u{n}.wav,{ref}", "\t"),
         ("", "u{n},{ref}", ";"),
+        ("sep=;\n# Monday", "u{n},{ref}", ";"),
+        ("", "{ref},u{n}", "|"),
+        ("", '"u{n}","{ref}"', "|"),
+        ("text,size,clip", "{ref},90{n},a/u{n}.ogg", ","),
         ("", "u{n},1.5,{ref}", "\t"),
         ("", "{ref},u{n}.wav", "\t"),
         ("", "my clips/u{n}.wav,{ref}", ","),
@@ -72,6 +76,23 @@ def test_hypotheses_that_could_be_in_two_columns_are_not_guessed(write, header, 
     with pytest.raises(InputError, match="Name one with --hyp-column"):
         word_errors(references, path)
     assert word_errors(references, TranscriptFile(path, column=3)).total.errors == 3
+
+
+@pytest.mark.parametrize("name", ["output", "my system"])
+def test_a_system_too_poor_to_look_alike_is_not_passed_over(write, name):
+    path = write("results", f"id,text,{name}\nu1,open the door,zzz q\nu2,feed the cat,xyzzy w\n")
+    with pytest.raises(InputError, match="Name one with --hyp-column"):
+        word_errors({"u1": "open the door", "u2": "feed the cat"}, path)
+
+
+@pytest.mark.parametrize("ids", [("ann", "bob"), ("7", "3")])
+def test_a_first_column_of_any_name_pairs_the_rows(write, ids):
+    rows = [f"{key},{text}\n" for key, text in zip(ids, ["a b", "c d"], strict=True)]
+    sides = (
+        write("ref", "".join(["nr,text\n", *rows])),
+        write("hyp", "".join(["nr,text\n", *rows[::-1]])),
+    )
+    assert word_errors(*sides).total.errors == 0
 
 
 def test_a_column_is_never_scored_against_itself(write):

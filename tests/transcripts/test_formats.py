@@ -16,7 +16,8 @@ def test_every_format_has_a_reader_and_a_sample():
 
 @pytest.mark.parametrize(("format", "content"), SAMPLES)
 def test_each_sample_is_detected_and_holds_only_its_words(write, format, content):
-    for saved in (content, content.replace("\n", "\r\n").encode("utf-16")):
+    fenced = f"```text\n{content.rstrip()}\n```\n"
+    for saved in (content, content.replace("\n", "\r\n").encode("utf-16"), fenced):
         transcripts = read_transcripts(write("file", saved))
         assert (transcripts.format, list(transcripts.values())) == (format, TEXTS)
 
@@ -78,6 +79,7 @@ def test_a_subtitle_may_be_a_number_or_a_tag(write):
         ("kaldi", "u1 it costs 3.50 or 4.25\n"),
         ("kaldi", "u1\ttext\nu2\tcorrect\nu3\tlabel\n"),
         ("kaldi", "u1\twell, yes; no\nu2\tso, no; yes\n"),
+        ("kaldi", "u1\t\topen the door\nu2\t\tfeed the cat\n"),
         ("plain", "1,000 people came\n2,500 left\n"),
         ("plain", "well, yes\nno, never\noh, good\n"),
         ("plain", "text, please\nyes, sir\n"),
@@ -99,6 +101,8 @@ def test_speech_is_not_taken_for_times_or_columns(write, format, content):
         ("1\n00:00:00,0 --> 00:00:01,0\na\n\n2\n00:00:01,0 --> soon\nb", "line 6: the times"),
         ('#!MLF!#\n"u1.lab"\na\n"u2.lab"\nb\n.\n', "line 2: the utterance does not end"),
         ("u1:\tref=['a', 'b\n", "line 1: the list of words is broken"),
+        ('// Monday\n{"id": "u1", "text": "a"}', "line 1: the JSON is broken"),
+        ('{"u1": "a", "u2": null}', "'u2' is 'null'"),
         ('{"results": [{"alternatives": [{"transcript": "a"}]}]}', "these are n-best lists"),
         ('{"id": "u1", "hypotheses": ["a b", "a c"]}', "not a string"),
         ('{"id": "u1", "text": "a"}\n{"id": "u2", "text": null}', "line 2: 'text' is 'null'"),

@@ -32,6 +32,7 @@ from lmtool.transcripts.utterances import Transcripts
 _DELIMITERS = "\t;,|"
 _SAMPLE_ROWS = 100
 _TABLE_SUFFIX = re.compile(r"\.[ct]sv(?:\.(?:gz|bz2|xz))?$", re.IGNORECASE)
+_PREAMBLE = re.compile(r"\s*$|# |sep=.$")
 _OTHER_NAMES = (*ID_NAMES, *PATH_NAMES, *START_NAMES, *END_NAMES, "duration", "speaker", "wer")
 
 
@@ -82,7 +83,9 @@ def _named_header(request: Request) -> Header | None:
             continue
         rows = _sample(request.lines[header.index + 1 :], delimiter)
         sure = {n for n in names if n in asked or n in _OTHER_NAMES or is_text_name(n)}
-        if {*asked} & sure or (len(sure) > 1 and ({*ID_NAMES} & sure or _width(rows) > 1)):
+        if {*asked} & sure or (
+            len(sure) > 1 and ({*ID_NAMES} & sure or _width(rows) > 1 or not rows)
+        ):
             return header
         is_first = not any(map(str.strip, request.lines[: header.index]))
         is_prose = f"{delimiter} " in request.lines[header.index] and not _has_suffix(request)
@@ -110,12 +113,13 @@ def _read_one_column(request: Request) -> Transcripts:
 
 def _guessed_header(request: Request, is_table: bool = False) -> Header | None:
     """For a table whose names we do not know, or that has none."""
-    delimiters = [d for d in _DELIMITERS if _width(_sample(request.lines, d)) > 1]
-    evident = [d for d in delimiters if _is_evident_table(request, d)]
+    index = next((at for at, line in enumerate(request.lines) if not _PREAMBLE.match(line)), 0)
+    lines = request.lines[index : index + 10 * _SAMPLE_ROWS]
+    delimiters = [d for d in _DELIMITERS if _width(_sample(lines, d)) > 1]
+    evident = [d for d in delimiters if _is_evident_table(request, _sample(lines, d), d)]
     if not (choices := evident or (delimiters if is_table or request.column else [])):
         return None
-    rows = _sample(request.lines, choices[0])
-    index = next(at for at, line in enumerate(request.lines) if line.strip())
+    rows = _sample(lines, choices[0])
     if len(rows[0]) == _width(rows) and _starts_with_names(rows):
         if is_table:
             note(f"{request.source}: the first row was taken for the names of the columns.")
@@ -124,12 +128,11 @@ def _guessed_header(request: Request, is_table: bool = False) -> Header | None:
     return Header(index, choices[0], numbers, is_written=False)
 
 
-def _is_evident_table(request: Request, delimiter: str) -> bool:
-    rows = _sample(request.lines, delimiter)
+def _is_evident_table(request: Request, rows: list[list[str]], delimiter: str) -> bool:
     body = rows[1:] if _starts_with_names(rows) else rows
     has_prose = any(" " in cell.strip() or not cell.isascii() for row in rows for cell in row)
     if delimiter == "\t":
-        if _width(rows) > 2:
+        if _width([list(filter(None, row)) for row in rows]) > 2:
             return has_prose or _has_suffix(request)
         # One word, a tab and the text is also Kaldi's layout, whose rules then apply.
         is_kaldi = all(len(row[0].split()) < 2 for row in rows)
@@ -141,7 +144,7 @@ def _is_evident_table(request: Request, delimiter: str) -> bool:
         return len(rows) > 1 or not is_punctuation or _has_suffix(request)
     if is_even and _has_suffix(request):
         return not is_punctuation or all(len(row[0].split()) == 1 for row in rows)
-    if is_even and all(AUDIO_SUFFIX.search(row[-1]) for row in body):
+    if is_even and len(rows) > 1 and all(_is_id(r[-1]) and not is_number(r[-1]) for r in body):
         return True
     is_spaced = any(" " in row[-1].strip() for row in rows)
     has_ids = all(" " not in row[0] and row[0].isascii() for row in body)
@@ -171,7 +174,7 @@ def _starts_with_names(rows: list[list[str]]) -> bool:
 def _sample(lines: Sequence[str], delimiter: str) -> list[list[str]]:
     filled = [line[:10_000] for line in islice(filter(str.strip, lines), _SAMPLE_ROWS)]
     if delimiter in "\t|":
-        return [line.strip().split(delimiter) for line in filled]
+        return [[cell.strip('"') for cell in line.strip().split(delimiter)] for line in filled]
     try:
         return list(csv.reader(filled, delimiter=delimiter))
     except csv.Error:

@@ -1,6 +1,7 @@
 """JSON with an object for each utterance, as in NeMo's manifests, or with one for the whole set."""
 
 from dataclasses import replace
+from itertools import dropwhile
 
 from lmtool.files.json_records import JsonRecord, looks_like_json
 from lmtool.files.tables import column_name
@@ -13,7 +14,9 @@ _LIST_KEYS = ("results", "alternatives", "nbest", "recognizedphrases")
 
 
 def fits(request: Request) -> bool:
-    return looks_like_json(request.lines)
+    """A comment above the JSON does not hide it. The reader will name that line."""
+    lines = dropwhile(lambda line: line.lstrip()[:2] in ("", "//", "# "), request.lines[:200])
+    return looks_like_json(list(lines))
 
 
 def read(request: Request) -> Transcripts:
@@ -45,7 +48,7 @@ def read(request: Request) -> Transcripts:
 def _holds_texts_by_id(record: JsonRecord) -> bool:
     names = [column_name(record.checked(key, str, "a key")) for key in record.fields]
     is_row = any(may_name_text(name) or name in (*ID_NAMES, *PATH_NAMES) for name in names)
-    return not is_row and all(isinstance(value, str) for value in record.fields.values())
+    return not is_row and all(isinstance(value, str | None) for value in record.fields.values())
 
 
 def _holds_lists(record: JsonRecord) -> bool:
