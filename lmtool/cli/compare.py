@@ -2,9 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import Any
-
 import click
 
 import lmtool
@@ -19,10 +16,9 @@ from lmtool.cli.options import (
     seed_option,
     threads_option,
 )
-from lmtool.cli.terminal import print_json, print_table
+from lmtool.cli.terminal import print_json, print_result
 from lmtool.files.writing import check_outputs
 from lmtool.report.plots import check_plot_path
-from lmtool.wer.counts import percent
 
 
 @click.command("compare", cls=Command)
@@ -100,6 +96,7 @@ def command(
     """
     from lmtool.explore.comparison import DEFAULT_METHODS
     from lmtool.explore.wer_trial import read_trial
+    from lmtool.report.rescoring_tables import comparison_caveats, comparison_table
 
     if plot:
         check_plot_path(plot)
@@ -121,43 +118,10 @@ def command(
     if as_json:
         print_json(comparison.to_dict())
     elif csv != "-":
-        _print_comparison(comparison)
+        print_result({}, [comparison_table(comparison)], as_json=False)
+        for caveat in comparison_caveats(comparison):
+            click.echo(caveat)
     if csv:
         comparison.write_csv(csv)
     if plot:
         lmtool.plot_comparison(comparison, plot)
-
-
-def _print_comparison(comparison: lmtool.Comparison) -> None:
-    columns: dict[str, tuple[str, Callable[[Any], object]]] = {
-        "name": ("model", str),
-        "order": ("order", int),
-        "train_words": ("words", int),
-        "train_perplexity": ("train ppl", "{:,.2f}".format),
-        "perplexity": ("test ppl", "{:,.2f}".format),
-        "perplexity_without_oov": ("without OOV", "{:,.2f}".format),
-        "oov_rate": ("OOV", percent),
-        "ngrams": ("n-grams", int),
-        "size_bytes": ("MB", lambda size: f"{size / 1e6:,.2f}"),
-        "wer": ("WER", percent),
-        "errors": ("errors", int),
-    }
-    records = [row.to_dict() for row in comparison.rows]
-    for record in records:
-        record["name"] += "" if record["is_distribution"] else "*"
-    if len({row.share for row in comparison.rows} - {None}) == 1:
-        del columns["train_words"]
-    if assessment := comparison.rows[0].assessment:
-        records.insert(0, {"name": "first pass", **assessment.first_pass.total.to_dict()})
-        records.append({"name": "oracle", **assessment.oracle.total.to_dict()})
-    else:
-        del columns["wer"], columns["errors"]
-    rows = [
-        ["" if record.get(key) is None else show(record[key]) for key, (_, show) in columns.items()]
-        for record in records
-    ]
-    print_table([title for title, _ in columns.values()], rows)
-    if any(row.test.oovs for row in comparison.rows):
-        click.echo("Methods price unknown words differently: compare their perplexity without OOV.")
-    if not all(row.is_distribution for row in comparison.rows):
-        click.echo("* Its scores are not a distribution, so its perplexities cannot be compared.")

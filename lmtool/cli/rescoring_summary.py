@@ -10,14 +10,12 @@ import click
 
 import lmtool
 from lmtool.cli.rescoring_options import ChoiceFlags, SharedFlags
-from lmtool.cli.terminal import print_json, print_table, printable
+from lmtool.cli.terminal import print_json, print_result, printable
 from lmtool.errors import OptionError
 from lmtool.files.writing import check_outputs
 
 if TYPE_CHECKING:
     from lmtool.inputs import Inputs
-    from lmtool.model.protocol import WordScore
-    from lmtool.rescoring.explanation import Explanation
     from lmtool.wer.aligned_set import WordErrors
 
 
@@ -62,8 +60,10 @@ def rescore_and_report(
         metrics |= {"explanation": asdict(explanation)} if explanation else {}
         print_json(metrics if choice.output else metrics | {"hypotheses": rescoring.best})
     elif explanation:
+        from lmtool.report.rescoring_tables import explanation_tables
+
         references = inputs.references if rescoring.lists.has_ids else None
-        _print_explanation(explanation, references.get(explanation.id) if references else None)
+        print_result({}, explanation_tables(explanation, references or {}), as_json=False)
     else:
         is_stdout_free = "-" not in (choice.output, choice.nbest_out, shared.html, choice.csv)
         if is_stdout_free and not choice.output:
@@ -107,36 +107,3 @@ def print_systems(systems: dict[str, WordErrors], *, err: bool = False) -> None:
 
 def print_sentences(sentences: list[str], *, err: bool = False) -> None:
     click.echo(printable("\n".join(sentences)), err=err)
-
-
-def _print_explanation(explanation: Explanation, reference: str | None) -> None:
-    hypotheses = explanation.hypotheses
-    header = ["rank", "was", "total", "posterior", *hypotheses[0].parts, "text"]
-    rows = [
-        [
-            hypothesis.rank,
-            hypothesis.first_pass_rank,
-            f"{hypothesis.total:.2f}",
-            f"{hypothesis.posterior:.3f}",
-            *(f"{part + 0:.2f}" for part in hypothesis.parts.values()),
-            hypothesis.text,
-        ]
-        for hypothesis in hypotheses
-    ]
-    print_sentences([explanation.id + (f"  reference: {reference}" if reference else ""), ""])
-    print_table(header, rows, ">" * (len(header) - 1) + "<")
-    for name, pairs in explanation.words.items():
-        columns = ["log10 P", "n-gram"]
-        header = ["rank 1", *columns, f"rank {explanation.rival_rank}", *columns, f"gain in {name}"]
-        rows = [
-            [*_word_cells(p.chosen), *_word_cells(p.rival), f"{p.gain:+.2f}" if p.gain else ""]
-            for p in pairs
-        ]
-        click.echo()
-        print_table(header, rows, "<>><")
-
-
-def _word_cells(score: WordScore | None) -> list[object]:
-    if score is None:
-        return ["*", "", ""]
-    return [score.word, f"{score.log10_prob:.2f}", "OOV" if score.is_oov else score.ngram_length]
