@@ -27,51 +27,56 @@ def forward_levels(
     layout: TrieLayout, file_id: Ints, cursor: Cursor, advance: Advance
 ) -> list[Level]:
     """`file_id` is KenLM's id for each of ours."""
-    size, unigrams = len(file_id), layout.unigrams[file_id]
-    words, values = np.arange(size, dtype=np.int32), ["log10_prob", "log10_backoff"]
-    levels = [Level(words, np.array([0, size], np.int32), *(unigrams[name] for name in values))]
-    file_words = len(layout.unigrams) - 1
-    reversed_levels = [
-        _ReversedLevel(np.arange(file_words, dtype=np.int32), np.array([0, file_words], np.int32))
-    ]
-    for records, start in zip(layout.records, layout.pointers_by_order(), strict=True):
-        reversed_levels.append(_ReversedLevel(records.words(slice(0, records.ngrams)), start))
+    unigrams, words = layout.unigrams[file_id], np.arange(len(file_id), dtype=np.int32)
+    only_context = np.array([0, len(words)], np.int32)
+    levels = [Level(words, only_context, unigrams["log10_prob"], unigrams["log10_backoff"])]
+    reversed_levels = _reversed_levels(layout)
 
     # By KenLM's id, where the n-grams that end in the word start; and our place for each n-gram.
-    word_start = np.arange(file_words + 1, dtype=np.int32)
+    word_start = np.arange(len(layout.unigrams), dtype=np.int32)
+    place = np.full(len(reversed_levels[0].word), ABSENT, np.int32)
     has_ngrams = (file_id != UNKNOWN) | (words == UNKNOWN)
-    place = np.full(file_words, ABSENT, np.int32)
     place[file_id[has_ngrams]] = words[has_ngrams]
     # Read backwards, an n-gram's suffix is its context.
     contexts = suffix_links(reversed_levels)
     for records, level, context in zip(layout.records, reversed_levels[1:], contexts, strict=True):
         word_start = level.context_start[word_start]
-        start = starts_from_sizes(np.diff(word_start)[file_id] * has_ngrams)
+        sizes = np.diff(word_start)[file_id] * has_ngrams
         our_context = take_in_blocks(place, context)
-        is_orphan = (context == ABSENT) | (our_context == ABSENT)
-        if is_orphan.any() or start[-1] != records.ngrams:
+        if sizes.sum() != records.ngrams or ((context == ABSENT) | (our_context == ABSENT)).any():
             raise cursor.damaged("an n-gram has no context")
-        last_word = group_of_items(start)
-        source = (word_start[file_id] - start[:-1])[last_word]
-        source += np.arange(records.ngrams, dtype=np.int32)
-        # The n-grams are now in order of last word, which a stable sort by context keeps.
-        items, context_start = sort_into_groups(
-            take_in_blocks(our_context, source), len(levels[-1].word)
-        )
-        source, every = take_in_blocks(source, items), slice(0, records.ngrams)
-        log10_prob, log10_backoff = (
-            take_in_blocks(records.log10_probs(every), source),
-            np.empty(0, "f4"),
-        )
+        source, word, start = _sorted(word_start[file_id], sizes, our_context, len(levels[-1].word))
+        _refuse_repeats(word, start, cursor.name)
+        every, log10_backoff = slice(0, records.ngrams), np.empty(0, np.float32)
         if records is not layout.records[-1]:
             log10_backoff = take_in_blocks(records.log10_backoffs(every), source)
             place = np.empty(records.ngrams, np.int32)
             place[source] = np.arange(records.ngrams, dtype=np.int32)
-        word = take_in_blocks(last_word, items)
-        _refuse_repeats(word, context_start, cursor.name)
-        levels.append(Level(word, context_start, log10_prob, log10_backoff))
+        log10_prob = take_in_blocks(records.log10_probs(every), source)
+        levels.append(Level(word, start, log10_prob, log10_backoff))
         advance(records.ngrams)
     return _within_sentences(levels, cursor.name)
+
+
+def _reversed_levels(layout: TrieLayout) -> list[_ReversedLevel]:
+    size = len(layout.unigrams) - 1
+    levels = [_ReversedLevel(np.arange(size, dtype=np.int32), np.array([0, size], np.int32))]
+    for records, start in zip(layout.records, layout.pointers_by_order(), strict=True):
+        levels.append(_ReversedLevel(records.words(slice(0, records.ngrams)), start))
+    return levels
+
+
+def _sorted(firsts: Ints, sizes: Ints, context: Ints, contexts: int) -> tuple[Ints, Ints, Ints]:
+    """For n-grams in our order: their records, their last words, and where each context starts.
+
+    `firsts` and `sizes` give the run of records that end in each of our words.
+    """
+    start = starts_from_sizes(sizes)
+    last_word = group_of_items(start)
+    record = (firsts - start[:-1])[last_word] + np.arange(len(context), dtype=np.int32)
+    # The records are now in order of last word, which a stable sort by context keeps.
+    items, context_start = sort_into_groups(take_in_blocks(context, record), contexts)
+    return take_in_blocks(record, items), take_in_blocks(last_word, items), context_start
 
 
 def _refuse_repeats(word: Ints, context_start: Ints, name: str) -> None:

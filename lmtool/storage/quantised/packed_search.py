@@ -128,6 +128,7 @@ def _extend(
     probs_at = trie.column_start[level, PROB_CODE]
     backoffs_at = trie.column_start[level - 1, BACKOFF_CODE]
     context, wanted, first, low, width, unfinished = tile(), tile(), tile(), tile(), tile(), tile()
+    value_index = tile().view(np.int64)
     for query in range(queries):
         event = np.uint32(events[query])
         context[query], wanted[query] = ngram[event], rank[event]
@@ -156,18 +157,11 @@ def _extend(
     for query in range(queries):
         is_found = (width[query] > 0) & (value_at(columns, ranks_at + low[query]) == wanted[query])
         low[query] = select(is_found, low[query], ABSENT)
-        ask_for_header(
-            columns, select(is_found, probs_at + low[query], backoffs_at + context[query])
-        )
+        value_index[query] = select(is_found, probs_at + low[query], backoffs_at + context[query])
+        ask_for_header(columns, value_index[query])
     for query in range(queries):
-        is_found = low[query] != ABSENT
-        ask_for_value(
-            columns, select(is_found, probs_at + low[query], backoffs_at + context[query])
-        )
+        ask_for_value(columns, value_index[query])
     for query in range(queries):
-        event, is_found = np.uint32(events[query]), low[query] != ABSENT
-        value = _log10_at(
-            trie, select(is_found, probs_at + low[query], backoffs_at + context[query])
-        )
-        score[event] = value + score[event] * np.float32(not is_found)
+        event, backs_off = np.uint32(events[query]), np.float32(low[query] == ABSENT)
+        score[event] = _log10_at(trie, value_index[query]) + backs_off * score[event]
         ngram[event], rank[event] = low[query], low[query] - first[query]
