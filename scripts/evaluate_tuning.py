@@ -80,7 +80,8 @@ def print_defaults(name, lists, references, model, rules=None):
 
 
 def with_p_value(errors, comparison):
-    return f"{errors.total.errors:,} (p {comparison.p_value:.3f})"
+    p_value = max(comparison.bootstrap_p, comparison.matched_pairs_p)
+    return f"{errors.total.errors:,} (p {p_value:.3f})"
 
 
 def defaults(arguments, model):
@@ -95,7 +96,7 @@ def defaults(arguments, model):
 
 
 def whisper_hypotheses(audio, keep):
-    """All that the beam search finishes, for each utterance that fits Whisper's window."""
+    """All that the beam search finishes, by id. One utterance is cut to Whisper's 30 s."""
     from lmtool.neural.audio import open_audio
     from lmtool.neural.pretrained import choose_device, find_pretrained
     from lmtool.neural.whisper import Hypothesis, Whisper
@@ -103,8 +104,6 @@ def whisper_hypotheses(audio, keep):
     keep.mkdir(exist_ok=True)
     found, recogniser = {}, None
     for key, file in open_audio(audio).items():
-        if file.seconds > 30:
-            continue
         path = keep / f"{key}.json"
         if not path.exists():
             model = find_pretrained(WHISPER, "This evaluation")
@@ -138,9 +137,8 @@ def whisper(arguments, model):
 
     found = whisper_hypotheses(arguments.data / "audio/librispeech-other", arguments.keep)
     references = lmtool.read_transcripts(arguments.data / "ctc/librispeech-other.ref")
-    references = {key: references[key] for key in found}
     kinds = {
-        "As lmtool makes them": lambda hypotheses: ranked(hypotheses, WHISPER_BEAM),
+        "As lmtool ranks them": lambda hypotheses: ranked(hypotheses, WHISPER_BEAM),
         "The first 8 to finish": first_to_finish,
         "All that finish": lambda hypotheses: ranked(hypotheses, len(hypotheses)),
         "By plain log probability": lambda hypotheses: [each[:2] for each in hypotheses[:8]],
@@ -153,7 +151,7 @@ def whisper(arguments, model):
     for name, lists in by_kind.items():
         print_defaults(name, lists, references, model, AS_LIBRISPEECH)
 
-    lists = by_kind["As lmtool makes them"]
+    lists = by_kind["As lmtool ranks them"]
     plain = lmtool.rescore(lists, rules=AS_LIBRISPEECH).assess(references)
     print_row("Tuned on the other speakers", f"Errors in {plain.first_pass.total.words:,} words")
     for name, models in [("A word bonus alone", ()), ("With the model", model)]:
