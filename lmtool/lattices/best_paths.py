@@ -72,8 +72,8 @@ def first_pass(lattice: Lattice) -> Paths:
     score = arcs.acoustic + lm_weight * arcs.first_pass_lm + bonus * (arcs.word >= FIRST_WORD)
     backwards = np.empty(len(graph.last_arc), np.int32)
     path = backwards[: _walk_back(scored(lattice, score), backwards)][::-1]
-    totals = (column[path].sum(keepdims=True) for column in (arcs.acoustic, arcs.first_pass_lm))
-    return Paths(path[arcs.word[path] >= END], *totals, is_shortened=False)
+    acoustic, lm = (each[path].sum(keepdims=True) for each in (arcs.acoustic, arcs.first_pass_lm))
+    return Paths(path[arcs.word[path] >= END], acoustic, lm, is_shortened=False)
 
 
 def best_paths(lattice: Lattice, scores: ScoredGraph, count: int) -> Paths:

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from lmtool.errors import InputError, excerpt
+from lmtool.files.decoding import UndecodableError, utf8_chunks
 from lmtool.files.reading import Input
 from lmtool.kernels import Array, Bytes, Ints, inlined, int32, int64, kernel
 from lmtool.kernels.intrinsics import load_eight
@@ -45,10 +46,11 @@ def read_archive(source: Input, encoding: str | None) -> Iterator[tuple[Place, F
             finding = f"no lattice starts at byte {window.offset:,}, where one should"
             raise InputError(finding, _COPY_AGAIN, source.name)
         try:
-            place = Place(match[1].decode(encoding or "utf-8"), source.name)
-        except UnicodeDecodeError:
-            finding = f"the key at byte {window.offset:,} is not {encoding or 'UTF-8'}"
-            raise InputError(finding, "Name its encoding with --encoding", source.name) from None
+            key = b"".join(utf8_chunks([match[1]], b"", encoding, source.name))
+        except UndecodableError as error:
+            finding = f"in the key at byte {window.offset:,}, {error.finding}"
+            raise InputError(finding, error.remedy, source.name) from None
+        place = Place(key.decode(), source.name)
         yield place, *_read_fst(window, head, match.end(), place)
 
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from lmtool.kernels import Doubles, Floats, Longs
+from lmtool.kernels import Doubles, Floats, Ints, Longs
 from lmtool.lattices.best_paths import Paths
 from lmtool.lattices.lattice import Lattice
 from lmtool.lattices.words import END, WordList
@@ -67,7 +67,7 @@ class DrawnLists:
         return list(map(tuple, spans.tolist()))
 
 
-def _spans(lattice: Lattice, word_arcs: Longs) -> Floats:
+def _spans(lattice: Lattice, word_arcs: Ints) -> Floats:
     """A word whose end is not known lasts until the next, or until END."""
     start, end = lattice.arcs.start_seconds[word_arcs], lattice.arcs.end_seconds[word_arcs]
     np.copyto(end[:-1], start[1:], where=np.isnan(end[:-1]))

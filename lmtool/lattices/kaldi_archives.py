@@ -90,7 +90,8 @@ class _SymbolTable:
                 "Give --words the words.txt of the graph that was decoded with",
                 None if fst.lines is None else int(fst.lines[arc]),
             )
-        return self._word[row]
+        word: Ints = self._word[row]
+        return word
 
 
 def _word_id(spelling: str, words: WordList) -> int:

@@ -56,8 +56,7 @@ class LatticeFiles:
         if not paths:
             raise OptionError("Name the lattices: files, a folder, or a file that lists files.")
         self.words = WordList()
-        self.formats: list[str] = []
-        """Those met so far."""
+        self.first_format = format
         self._format, self._encoding = format, encoding
         self._slf = SlfReader(self.words, encoding)
         self._sphinx = SphinxReader(self.words, options.frame_shift_seconds)
@@ -69,6 +68,12 @@ class LatticeFiles:
         """With the word tables that have been read."""
         return (*(file.name for file in self._files), *map(source_name, self._kaldi.symbol_tables))
 
+    def ids(self) -> list[str]:
+        """Only archives are read for them."""
+        if any((self._format or format_of_file(file.path)) == KALDI for file in self._files):
+            return [lattice.place.utterance_id for lattice in self]
+        return [_id_of_file(file.name) for file in self._files]
+
     def __len__(self) -> int:
         return len(self._files)
 
@@ -76,7 +81,8 @@ class LatticeFiles:
         file_of_id: dict[str, str] = {}
         for file in self._files:
             with open_input(file.path) as source:
-                for lattice in self._read(WatchedInput(**vars(source) | {"name": file.name})):
+                source.name = file.name
+                for lattice in self._read(WatchedInput(**vars(source))):
                     if (key := lattice.place.utterance_id) in file_of_id:
                         finding = f"the utterance {excerpt(key)} is also in {file_of_id[key]}"
                         remedy = "Give one lattice for each"
@@ -86,7 +92,7 @@ class LatticeFiles:
 
     def _read(self, source: WatchedInput) -> Iterator[Lattice]:
         path = Path(source.name)
-        place = Place(_SUFFIXES.sub("", path.name), source.name)
+        place = Place(_id_of_file(source.name), source.name)
         if not source.head.strip():
             if self._format == KALDI or not _LATTICE_NAME.fullmatch(path.name):
                 raise InputError("the file is empty", "Decode again, or leave it out", source.name)
@@ -95,8 +101,7 @@ class LatticeFiles:
         if not (format := self._format or recognising.format_of_head(source.head)):
             remedy = f"Give --format with one of {', '.join(LATTICE_FORMATS)} to see what is wrong"
             raise InputError("this does not start as a lattice does", remedy, source.name)
-        if format not in self.formats:
-            self.formats.append(format)
+        self.first_format = self.first_format or format
         if format == KALDI:
             yield from self._kaldi.read(source, path.parent)
         else:
@@ -134,6 +139,11 @@ class LatticeFiles:
         return Path(name)
 
 
+def _id_of_file(name: str) -> str:
+    """Not the header's UTTERANCE, which is often the path of a feature file."""
+    return "_".join(_SUFFIXES.sub("", Path(name).name).split())
+
+
 def _kaldi_jobs(folder: Path) -> list[Path]:
     """The archives of a decode folder, which must all be there."""
     paths = sorted(folder.glob("lat.*"), key=natural_order)
@@ -149,7 +159,7 @@ def _kaldi_jobs(folder: Path) -> list[Path]:
 
 def _lattices_under(folder: Path) -> list[Path]:
     """A file that is named like a lattice is read, so that a damaged one is not passed over."""
-    found, others = [], []
+    found, others = list[Path](), list[Path]()
     for path in sorted(recognising.files_under(folder), key=natural_order):
         is_lattice = _LATTICE_NAME.fullmatch(path.name) or format_of_file(path)
         (found if is_lattice else others).append(path)

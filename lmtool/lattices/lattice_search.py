@@ -22,6 +22,9 @@ from lmtool.rescoring.model_feature import OOVS
 from lmtool.text.vocabulary import UNKNOWN
 from lmtool.wer.word_rules import WordRules
 
+OLD_LM = "old_lm"
+"""The feature that --old-lm splits off from first_pass_lm."""
+
 
 class Found(NamedTuple):
     first_pass: Paths
@@ -53,7 +56,7 @@ class LatticeSearch:
                 raise OptionError(f"The weight of {name} is {weight}. Give a smaller number.")
         self._words, self._options = words, options
         self._acoustic_weight = weights.get(RECOGNISER, 1.0)
-        self._old_lm_weight, self._bonus = weights.get(FIRST_PASS_LM, 0.0), weights.get(WORDS, 0.0)
+        self._graph_weight, self._bonus = weights.get(FIRST_PASS_LM, 0.0), weights.get(WORDS, 0.0)
         self._units = None if rules == WordRules() else compared_tokens(words, rules, {})
         self._word_scores: Doubles = np.zeros(0)
         self._models = [
@@ -62,7 +65,8 @@ class LatticeSearch:
         ]
         # It comes last, as a beam would otherwise prune by scores with no LM in them.
         if old_lm:
-            self._models.append(self._model("", old_lm, -self._old_lm_weight, 0, WordRules()))
+            weight = weights.get(OLD_LM, 0) - self._graph_weight
+            self._models.append(self._model(OLD_LM, old_lm, weight, 0, WordRules()))
 
     def search(self, lattice: Lattice) -> Found:
         scores, beam = scored(lattice, self._arc_scores(lattice)), math.inf
@@ -77,7 +81,7 @@ class LatticeSearch:
         """Whether the best path has the higher total, by the features that need no model."""
         first, best = (
             self._acoustic_weight * paths.acoustic[0]
-            + self._old_lm_weight * paths.first_pass_lm[0]
+            + self._graph_weight * paths.first_pass_lm[0]
             + self._word_scores[paths.best_words(lattice)].sum()
             for paths in (found.first_pass, found.best)
         )
@@ -106,7 +110,7 @@ class LatticeSearch:
                     new += oov_weight * np.diff(oovs[start[known:] - start[known]])
             self._word_scores = np.concatenate([self._word_scores, new])
         arcs = lattice.arcs
-        scores = self._acoustic_weight * arcs.acoustic + self._old_lm_weight * arcs.first_pass_lm
+        scores = self._acoustic_weight * arcs.acoustic + self._graph_weight * arcs.first_pass_lm
         return scores + self._word_scores.take(arcs.word)
 
     def _unit_counts(self, first_word: int) -> Doubles:

@@ -61,8 +61,10 @@ def closed_graph(
         [[first, end.node, after], [start.node, after, last], [start.word, end.word, END]], np.int32
     )
     source, target, word = (np.concatenate(pair) for pair in zip(links[:3], added, strict=True))
-    scores = (np.concatenate([each, np.zeros(3)]) for each in (links.acoustic, links.first_pass_lm))
-    arcs = Arcs(source, target, word, *scores, seconds.take(source), seconds.take(target))
+    acoustic, language = (np.concatenate([scores, np.zeros(3)]) for scores in links[3:5])
+    arcs = Arcs(
+        source, target, word, acoustic, language, seconds.take(source), seconds.take(target)
+    )
     lines = np.concatenate([links.line, np.zeros(3, np.int32)])
     return sorted_graph(arcs, first, last, place, lines), arcs
 
@@ -80,7 +82,7 @@ def without_dangling_nodes(links: Links, nodes: int, start: int, end: int, place
         kept = is_entered[links.source] & is_left[links.target]
         if kept.all():
             break
-        links = Links(*(column[kept] for column in links))
+        links = Links._make(column[kept] for column in links)
     if start != end and not len(links.source):
         finding = f"no path leads from node {start} to node {end}"
         raise place.error(finding, "Decode the utterance again")

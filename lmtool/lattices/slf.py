@@ -27,12 +27,12 @@ _FIRST_ROW = re.compile(rb"^[ \t]*[IJ]=", re.MULTILINE)
 _HEADER_FIELD = re.compile(r"""(\w+)=("(?:\\.|[^"\\])*"|\S*)""")
 _SHORT_NAMES = {"NODES": "N", "LINKS": "L", "SUBLAT": "S", "UTTERANCE": "U"}
 _ESCAPE = re.compile(rb"\\([0-3][0-7]{2}|.)")
-_SHORTEST_LINK = len("J=0 S=0 E=1\n")
+_SHORTEST_ROW = len("I=0\n")
 
 
 class SlfReader:
     def __init__(self, words: WordList, encoding: str | None) -> None:
-        self._words, self._encoding = words, encoding
+        self._words, self._encoding = words, (encoding or "").partition(":")[0]
         self._htk_labels = Labels(partial(self._word, is_sphinx=False))
         self._sphinx_labels = Labels(partial(self._word, is_sphinx=True))
 
@@ -42,14 +42,15 @@ class SlfReader:
         header = _Header(data[:rows_start], place)
         is_sphinx = _POCKETSPHINX_MARK in data[:rows_start]
         nodes, links = header.count("N"), header.count("L")
-        if links > len(data) // _SHORTEST_LINK:
-            raise _cut_short(f"the file is too short for the header's {links:,} links", place)
+        if max(nodes, links) > len(data) // _SHORTEST_ROW:
+            raise _cut_short(
+                f"the file is too short for {nodes:,} nodes and {links:,} links", place
+            )
         text = padded(data)
         rows = parse_rows(text, rows_start, nodes, links, header.no_score, place)
         _check_complete(rows, nodes, place)
         if not links and nodes != 1:
-            if nodes:
-                raise place.error(f"no link joins the {nodes:,} nodes", "Decode it again")
+            _check_joined(rows, nodes, place)
             return Lattice(place, *empty_graph(place), header.weights())
         word = np.full(nodes + links, NO_WORD, np.int32)
         named = np.flatnonzero(rows.word_end)
@@ -156,6 +157,7 @@ def _from_htk(header: _Header, rows: Rows, word: Ints, nodes: int) -> Lattice:
     acoustic[link_word == FILLER] += weights.word_bonus
     language = header.natural_logs(rows.language[nodes:])
     links = Links(source, target, link_word, acoustic, language, rows.line[nodes:])
+    _check_joined(rows, nodes, header.place)
     start, end = header.terminal("start", nodes, target), header.terminal("end", nodes, source)
     seconds = rows.seconds[:nodes] * header.number("tscale", 1)
     terminals = Terminal(start, word[start], outer_seconds=0), Terminal(end)
@@ -188,6 +190,14 @@ def _check_complete(rows: Rows, nodes: int, place: Place) -> None:
         raise _cut_short(f"the header promises {promised:,} links and there are {links:,}", place)
     if defined < nodes and (defined or not links):
         raise _cut_short(f"node {np.argmin(rows.line[:nodes])} has no line", place)
+
+
+def _check_joined(rows: Rows, nodes: int, place: Place) -> None:
+    is_joined = np.zeros(nodes, np.bool_)
+    is_joined[rows.source[nodes:]] = is_joined[rows.target[nodes:]] = True
+    if nodes > 1 and not is_joined[node := np.argmin(is_joined)]:
+        finding = f"node {node} is dangling: no link touches it"
+        raise place.error(finding, "Remove it, or add its links", int(rows.line[node]))
 
 
 def _cut_short(finding: str, place: Place) -> InputError:

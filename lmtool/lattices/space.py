@@ -3,18 +3,20 @@
 import os
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
+from functools import cached_property
 
 import numpy as np
 
-from lmtool.errors import InputError, OptionError
+from lmtool.errors import OptionError
 from lmtool.files import FilePath
 from lmtool.kernels import Doubles
 from lmtool.lattices.drawn_lists import DrawnLists
 from lmtool.lattices.lattice import Lattice
 from lmtool.lattices.lattice_files import LatticeFiles
-from lmtool.lattices.lattice_search import LatticeSearch
+from lmtool.lattices.lattice_search import OLD_LM, LatticeSearch
 from lmtool.lattices.options import LatticeOptions
 from lmtool.lattices.oracle import oracle_words
+from lmtool.lattices.recognising import SLF
 from lmtool.lattices.remarks import Remarks
 from lmtool.lattices.word_tokens import compared_tokens
 from lmtool.model.protocol import LanguageModel
@@ -67,25 +69,31 @@ class Lattices(SearchSpace):
         self._notes: set[str] = set()
         self._count: int | None = None
         with closing(iter(files)) as lattices:
-            first = next((lattice for lattice in lattices if not lattice.is_empty), None)
-        if first is None:
-            raise InputError("every lattice is empty", "Check the decoding", files.names[0])
+            first = next(lattices)
+            if first.is_empty:
+                first = next((lattice for lattice in lattices if not lattice.is_empty), first)
         if options.words and len(files.names) == len(files):
             self._note("--words was not used, as these lattices spell their words out.")
-        self.format = files.formats[0]
-        self.files = (*files.names, *map(os.fspath, filter(None, [options.old_lm])))
+        self.format = files.first_format or SLF
+        self.files = files.names + ((os.fspath(options.old_lm),) if options.old_lm else ())
         self._own_weights = first.weights
         self._has_lm_scores = bool(first.arcs.first_pass_lm.any())
-        if old_lm and not self._has_lm_scores:
+        if old_lm and not self._has_lm_scores and not first.is_empty:
             raise OptionError("These lattices hold no LM score to subtract from. Drop --old-lm.")
 
     def __repr__(self) -> str:
         return f"<Lattices in the {self.format} format, in {len(self._files):,} file(s)>"
 
+    @cached_property
+    def ids(self) -> Sequence[str]:  # type: ignore[override]
+        """Of the utterances, in order."""
+        return self._files.ids()
+
     def default_weights(self, model_names: Sequence[str]) -> dict[str, float]:
         """The header's. New models take half the LM weight, or all if the old LM is gone."""
         lm_weight, bonus = self._own_weights
         weights = {RECOGNISER: 1.0, FIRST_PASS_LM: lm_weight, WORDS: bonus}
+        weights |= {OLD_LM: 0.0} if self._old_lm else {}
         if model_names and self._has_lm_scores and not self._old_lm:
             lm_weight = weights[FIRST_PASS_LM] = lm_weight / 2
         for name in model_names:
@@ -168,7 +176,8 @@ class Lattices(SearchSpace):
             word_times=drawn.word_times if drawn.has_times else None,
         )
         if self._old_lm:
-            lists.scores[FIRST_PASS_LM] -= self._old_lm_scores(self._old_lm, lists)
+            lists.scores[OLD_LM] = self._old_lm_scores(self._old_lm, lists)
+            lists.scores[FIRST_PASS_LM] -= lists.scores[OLD_LM]
         return lists
 
     def _old_lm_scores(self, old_lm: TokenModel, lists: NbestLists) -> Doubles:

@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 from hypothesis import strategies as st
 
+from lmtool import WordRules
+
 WORDS = ["a", "b", "c", "B", "a_b", "zzz"]
 WORD_TABLE = "".join(f"{word} {label}\n" for label, word in enumerate(["<eps>", *WORDS]))
 
@@ -97,8 +99,6 @@ def small_lattices(draw):
 
 def rows_of(lattices, weights=None):
     """`{id: {text: (acoustic, lm)}}`, in the order of the lists, from a search with no model."""
-    from lmtool import WordRules
-
     lists = lattices.search({}, weights or lattices.default_weights(()), WordRules())
     scores = list(
         zip(*(lists.scores[name] for name in ("recogniser", "first_pass_lm")), strict=True)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import lmtool
-from lmtool.lattices.space import read_lattices
+from lmtool import read_lattices
 from tests.lattices.small_lattices import WORD_TABLE
 from tests.lattices.test_kaldi import LATTICE, TEXT
 from tests.lattices.test_pocketsphinx import NATIVE, SLF

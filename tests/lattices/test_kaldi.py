@@ -4,10 +4,9 @@ import pytest
 from hypothesis import given
 
 import lmtool
+from lmtool import LatticeOptions, read_lattices
 from lmtool.lattices import binary_archive, text_archive
-from lmtool.lattices.options import LatticeOptions
 from lmtool.lattices.recognising import holds_lattices
-from lmtool.lattices.space import read_lattices
 from tests.lattices.small_lattices import (
     WORD_TABLE,
     Arc,

@@ -5,7 +5,7 @@ import pytest
 import soundfile
 
 import lmtool
-from lmtool.lattices.space import read_lattices
+from lmtool import read_lattices
 from tests.lattices.small_lattices import rows_of
 
 NATIVE = """\

@@ -5,8 +5,7 @@ import re
 import pytest
 
 import lmtool
-from lmtool.lattices.options import LatticeOptions
-from lmtool.lattices.space import read_lattices
+from lmtool import LatticeOptions, read_lattices
 
 BEST_ONLY = LatticeOptions(nbest=1)
 

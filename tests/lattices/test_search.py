@@ -8,9 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import lmtool
+from lmtool import LatticeOptions, read_lattices
 from lmtool.lattices import best_paths, expansion
-from lmtool.lattices.options import LatticeOptions
-from lmtool.lattices.space import read_lattices
 from lmtool.rescoring.model_feature import ZERO_PROB_LOG10
 from tests.lattices.small_lattices import WORDS, Arc, Small, rows_of, small_lattices
 
@@ -97,16 +96,22 @@ def test_the_lists_are_the_best_of_all_paths(folder, models, lattice, data):
     assert own[lists.texts[0]] == max(own.values())
 
 
+@pytest.mark.parametrize("kept", [0, 1.5])
+@settings(max_examples=20)
 @given(lattice=small_lattices().filter(lambda lattice: any(arc.lm for arc in lattice.arcs)))
-def test_the_old_model_is_subtracted(folder, models, lattice):
+def test_the_old_model_is_subtracted(folder, models, kept, lattice):
     lmtool.save_model(models["bigram"], folder / "old.lmb")
     lattices = opened(folder, lattice, "lmscale=3", old_lm=folder / "old.lmb", nbest=2)
     new = {"lm": models["trigram"]}
-    weights = lattices.weights(new, {})
+    weights = lattices.weights(new, {"old_lm": kept})
     assert (weights["lm"], weights["first_pass_lm"]) == (3, 3)
-    paths = [(text, ac, lm - lm_score(models["bigram"], text)) for text, ac, lm in lattice.paths()]
+    paths = [
+        (text, acoustic + kept * old, lm - old)
+        for text, acoustic, lm in lattice.paths()
+        for old in [lm_score(models["bigram"], text)]
+    ]
     expected = sorted(best_by_text(paths, new, weights, PLAIN).values(), reverse=True)[:2]
-    found = found_totals(lattices.search(new, weights, PLAIN), new, weights, PLAIN)
+    found = lmtool.rescore(lattices, new, weights={"old_lm": kept}).totals
     assert sorted(found, reverse=True)[:2] == pytest.approx(expected, abs=1e-3)
 
 

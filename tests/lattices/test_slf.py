@@ -4,8 +4,8 @@ import math
 import pytest
 
 import lmtool
+from lmtool import read_lattices
 from lmtool.lattices.recognising import holds_lattices
-from lmtool.lattices.space import read_lattices
 from tests.lattices.small_lattices import rows_of
 
 ON_NODES = """\
@@ -134,6 +134,7 @@ def test_each_word_of_a_label_has_a_time_and_no_times_are_made_up(write):
         ("a=-10", "a=-1x", "line 12: .* valid value"),
         ("a=-10", "a=nan", "line 12: .* valid value"),
         ("a=-10", "a=-1e300", "line 12: .* has the score"),
+        ("N=6 L=6\n", "N=7 L=6\nI=6\n", "line 5: .*node 6 is dangling: no link touches"),
         ("I=3", "I=2", "line 8: .* a second time"),
         ("I=3 t=0.6 W=read(2)\n", "", "node 3 has no line"),
         ("W=fox", "L=fox", "line 9: .* sub-lattice"),
@@ -171,6 +172,7 @@ def test_an_empty_lattice_is_an_empty_hypothesis_with_a_note(write, caplog):
     assert rows_of(lattices) == {"a": {"": (0, 0)}, "b": {"": (0, 0)}, "c": ROWS}
     assert lattices.default_weights(())["first_pass_lm"] == 10
     assert "empty hypotheses: 'a', 'b'" in caplog.text
+    assert dict(lmtool.rescore(read_lattices(lattices.files[0])).best) == {"a": ""}
 
 
 def test_a_folder_or_a_list_of_files(write, caplog):

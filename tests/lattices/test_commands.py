@@ -1,0 +1,70 @@
+"""`rescore` and `tune` take lattices with the flags that they take for lists."""
+
+import json
+
+import pytest
+
+import lmtool
+from tests.lattices.small_lattices import WORD_TABLE
+from tests.lattices.test_kaldi import LATTICE
+from tests.lattices.test_slf import ON_NODES
+
+
+@pytest.fixture
+def model(tmp_path):
+    built = lmtool.build_model(["read fox"] * 20 + ["red", "a c"], smoothing="witten-bell")
+    lmtool.save_model(built, tmp_path / "model.arpa")
+    return tmp_path / "model.arpa"
+
+
+def test_weights_mean_what_they_do_for_lists(run, write, model):
+    lattice = write("u.slf", ON_NODES)
+
+    def choice(*flags):
+        return run("rescore", lattice, *flags).stdout
+
+    assert choice() == choice("--lm", model, "--lm-weight", 0) == "u red fox\n"
+    assert choice("--lm", model) == choice("--lm", model, "--mbr") == "u read fox\n"
+    # `read` is 5 better by acoustics, and 1 worse by the old LM.
+    assert choice("--weight", "first_pass_lm=4.9") == "u read fox\n"
+    assert choice("--weight", "first_pass_lm=5.1") == "u red fox\n"
+
+
+def test_word_times_and_lists_are_written(run, write, model, tmp_path):
+    flags = "--lm", model, "--output-format", "ctm", "--nbest-out", tmp_path / "lists.tsv"
+    ctm = run("rescore", write("u.slf", ON_NODES), *flags).stdout
+    assert ctm == "u 1 0.100 0.500 read\nu 1 0.600 0.300 fox\n"
+    assert lmtool.read_nbest(tmp_path / "lists.tsv").texts == ["read fox", "red fox"]
+
+
+def test_the_oracle_is_the_lattices_and_not_the_lists(run, write):
+    flags = "--ref", write("ref", "alice read fox\n"), "--lattice-nbest", 1, "--json"
+    report = json.loads(run("rescore", write("alice.slf", ON_NODES), *flags).stdout)
+    assert (report["rescored"]["errors"], report["oracle"]["errors"]) == (1, 0)
+
+
+def test_an_archive_on_standard_input_can_be_read_twice(run, write):
+    flags = "--words", write("words.txt", WORD_TABLE), "--ref", write("ref", "u a c\n"), "--json"
+    archive = LATTICE.kaldi_binary("u")
+    result = run("rescore", "-", "--format", "kaldi-lattice", *flags, stdin=archive)
+    assert json.loads(result.stdout)["oracle"]["errors"] == 0
+
+
+def test_weights_tuned_with_an_old_model_are_not_used_without_it(run, write, model, tmp_path):
+    write("decode/words.txt", WORD_TABLE)
+    folder = write("decode/lat.1", b"".join(LATTICE.kaldi_binary(f"u{n}") for n in range(9))).parent
+    references = write("ref", "".join(f"u{n} a c\n" for n in range(9)))
+    models, weights = ("--lm", model, "--old-lm", model), tmp_path / "weights.json"
+    run("tune", folder, *models, "--ref", references, "-o", weights)
+    assert run("rescore", folder, *models, "--weights", weights).stdout == references.read_text()
+    refusal = run("rescore", folder, "--lm", model, "--weights", weights, exit_code=1)
+    assert "old_lm" in refusal.stderr
+    assert "--lm" in run("rescore", folder, "--old-lm", model, exit_code=1).stderr
+
+
+def test_no_input_is_overwritten(run, write):
+    words, archive = write("in/words.txt", WORD_TABLE), write("in/lat.1", LATTICE.kaldi_text("u"))
+    for path in (words, archive):
+        before = path.read_bytes()
+        run("rescore", archive.parent, "-o", path, exit_code=1)
+        assert path.read_bytes() == before
