@@ -10,15 +10,19 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from lmtool.kernels import bind, dispatched, kernel
+from lmtool.kernels import bind, dispatched, frozen, kernel
 from lmtool.kernels.intrinsics import (
     KEYS_AT_ONCE,
+    bits_of_float,
+    float_from_bits,
     high_zero_bytes,
     load_eight,
     low_zero_bytes,
     place_among,
+    popcount,
     select,
     store_eight,
+    trailing_zeros,
 )
 
 
@@ -81,19 +85,37 @@ def total_and_next(tree, places, shift) -> tuple[float, int]:
     return total_at(tree, places[0] + shift), shift + 1
 
 
+@kernel
+def count_bits(values) -> tuple[int, int, int, int, float, int]:
+    value, number = values[0], float_from_bits(values[0])
+    zeros = low_zero_bytes(value), high_zero_bytes(value), trailing_zeros(value)
+    return zeros[0], zeros[1], zeros[2], popcount(value), number, bits_of_float(number)
+
+
 @pytest.fixture(params=["linked", "numba"])
 def both_ways(request, monkeypatch):
     monkeypatch.setenv("LMTOOL_KERNELS", request.param)
-    monkeypatch.setattr(total_and_next, "_variants", {})
+    for each in total_and_next, count_bits:
+        monkeypatch.setattr(each, "_variants", {})
 
 
 @pytest.mark.usefixtures("both_ways")
 def test_nested_tuples_arrive_and_their_class_picks_the_implementation():
-    leaves = Leaf(np.arange(4.0), 10.0), Leaf(np.arange(4.0) + 1, np.float32(100))
+    leaves = Leaf(frozen(np.arange(4.0)), 10.0), Leaf(np.arange(4.0) + 1, np.float32(100))
     inner = Branch(Leaf(np.arange(4, dtype=np.int16), 0.5), leaves)
     tree, places = Branch(inner, leaves[:1]), np.array([1])
     assert total_and_next(tree, places, 1) == (1 + 20 + 300 + 20, 2)
     assert bind(total_and_next, tree, like=(places, 0))(places, -1) == (100, 0)
+
+
+@pytest.mark.usefixtures("both_ways")
+def test_bits_are_counted_as_by_hand():
+    for value, expected in {
+        0: (8, 8, 64, 0, 0.0, 0),
+        0xBFC00000: (2, 4, 22, 9, -1.5, 0xBFC00000 - 2**32),
+        2**63 + 1: (0, 0, 0, 2, 2.0**-149, 1),
+    }.items():
+        assert count_bits(np.array([value], np.uint64)) == expected
 
 
 @pytest.mark.parametrize("factor", [-3, 0.5, np.int32(2), np.float32(0.25), 2**40])
@@ -127,6 +149,11 @@ def test_a_key_is_found_only_within_its_range_at_any_alignment():
                 assert find(keys, first, count, wanted) == place_among(keys, first, count, wanted)
 
 
+def users_environment(cache, **settings):
+    kept = {k: v for k, v in os.environ.items() if not k.startswith(("NUMBA_", "LMTOOL_"))}
+    return kept | {"NUMBA_CACHE_DIR": str(cache), **settings}
+
+
 PROGRAM = """
 import sys
 import numpy as np
@@ -144,8 +171,7 @@ print(outer(np.array([10, 20])), "compiled" if "numba" in sys.modules else "kept
 
 def test_code_is_kept_until_it_is_outdated_or_damaged_and_bounds_are_checked_on_request(tmp_path):
     def run(step, **settings):
-        environment = {name: value for name, value in os.environ.items() if "NUMBA" not in name}
-        environment |= {"NUMBA_CACHE_DIR": str(tmp_path), **settings}
+        environment = users_environment(tmp_path, **settings)
         command = [sys.executable, "-c", PROGRAM, str(step)]
         result = subprocess.run(command, env=environment, capture_output=True, text=True)
         return (result.stdout or result.stderr).splitlines()[-1]

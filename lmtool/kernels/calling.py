@@ -54,7 +54,7 @@ class Dispatched(Dispatch, Generic[Parameters, Result]):
 
 
 def _load(load_with: Callable[[Any], Callable[..., Any]]) -> Callable[..., Any]:
-    """`load_with` takes either module that can run a kernel: `linked` or `plain`."""
+    """`load_with` takes either module that can run a kernel: `linked` or `plain_numba`."""
     chosen = os.environ.get(_SWITCH, "")
     if chosen not in ("", "linked", "numba"):
         raise OptionError(f"{_SWITCH} is {chosen!r}. Set it to linked or numba, or unset it.")
@@ -68,9 +68,9 @@ def _load(load_with: Callable[[Any], Callable[..., Any]]) -> Callable[..., Any]:
                 raise
             logger.debug("A kernel could not be linked.", exc_info=True)
             _note_fallback()
-    from lmtool.kernels import plain
+    from lmtool.kernels import plain_numba
 
-    return load_with(plain)
+    return load_with(plain_numba)
 
 
 @cache

@@ -2,8 +2,10 @@
 
 import os
 import sys
+import threading
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
+from pathlib import Path
 from typing import Any
 
 import llvmlite.binding as llvm
@@ -18,8 +20,11 @@ PYTHON_API = (
 )
 """What a bound kernel uses of Python's stable C interface."""
 
-is_self_test = False
-"""True in the process that runs the self-test, where code is linked untested and is not kept."""
+_has_python = "python" in Path(sys.executable or "").name.lower()
+"""False in a frozen program, or one that embeds Python."""
+
+_self_test_failure: str | None = None
+_this_thread = threading.local()
 
 
 class LinkError(Exception):
@@ -29,23 +34,38 @@ class LinkError(Exception):
 def entry_address(kernel: Definition, kinds: tuple[Kind, ...], fixed: int | None) -> int:
     """For one thread at a time. Only code from a toolchain that passed the self-test is kept."""
     symbol = f"{kernel.function.__name__}_{fingerprint(kernel, kinds, fixed, _processor())}"
-    code = _compile(kernel, kinds, fixed, symbol) if is_self_test else kept_code(symbol)
-    if code is None:
-        _announce("Compiling for this machine, which takes some seconds, once.")
-        # In this thread, Ctrl-C could strike one of LLVM's callbacks, which would swallow it.
-        with ThreadPoolExecutor(2) as other_threads:
-            self_test = other_threads.submit(_self_test_failure)
-            code = other_threads.submit(_compile, kernel, kinds, fixed, symbol).result()
-        if failure := self_test.result():
-            raise LinkError(f"the self-test failed: {failure}")
-        if not keep_code(symbol, code):
-            _announce("No folder is writable, so every run compiles anew. Set NUMBA_CACHE_DIR.")
+    if hasattr(_this_thread, "is_self_test"):
+        code = _compile(kernel, kinds, fixed, symbol)
+    else:
+        code = kept_code(symbol) or _compile_and_keep(kernel, kinds, fixed, symbol)
     linker = _linker()
     linker.add_object_file(llvm.ObjectFileRef.from_data(code))
     linker.finalize_object()
     if not (address := linker.get_function_address(symbol)):
         raise LinkError(f"the linker did not find {symbol}")
     return int(address)
+
+
+def trust_this_thread() -> None:
+    """For the self-test, whose code is linked untested and is never kept."""
+    _this_thread.is_self_test = True
+
+
+def _compile_and_keep(
+    kernel: Definition, kinds: tuple[Kind, ...], fixed: int | None, symbol: str
+) -> bytes:
+    global _self_test_failure
+    if not _self_test_failure:
+        _announce("Compiling for this machine, which takes some seconds, once.")
+        # In this thread, Ctrl-C could strike one of LLVM's callbacks, which would swallow it.
+        with ThreadPoolExecutor(2 if _has_python else 1) as other_threads:
+            compiling = other_threads.submit(_compile, kernel, kinds, fixed, symbol)
+            _self_test_failure = other_threads.submit(_run_self_test).result()
+    if _self_test_failure:
+        raise LinkError(f"the self-test failed: {_self_test_failure}")
+    if not keep_code(symbol, code := compiling.result()):
+        _announce("No folder is writable, so every run compiles anew. Set NUMBA_CACHE_DIR.")
+    return code
 
 
 def _compile(kernel: Definition, kinds: tuple[Kind, ...], fixed: int | None, symbol: str) -> bytes:
@@ -55,24 +75,17 @@ def _compile(kernel: Definition, kinds: tuple[Kind, ...], fixed: int | None, sym
 
 
 @cache
-def _self_test_failure() -> str | None:
-    """It runs in a process of its own, since wrong code may crash. Only a pass is remembered."""
-    import subprocess
-
+def _run_self_test() -> str | None:
+    """Why it failed, if it did. Only a pass is recorded, since a failure may be bad luck."""
     record = f"self_test_{toolchain_fingerprint(_processor())}"
     if kept_code(record) is not None:
         return None
-    if getattr(sys, "frozen", False) or not sys.executable:
-        return "there is no Python to run it with"
-    program = (
-        "import sys; sys.path[:] = sys.argv[1:]; import lmtool.kernels.self_test as t; t.run()"
-    )
-    command = [sys.executable, "-c", program, *map(str, sys.path)]
-    result = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, check=False)
-    if result.returncode or not result.stdout.endswith(b"passed"):
-        return f"status {result.returncode}\n{result.stderr.decode(errors='replace')}"
-    keep_code(record, b"")
-    return None
+    from lmtool.kernels import self_test
+
+    failure = self_test.failure_in_own_process() if _has_python else self_test.failure_here()
+    if not failure:
+        keep_code(record, b"")
+    return failure
 
 
 @cache

@@ -1,6 +1,7 @@
 """One linked kernel that takes every kind of argument and uses every intrinsic, against Python."""
 
 import math
+import subprocess
 import sys
 from typing import NamedTuple
 
@@ -23,6 +24,14 @@ from lmtool.kernels.intrinsics import (
     trailing_zeros,
 )
 
+_PASSED = b"passed"
+_PROGRAM = f"""
+import sys
+sys.path[:] = sys.argv[1:]
+from lmtool.kernels.self_test import failure_here
+sys.stdout.buffer.write((failure_here() or "").encode() or {_PASSED!r})
+"""
+
 
 class _Sample(NamedTuple):
     table: Doubles
@@ -42,9 +51,18 @@ def _probe(sample: _Sample, found: Ints, wanted: int, text: Bytes) -> tuple[floa
     return math.log2(sample.table[1, 2]) * factor, select(is_chosen, len(text), -1)
 
 
-def run() -> None:
-    """Writes "passed", or raises, or crashes."""
-    linking.is_self_test = True
+def failure_in_own_process() -> str | None:
+    """Wrong machine code may crash, and then it takes only that process with it."""
+    command = [sys.executable, "-c", _PROGRAM, *map(str, sys.path)]
+    result = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, check=False)
+    if result.stdout.endswith(_PASSED) and not result.returncode:
+        return None
+    return f"status {result.returncode}: {(result.stdout + result.stderr).decode(errors='replace')}"
+
+
+def failure_here() -> str | None:
+    """For a thread that links nothing else afterwards."""
+    linking.trust_this_thread()
     table = np.exp2(np.arange(12), dtype=np.float64).reshape(3, 4).T
     sample = _Sample(table, np.arange(3 * intrinsics.KEYS_AT_ONCE, dtype=np.int32), (0.25, True))
     text, probe = b"\xff\0\x06\x07\x08\x09\0\0\0", Definition(_probe, is_inlined=False)
@@ -56,6 +74,4 @@ def run() -> None:
         (linked.load(probe, kinds)(sample, usual, 9, array), usual.tobytes()),
         (linked.load_bound(probe, (*kinds[:3], bytes), [sample])(bound, 9, text), bound.tobytes()),
     }
-    if len(results) > 1:
-        raise linking.LinkError(f"the results differ: {results}")
-    sys.stdout.write("passed")
+    return f"the results differ: {results}" if len(results) > 1 else None

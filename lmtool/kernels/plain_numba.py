@@ -42,13 +42,23 @@ def load(kernel: Definition, kinds: tuple[Kind, ...]) -> Callable[..., Any]:
 def load_bound(
     kernel: Definition, kinds: tuple[Kind, ...], fixed: Sequence[Any]
 ) -> Callable[..., Any]:
-    return partial(load(kernel, kinds), *fixed)
+    return partial(load(kernel, kinds), *map(_for_numba, fixed))
+
+
+class _WritableAlias:
+    """To Numba a read-only array is of another type, which may not mix with the others."""
+
+    def __init__(self, array: np.ndarray[Any, Any]) -> None:
+        self._kept_alive, interface = array, array.__array_interface__
+        self.__array_interface__ = interface | {"data": (interface["data"][0], False)}
 
 
 def _for_numba(argument: Any) -> Any:
     """With the types that a linked kernel sees, so that the arithmetic is the same."""
     if isinstance(argument, bytes):
-        return np.frombuffer(argument, np.uint8)
+        argument = np.frombuffer(argument, np.uint8)
+    if isinstance(argument, np.ndarray) and not argument.flags.writeable:
+        return np.asarray(_WritableAlias(argument))
     if isinstance(argument, tuple):
         return getattr(argument, "_make", tuple)(map(_for_numba, argument))
     return argument.item() if isinstance(argument, np.generic) else argument
