@@ -9,7 +9,6 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from functools import cache
-from itertools import chain
 from pathlib import Path
 from types import ModuleType
 from typing import Any, TypeVar
@@ -42,13 +41,22 @@ class DaskRunner:
     ) -> Iterator[Result]:
         return self._results(task, items, at_once, ahead=len(items))
 
-    def stream(self, task: Callable[[int], Entries], shards: range, at_once: int) -> Entries:
+    def stream(
+        self,
+        task: Callable[[int], Entries],
+        done: Callable[[int], None],
+        shards: range,
+        at_once: int,
+    ) -> Entries:
         def as_bytes(shard: int) -> list[tuple[int, bytes]]:
             return [(lines, bytes(text)) for lines, text in task(shard)]
 
         # A shard's text stays in its worker's memory until it is fetched.
         running = sum(min(threads, at_once) for threads in self._client.nthreads().values())
-        return chain.from_iterable(self._results(as_bytes, shards, at_once, ahead=max(running, 1)))
+        results = self._results(as_bytes, shards, at_once, ahead=max(running, 1))
+        for shard, entries in zip(shards, results, strict=True):
+            done(shard)
+            yield from entries
 
     def _results(
         self, task: Callable[[Item], Result], items: Iterable[Item], at_once: int, ahead: int

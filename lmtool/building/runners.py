@@ -19,8 +19,17 @@ class Runner(Protocol):
     ) -> Iterator[Result]:
         """Results in the order of the items. One process's memory holds `at_once` tasks."""
 
-    def stream(self, task: Callable[[int], Entries], shards: range, at_once: int) -> Entries:
-        """The entries of each shard in turn, without holding many."""
+    def stream(
+        self,
+        task: Callable[[int], Entries],
+        done: Callable[[int], None],
+        shards: range,
+        at_once: int,
+    ) -> Entries:
+        """The entries of each shard in turn, without holding many.
+
+        `done` is called for a shard once its task will not be run again.
+        """
 
 
 class ThreadRunner:
@@ -32,5 +41,16 @@ class ThreadRunner:
     ) -> Iterator[Result]:
         return map_blocks(task, items, max_threads=at_once)
 
-    def stream(self, task: Callable[[int], Entries], shards: range, at_once: int) -> Entries:
-        return chain.from_iterable(self.map(task, shards, at_once))
+    def stream(
+        self,
+        task: Callable[[int], Entries],
+        done: Callable[[int], None],
+        shards: range,
+        at_once: int,
+    ) -> Entries:
+        def start(shard: int) -> Entries:
+            entries = task(shard)
+            done(shard)
+            return entries
+
+        return chain.from_iterable(self.map(start, shards, at_once))

@@ -1,7 +1,8 @@
 """The tasks of a sharded build, in the order in which they run.
 
 Each reads files that earlier stages left in the workspace and writes its own, so it can run in any
-thread or on any machine, and more than once.
+thread or on any machine, and more than once. Files go as soon as they can: what is written next
+then reuses their pages in the system's cache, and many never reach the disk.
 """
 
 import math
@@ -38,6 +39,8 @@ from lmtool.trie import spell_out
 CORPUS_FILE = "corpus"
 # Their blocks in flight count against the memory cap, and more would outrun any disk.
 _MAX_WRITERS = 6
+_WINDOW_FILES_PER_CHUNK = 8
+_MIN_SHARDS_PER_FILE = 8
 
 
 class Ngrams(NamedTuple):
@@ -94,13 +97,16 @@ class ShardTasks:
     def scatter(self, chunk: int) -> Ints:
         """Post a chunk's windows to their shards. Returns how many each shard gets."""
         windows, start, _ = deal_windows(self.chunks.read(chunk), self.order, self.plan)
-        self.workspace.post(f"windows-{chunk}", windows, start)
+        for first in range(0, len(self.plan), self._shards_per_file):
+            own = start[first : first + self._shards_per_file + 1]
+            self.workspace.post(f"windows-{first}-{chunk}", windows[own[0] : own[-1]], own - own[0])
         return np.diff(start)
 
     def count(self, shard: int) -> list[Counter[int]]:
         """Returns the counts of counts per order from 3, with those of zero."""
-        names = (f"windows-{chunk}" for chunk in range(len(self.chunks)))
-        windows = self.workspace.collect(names, shard, np.int32).reshape(-1, self.order)
+        place = shard % self._shards_per_file
+        names = (f"windows-{shard - place}-{chunk}" for chunk in range(len(self.chunks)))
+        windows = self.workspace.collect(names, place, np.int32).reshape(-1, self.order)
         words = self.plan.words(shard)
         orders = count_windows(windows, words, self.plan.vocabulary_size, self.is_closed)
         contexts, counts = next(orders)
@@ -111,7 +117,7 @@ class ShardTasks:
                 words_before = group_sizes(above.counts.suffix, len(counts.word))
                 counts = with_continuation_counts(counts, words_before)
             self.workspace.save(f"contexts-{order}-{shard}", *contexts)
-            self._save_counts(f"counts-{order}-{shard}", counts)
+            self._save_counts(f"{order}-{shard}", counts)
             if order > 2:
                 statistics.append(_tally(counts))
             contexts, counts = above or (contexts, counts)
@@ -119,10 +125,10 @@ class ShardTasks:
 
     def add_up(self, first_sibling: int) -> None:
         """Make the bigrams of a word that has several shards, for all of them to use."""
-        bigrams = self._load_counts(f"counts-2-{first_sibling}")
+        bigrams = self._load_counts(f"2-{first_sibling}")
         for shard in self.plan.siblings(first_sibling)[1:]:
-            bigrams = add_up_bigrams([bigrams, self._load_counts(f"counts-2-{shard}")])
-        self._save_counts(f"bigrams-{first_sibling}", bigrams)
+            bigrams = add_up_bigrams([bigrams, self._load_counts(f"2-{shard}")])
+        self._save_counts(f"summed-{first_sibling}", bigrams)
 
     def survey_bigrams(self, shard: int) -> tuple[Counter[int], Ints]:
         """Their counts of counts, and how many end in each word of the vocabulary."""
@@ -206,6 +212,28 @@ class ShardTasks:
 
         return len(word) * is_owner, kept_ngrams
 
+    def remove_windows(self, counted_shard: int) -> None:
+        """This, and the two below, are for when a shard's result is in and cannot be lost."""
+        place = counted_shard % self._shards_per_file
+        if place + 1 == self._shards_per_file or counted_shard + 1 == len(self.plan):
+            first = counted_shard - place
+            self.workspace.remove(f"windows-{first}-{chunk}" for chunk in range(len(self.chunks)))
+
+    def remove_counts(self, estimated_shard: int) -> None:
+        orders = range(2, self.order + 1)
+        self.workspace.remove(f"counts-{order}-{estimated_shard}" for order in orders)
+
+    def remove_estimates(self, order: int, written_shard: int) -> None:
+        kinds = [f"{kind}-{order}" for kind in ("ngrams", "estimate", "backoff")]
+        if order == self.order:
+            kinds += [f"contexts-{lower}" for lower in range(2, order + 1)]
+        self.workspace.remove(f"{kind}-{written_shard}" for kind in kinds)
+
+    @property
+    def _shards_per_file(self) -> int:
+        """A chunk's windows fill several files, so that some can go before all are counted."""
+        return max(len(self.plan) // _WINDOW_FILES_PER_CHUNK, _MIN_SHARDS_PER_FILE)
+
     @cached_property
     def _formatter(self) -> EntryFormatter:
         [spellings] = self.workspace.load("spellings")
@@ -231,10 +259,10 @@ class ShardTasks:
     def _counts_name(self, shard: int, order: int) -> str:
         siblings = self.plan.siblings(shard)
         is_added_up = order == 2 and len(siblings) > 1
-        return f"bigrams-{siblings.start}" if is_added_up else f"counts-{order}-{shard}"
+        return f"summed-{siblings.start}" if is_added_up else f"{order}-{shard}"
 
     def _ngrams(self, shard: int, order: int) -> list[Ints]:
-        return self.workspace.load(self._counts_name(shard, order), arrays=2)
+        return self.workspace.load(f"ngrams-{self._counts_name(shard, order)}")
 
     def _counts(self, shard: int, order: int) -> OrderCounts:
         counts = self._load_counts(self._counts_name(shard, order))
@@ -243,12 +271,14 @@ class ShardTasks:
         return counts
 
     def _save_counts(self, name: str, counts: OrderCounts) -> None:
-        arrays = [counts.word, counts.context_start, counts.suffix, counts.starts_sentence]
+        self.workspace.save(f"ngrams-{name}", counts.word, counts.context_start)
         adjusted = [] if counts.adjusted_count is counts.count else [counts.adjusted_count]
-        self.workspace.save(name, *arrays, counts.count, *adjusted)
+        arrays = [counts.suffix, counts.starts_sentence, counts.count, *adjusted]
+        self.workspace.save(f"counts-{name}", *arrays)
 
     def _load_counts(self, name: str) -> OrderCounts:
-        word, context_start, suffix, starts_sentence, *counts = self.workspace.load(name)
+        word, context_start = self.workspace.load(f"ngrams-{name}")
+        suffix, starts_sentence, *counts = self.workspace.load(f"counts-{name}")
         return OrderCounts(word, context_start, suffix, counts[0], counts[-1], starts_sentence)
 
 

@@ -84,7 +84,6 @@ class ShardedBuild:
             self._write_binary(binary, estimated, kept)
         if arpa is not None:
             self._write_arpa(arpa, estimated, kept)
-        self._workspace.remove("contexts-*")
         return self._recipe.summarise(smoother, unigrams, seen, kept, len(self._shards))
 
     def _write_binary(self, path: FilePath, unigrams: Ngrams, kept: list[int]) -> None:
@@ -96,7 +95,7 @@ class ShardedBuild:
         tasks = TrieTasks(self._tasks, self._trie_parts)
         list(self._run("Regrouping by first word", tasks.deal, self._shards))
         bigram_sizes = list(self._run("Sorting the trie", tasks.sort, range(len(tasks.parts))))
-        self._workspace.remove("dealt-*")
+        self._workspace.remove_all("dealt")
         sections = tasks.sections(unigrams, bigram_sizes)
         with stage("Writing the binary model"):
             settings = self._recipe.settings(self._corpus)
@@ -111,10 +110,8 @@ class ShardedBuild:
                 yield len(vocabulary), EntryFormatter(vocabulary).lines(*unigrams)
                 return
             task = partial(self._tasks.arpa_entries, order)
-            yield from self._runner.stream(task, self._shards, self._tasks_at_once)
-            # The output grows into the room that these leave.
-            for kind in ("counts", "estimate", "backoff"):
-                self._workspace.remove(f"{kind}-{order}-*")
+            remove = partial(self._tasks.remove_estimates, order)
+            yield from self._runner.stream(task, remove, self._shards, self._tasks_at_once)
 
         settings = self._recipe.settings(self._corpus)
         write_sections(path, settings, vocabulary.unknown_word, kept, entries)
@@ -150,10 +147,10 @@ class ShardedBuild:
             self._corpus, self._recipe.order, int(windows.max())
         )
         statistics: list[Counter[int]] = [Counter() for _ in range(3, tasks.order + 1)]
-        for own_statistics in self._run("Counting", tasks.count, self._shards):
+        for shard, own_statistics in enumerate(self._run("Counting", tasks.count, self._shards)):
+            tasks.remove_windows(shard)
             for total, own in zip(statistics, own_statistics, strict=True):
                 total.update(own)
-        self._workspace.remove("windows-*")
         split = {
             siblings.start for siblings in map(tasks.plan.siblings, self._shards) if siblings[1:]
         }
@@ -198,11 +195,12 @@ class ShardedBuild:
         log10_backoff = np.zeros_like(log10_prob)
         results = self._run("Smoothing", partial(self._tasks.estimate, smoother), self._shards)
         for shard, (own_kept, own_backoff) in enumerate(results):
+            self._tasks.remove_counts(shard)
             kept += own_kept
             words = self._tasks.plan.words(shard)
             log10_backoff[words.start : words.stop] = own_backoff
         list(self._run("Exchanging backoffs", self._tasks.receive_backoffs, self._shards))
-        self._workspace.remove("posted-*")
+        self._workspace.remove_all("posted")
         return [len(unigrams.word), *kept.tolist()], log10_prob, log10_backoff
 
     def _run(

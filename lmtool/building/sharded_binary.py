@@ -87,8 +87,8 @@ class TrieTasks:
     def _saved(self, kind: str, orders: Sequence[int]) -> Iterator[Array]:
         for order in orders:
             for part in range(len(self.parts)):
-                yield from self.shards.workspace.load(f"{kind}-{order}-{part}")
-            self.shards.workspace.remove(f"{kind}-{order}-*")
+                yield from self.shards.workspace.load(name := f"{kind}-{order}-{part}")
+                self.shards.workspace.remove([name])
 
     def _row_length(self, order: int) -> int:
         return order + 1 + (order < self.shards.order)

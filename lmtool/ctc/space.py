@@ -14,7 +14,6 @@ from lmtool.ctc.graph import GraphMaker
 from lmtool.ctc.greedy import greedy_log_probs, greedy_paths, note_unlikely_blank
 from lmtool.ctc.hotwords import Hotwords, in_alphabet, read_hotwords
 from lmtool.ctc.new_words import WithNewWords
-from lmtool.model.token_model import TokenModel
 from lmtool.ctc.options import DEFAULT_BEAM, DEFAULT_FRAME_SECONDS, DEFAULT_NBEST
 from lmtool.ctc.prefixes import CUT_WORD_TALLY, HOTWORD_TALLY, SPELLING_TALLY
 from lmtool.ctc.search import Search, Setup, pruning_for
@@ -24,6 +23,7 @@ from lmtool.ctc.utterance_batches import map_batches, search_batch
 from lmtool.errors import OptionError
 from lmtool.kernels import Doubles, Ints, Longs
 from lmtool.model.protocol import LanguageModel
+from lmtool.model.token_model import TokenModel
 from lmtool.nbest.lists import RECOGNISER, NbestLists
 from lmtool.progress import note
 from lmtool.rescoring.search_space import SearchSpace

@@ -35,12 +35,12 @@ class Workspace:
                 npy.write_array_header_1_0(file, npy.header_data_from_array_1_0(array))
                 file.write(np.ascontiguousarray(array).data)
 
-    def load(self, name: str, arrays: int | None = None) -> list[NDArray[Any]]:
-        """The arrays that were saved together, or the first few."""
+    def load(self, name: str) -> list[NDArray[Any]]:
+        """The arrays that were saved together."""
         loaded: list[NDArray[Any]] = []
         with (self.folder / name).open("rb") as file:
             size_bytes = (self.folder / name).stat().st_size
-            while file.tell() < size_bytes and len(loaded) != arrays:
+            while file.tell() < size_bytes:
                 loaded.append(npy.read_array(file))
         return loaded
 
@@ -70,9 +70,13 @@ class Workspace:
             raise LmtoolError(f"A file in {self.folder} was cut short. Build the model again.")
         return received.view(dtype)
 
-    def remove(self, pattern: str) -> None:
+    def remove(self, names: Iterable[str]) -> None:
+        for name in names:
+            (self.folder / name).unlink(missing_ok=True)
+
+    def remove_all(self, kind: str) -> None:
         """On all threads: freeing a file's pages takes a good part of the time to write them."""
-        run_blocks(Path.unlink, list(self.folder.glob(pattern)))
+        run_blocks(Path.unlink, list(self.folder.glob(f"{kind}-*")))
 
 
 @contextmanager
