@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import shutil
 from typing import TYPE_CHECKING
 
 import click
 
 import lmtool
-from lmtool.cli import error_tables
 from lmtool.cli.options import INPUT, Command, encoding_option, json_option, seed_option
 from lmtool.cli.scoring_options import (
     TRANSCRIPT_FORMAT,
@@ -21,31 +20,13 @@ from lmtool.cli.scoring_options import (
     ref_format_option,
     word_rules_options,
 )
-from lmtool.cli.terminal import print_json, printable
+from lmtool.cli.terminal import print_json, print_table
 from lmtool.errors import OptionError
-from lmtool.wer.counts import percent
 
 if TYPE_CHECKING:
     from lmtool.transcripts.pairing import Missing
 
-
-@dataclass(frozen=True)
-class _Details:
-    """What to show beside the summary."""
-
-    alignments: bool
-    per_utterance: bool
-    per_speaker: bool
-    group_by: str | None
-    confusions: int
-
-    def tables(self, errors: lmtool.WordErrors) -> dict[str, dict[str, lmtool.ErrorCounts]]:
-        tables = {"utterance": errors.by_utterance()} if self.per_utterance else {}
-        if self.group_by or self.per_speaker:
-            tables["group"] = (
-                errors.by_group(self.group_by) if self.group_by else errors.by_speaker()
-            )
-        return tables
+_EDIT_COLOURS = {"S": "yellow", "D": "red", "I": "cyan"}
 
 
 @click.command("wer", cls=Command)
@@ -131,6 +112,7 @@ def command(
       lmtool wer results.csv --hyp-column whisper --normalise english
     """
     from lmtool.files.writing import check_outputs
+    from lmtool.report.error_text import ErrorReport
     from lmtool.report.spreadsheet import write_utterance_csv
     from lmtool.transcripts.transcript_file import TranscriptFile
     from lmtool.wer.aligned_set import files_behind
@@ -152,31 +134,33 @@ def command(
         kaldi_ties=kaldi,
         keywords=read_keywords(keywords, encoding) if keywords else None,
     )
-    details = _Details(alignments, per_utterance, per_speaker, group_by, confusions)
-    first, *others = systems.values()
+    first, *_ = results = list(systems.values())
     if hyp is None and first.origin and not first.origin.references.column:
-        raise click.UsageError(f"{printable(ref)} holds only one side. Give HYP too.")
-    comparison = lmtool.compare_systems(first, others[0], seed=seed) if others else None
-    check_outputs([html, csv], files_behind([first, *others]))
+        raise click.UsageError("REF holds only one side. Give HYP too.")
+    check_outputs([html, csv], files_behind(results))
     if html:
         lmtool.write_error_report(html, systems, seed=seed)
     if csv:
         write_utterance_csv(csv, systems)
+    report = ErrorReport(
+        systems=systems,
+        seed=seed,
+        alignments=alignments,
+        per_utterance=per_utterance,
+        per_speaker=per_speaker,
+        group_by=group_by,
+        confusions=confusions,
+        kaldi=kaldi,
+    )
     if as_json:
-        metrics = _metrics(first, details, seed)
-        if comparison:
-            second = _metrics(others[0], details, seed)
-            metrics |= {"second": second, "comparison": comparison.to_dict()}
-        print_json(metrics)
+        print_json(report.to_dict())
     elif "-" not in (html, csv):
-        for name, errors in systems.items():
-            _print_details(errors, details, f"{name}: " if others else "")
-        if kaldi:
-            click.echo("\n".join(map(error_tables.kaldi_summary, systems.values())))
-        else:
-            _print_summary(systems, seed)
-        if comparison:
-            click.echo("\n".join(["", "The second against the first:", *comparison.describe()]))
+        width = shutil.get_terminal_size((100, 0)).columns
+        for part in report.parts(width, lambda cell, edit: click.style(cell, _EDIT_COLOURS[edit])):
+            if isinstance(part, str):
+                click.echo(part)
+            else:
+                print_table(part.header, part.rows)
 
 
 def _outputs(hyp: str, hyp2: str | None, columns: tuple[str, ...]) -> list[tuple[str, str | None]]:
@@ -193,56 +177,3 @@ def _sclite(is_wanted: bool, optional_words: bool, case_sensitive: bool) -> lmto
     if case_sensitive or not optional_words:
         raise OptionError("--case-sensitive and --no-optional-words need --sclite. Add it.")
     return None
-
-
-def _metrics(errors: lmtool.WordErrors, details: _Details, seed: int) -> dict[str, object]:
-    metrics: dict[str, object] = {
-        **errors.total.to_dict(),
-        "cer": errors.cer,
-        "interval": lmtool.wer_interval(errors, seed=seed),
-        "seed": seed,
-        "settings": errors.describe(),
-        **(errors.origin.to_dict() if errors.origin else {}),
-    }
-    if errors.keywords:
-        metrics["keywords"] = errors.keywords.to_dict()
-    if details.alignments:
-        metrics["alignments"] = {key: list(a.steps()) for key, a in errors.alignments.items()}
-    for title, rows in details.tables(errors).items():
-        metrics[f"per_{title}"] = {name: counts.to_dict() for name, counts in rows.items()}
-    if details.confusions:
-        common = errors.common_errors()._asdict()
-        metrics["commonest"] = {k: n.most_common(details.confusions) for k, n in common.items()}
-    return metrics
-
-
-def _print_details(errors: lmtool.WordErrors, details: _Details, prefix: str) -> None:
-    if details.alignments:
-        for key, alignment in errors.alignments.items():
-            if (counts := alignment.counts).errors:
-                title = f"{prefix}{key}  ({counts.errors} wrong of {counts.words})"
-                error_tables.print_alignment(title, alignment)
-    for title, rows in details.tables(errors).items():
-        error_tables.print_counts(prefix + title, errors.rules.rate_name, rows)
-        click.echo()
-    if details.confusions:
-        error_tables.print_common_errors(errors, details.confusions, prefix)
-    if errors.keywords:
-        error_tables.print_keywords(errors.keywords, prefix)
-
-
-def _print_summary(systems: dict[str, lmtool.WordErrors], seed: int) -> None:
-    from lmtool.wer.aligned_set import describe_origins
-    from lmtool.wer.significance import interval_text
-
-    first, *_ = all_errors = list(systems.values())
-    extra = {
-        "95% interval": [interval_text(lmtool.wer_interval(e, seed=seed)) for e in all_errors],
-        "SER": [percent(errors.total.ser) for errors in all_errors],
-    }
-    if first.rules.unit == "word":
-        extra["CER"] = [percent(errors.cer) for errors in all_errors]
-    totals = {name: errors.total for name, errors in systems.items()}
-    error_tables.print_counts("", first.rules.rate_name, totals, extra)
-    for line in ("", *describe_origins(all_errors), first.describe()):
-        click.echo(printable(line))

@@ -39,8 +39,10 @@ def match_sides(
             return Matched(references, words_by_segment(references, hypotheses))
         if not needs_joining(references, hypotheses):
             unscored = {s.utterance_id for s in references.segments if s.text is None}
-            scored = {key: text for key, text in hypotheses.items() if key not in unscored}
-            return Matched(references, replace(hypotheses, texts=scored))
+            if unscored:
+                scored = {key: text for key, text in hypotheses.items() if key not in unscored}
+                hypotheses = replace(hypotheses, texts=scored)
+            return Matched(references, hypotheses)
         note(
             f"{references.source} and {hypotheses.source} are not cut into the same segments, "
             "so each recording was scored whole."
@@ -114,7 +116,7 @@ def find_recordings(
 
 def respell_ids(texts: Transcripts, other: Transcripts, folds_ids: bool = False) -> Transcripts:
     """With the other side's ids, where they differ only in folders and suffixes, or in case."""
-    if not (texts.has_ids and other.has_ids) or texts.keys() == other.keys():
+    if not (texts.has_ids and other.has_ids) or texts.texts.keys() == other.texts.keys():
         return texts
     spellings: list[Callable[[str], str]] = [str.lower] if folds_ids else []
     spellings += [] if texts.keys() & other.keys() else [audio_stem]

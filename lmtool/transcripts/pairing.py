@@ -32,17 +32,16 @@ def pair(references: Transcripts, hypotheses: Transcripts, missing: Missing = "e
     have_same_keys = references.texts.keys() == hypotheses.texts.keys()
     if not (references.has_ids and hypotheses.has_ids) and not have_same_keys:
         return _pair_in_order(references, hypotheses)
-    _report_unmatched(references, hypotheses, missing)
+    if not have_same_keys:
+        _report_unmatched(references, hypotheses, missing)
     ids = [key for key in references if missing == "empty" or key in hypotheses.texts]
     positions = {key: position for position, key in enumerate(hypotheses)}
-    return Pairs(ids, [references[key] for key in ids], list(map(positions.get, ids)))
+    return Pairs(ids, list(map(references.texts.__getitem__, ids)), list(map(positions.get, ids)))
 
 
 def _report_unmatched(references: Transcripts, hypotheses: Transcripts, missing: Missing) -> None:
     absent = [key for key in references if key not in hypotheses.texts]
     extra = [key for key in hypotheses if key not in references.texts]
-    if not absent and not extra:
-        return
     findings = [
         f"ids with no {lack} ({len(ids):,}): {list_ids(ids)}"
         for ids, lack in ((absent, "hypothesis"), (extra, f"reference in {references.source}"))

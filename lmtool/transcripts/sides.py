@@ -34,7 +34,10 @@ def read_sides(
         else None
         for file in files
     ]
-    truth = reference_file.read([key for texts in clear if texts for key in _known_ids(texts)])
+    is_open = isinstance(reference_file, Undecided)
+    truth = reference_file.read(
+        [k for texts in clear if texts and is_open for k in _known_ids(texts)]
+    )
     outputs = [
         file.read(_known_ids(truth)) if texts is None else texts
         for file, texts in zip(files, clear, strict=True)
@@ -43,7 +46,11 @@ def read_sides(
         _check_columns_differ(truth, output)
         if not join:
             _check_guesses(reference_file, truth, file, output)
-        if start_with_scores(output.values()) and not start_with_scores(truth.values()):
+        if (
+            output.files
+            and start_with_scores(output.values())
+            and not start_with_scores(truth.values())
+        ):
             note(
                 f"Each line of {output.source} seems to hold a score, which counts as a word here."
             )

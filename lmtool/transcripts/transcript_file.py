@@ -192,7 +192,7 @@ def _from_python(texts: Mapping[str, Words] | Iterable[Words], side: Side) -> Tr
         remedy = "Give texts in a list or by id, or the Path of a file"
         raise InputError(f"this is of the type {type(texts).__name__}", remedy, source)
     in_order = enumerate([texts] if isinstance(texts, str) else texts, 1)
-    by_position = {str(position): as_text(text, source, position) for position, text in in_order}
+    by_position = {str(at): t if type(t) is str else as_text(t, source, at) for at, t in in_order}
     return Transcripts(by_position, source, "plain", has_ids=False)
 
 

@@ -82,7 +82,7 @@ def errors_by_system(
         pairs = pair(match.references, match.hypotheses, missing)
         texts = list(match.hypotheses.texts.values())
         errors = align_pairs(pairs, texts, rules, sclite, kaldi_ties)
-        absent = len(match.references) - sum(at is not None for at in pairs.positions)
+        absent = len(match.references) - len(pairs.ids) + pairs.positions.count(None)
         origin = Origin(truth, output, _pairing(match, output), absent if pairs.by_id else 0)
         results[name] = errors = replace(errors, origin=origin)
         if truth.files or output.files:  # A loop over strings in Python wants no advice.

@@ -33,7 +33,9 @@ def split_units(texts: list[str], unit: Unit) -> list[str]:
         # Compiling this class takes milliseconds, which other units should not pay.
         alone = re.compile(rf"({TAG.pattern}|[{CHINESE_OR_JAPANESE}])")
         return [" ".join(" ".join(alone.split(text)).split()) for text in texts]
-    return [
-        " ".join(_GLUED_TAG.sub(r" \g<0> ", text).split()) if has_glued_tags(text) else text
-        for text in texts
-    ]
+    return [_unglued(text) if "<" in text or "[" in text else text for text in texts]
+
+
+def _unglued(text: str) -> str:
+    spaced, count = _GLUED_TAG.subn(r" \g<0> ", text)
+    return " ".join(spaced.split()) if count else text
