@@ -5,7 +5,7 @@ import unicodedata
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Literal
 
-from lmtool.errors import OptionError
+from lmtool.errors import InputError, OptionError
 from lmtool.text.normalise import SYMBOL, Normaliser
 
 if TYPE_CHECKING:
@@ -98,7 +98,10 @@ def look_alike_warning(text: str) -> str | None:
 def character_model_advice(vocabulary: "Vocabulary", text_format: TextFormat) -> str | None:
     """The flag that a model of characters with this vocabulary seems to have been denied."""
     sample = map(vocabulary.__getitem__, range(min(len(vocabulary), _SAMPLED_TOKENS)))
-    tokens = [token for token in sample if not token.startswith("<")]
+    try:
+        tokens = [token for token in sample if not token.startswith("<")]
+    except InputError:
+        return None  # A KenLM binary that was built without its words.
     if text_format.unit == "word":
         if sum(len(token) == 1 for token in tokens) > 0.9 * len(tokens):
             return "The model's words are single characters: --lm-unit char spells the text out."
