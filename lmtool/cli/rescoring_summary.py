@@ -10,7 +10,7 @@ import click
 
 import lmtool
 from lmtool.cli.rescoring_options import ChoiceFlags, SharedFlags
-from lmtool.cli.terminal import print_json, print_result, printable
+from lmtool.cli.terminal import print_json, print_result, print_table, printable
 from lmtool.errors import OptionError
 from lmtool.files.writing import check_outputs
 
@@ -97,11 +97,11 @@ def _write_files(
 
 
 def print_systems(systems: dict[str, WordErrors], *, err: bool = False) -> None:
-    from lmtool.cli.error_tables import print_counts
+    from lmtool.report.error_text import counts_table
 
     rules = next(iter(systems.values())).rules
     totals = {name: errors.total for name, errors in systems.items()}
-    print_counts("", rules.rate_name, totals, err=err)
+    print_table(*counts_table("", rules.rate_name, totals)[:2], err=err)
     click.echo(err=err)
 
 
