@@ -260,6 +260,14 @@ def test_rescoring_is_as_with_the_arpa_file(options, build_binary, tmp_path):
     np.testing.assert_allclose(ours.totals, expected.totals, rtol=1e-5)
 
 
+def test_commands_that_spell_words_refuse_a_binary_without_them(arpa_of, build_binary, run):
+    binary = build_binary(arpa_of(WORKED_EXAMPLE), "-v probing")
+    for command in ("generate", binary), ("complete", binary, "ana"):
+        assert "only hashes of its words" in run(*command, exit_code=1).output
+    # So many OOVs start a search for their cause, which must manage without the words.
+    run("ppl", binary, stdin="ana x y z\n")
+
+
 def test_words_missing_from_the_list_are_reported(arpa_of, build_binary, caplog):
     model = lmtool.load_model(build_binary(arpa_of(WORKED_EXAMPLE), "-v trie"), words=["ana"])
     assert "no spelling was found for 5 of its 6 words" in caplog.text

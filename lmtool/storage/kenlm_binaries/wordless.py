@@ -58,7 +58,9 @@ class HashedVocabulary(Vocabulary):
         raise self._refusal
 
     def __getitem__(self, word_id: int) -> str:
-        return _SYMBOLS[word_id] if word_id < FIRST_WORD else f"<word-{word_id}>"
+        if word_id >= FIRST_WORD:
+            raise self._refusal
+        return _SYMBOLS[word_id]
 
     def __contains__(self, word: object) -> bool:
         return word in _SYMBOLS or (isinstance(word, str) and self.id_of(word) != UNKNOWN)
