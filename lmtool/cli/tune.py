@@ -1,5 +1,7 @@
 """`lmtool tune`: find the rescoring weights that minimise word error rate."""
 
+from typing import Literal
+
 import click
 
 import lmtool
@@ -18,6 +20,14 @@ from lmtool.nbest.list_options import ListOptions
 @shared_options
 @click.option("-o", "--output", type=OUTPUT, metavar="FILE", help="Write the weights here.")
 @click.option(
+    "--objective",
+    type=click.Choice(["risk", "errors"]),
+    default="risk",
+    show_default=True,
+    help="Minimise the expected errors, which holds up better on unseen data, or the errors "
+    "themselves (MERT).",
+)
+@click.option(
     "--folds",
     type=click.IntRange(0, 100),
     default=5,
@@ -34,6 +44,7 @@ def command(
     lattice_options: LatticeOptions,
     decoding: DecodingOptions,
     output: str | None,
+    objective: Literal["risk", "errors"],
     folds: int,
 ) -> None:
     """Find the weights that make the fewest word errors on INPUT: what `rescore` or `decode` takes.
@@ -58,6 +69,7 @@ def command(
         cache_by=shared.cache_by or shared.group_by,
         missing=shared.missing,
         join=shared.join,
+        objective=objective,
         folds=folds,
         seed=shared.seed,
     )

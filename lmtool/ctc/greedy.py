@@ -41,18 +41,15 @@ def greedy_log_probs(frames: Frames, starts: Longs, tokens: TokenSet) -> Doubles
 
 
 def note_unlikely_blank(best_tokens: Sequence[Ints], tokens: TokenSet) -> None:
-    """In speech, the blank is the best token of far more frames than any letter is."""
+    """In speech, the blank is the best token of more frames than any other is."""
     frames = np.bincount(np.concatenate(best_tokens), minlength=len(tokens))
-    commonest, silent = (
-        int(frames.argmax()),
-        frames[[tokens.blank_column, *tokens.silent_columns]].sum(),
-    )
-    is_letter = bool(tokens.texts[commonest].strip())
-    if is_letter and frames[commonest] > max(_MIN_FRAMES, 4 * silent, frames.sum() / 3):
+    commonest, shares = int(frames.argmax()), frames / max(frames.sum(), 1)
+    blank_share = shares[tokens.blank_column]
+    if frames.sum() >= _MIN_FRAMES and shares[commonest] > 1 / 3 and blank_share < 0.02:
         note(
             f"Column {commonest}, the token {excerpt(tokens.names[commonest])}, is the best in "
-            f"{frames[commonest] / frames.sum():.0%} of the frames, and the blank in "
-            f"{silent / frames.sum():.0%}. If it is the blank, give --blank {commonest}."
+            f"{shares[commonest]:.0%} of the frames, and the blank in {blank_share:.0%}. "
+            f"If it is the blank, give --blank {commonest}."
         )
 
 

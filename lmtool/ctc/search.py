@@ -62,6 +62,8 @@ class Search:
         self.setup, self._frames = setup, 0
         tokens, model, graph, pruning = setup
         self._pruning = pruning._replace(max_tokens=min(pruning.max_tokens, len(tokens)))
+        if graph.is_closed:  # To get past a word that it lacks, it must fall far behind for a time.
+            self._pruning = self._pruning._replace(min_ratio=pruning.min_ratio**3)
         capacity = pruning.beam * (self._pruning.max_tokens + 1) + 1
         self._contexts_per_token = 2 * int(np.diff(graph.token_start).max()) + 1
         self._contexts_per_frame = capacity * self._contexts_per_token

@@ -28,3 +28,20 @@ def peaks(names, frames, floor=1e-9):
         for name, odds in ({frame: 1} if isinstance(frame, str) else frame).items():
             row[names.index(name)] = odds
     return np.log(probs / probs.sum(axis=1, keepdims=True)).astype(np.float32)
+
+
+def forward_log_prob(log_probs, texts, text):
+    """The forward algorithm for tokens of one letter, with any number of separators in a gap."""
+    probs = np.exp(log_probs.astype(np.float64))
+    probs /= probs.sum(axis=1, keepdims=True)
+    letters = f" {text} " if text else " "
+    columns = [texts.index(letter) for letter in letters]
+    is_space, is_new = np.array(list(letters)) == " ", np.diff(columns) != 0
+    in_letter, after_letter = np.zeros((2, len(letters)))
+    after_letter[0] = 1
+    for frame in probs:
+        entering = after_letter * is_space
+        entering[1:] += after_letter[:-1] + in_letter[:-1] * is_new
+        after_letter = (after_letter + in_letter) * frame[[not own for own in texts]].sum()
+        in_letter = (in_letter + entering) * frame[columns]
+    return math.log((in_letter + after_letter)[-2:].sum())

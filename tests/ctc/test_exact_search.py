@@ -60,6 +60,7 @@ def expected_score(text, log_prob, kind, unit, model, speller, hotwords, is_clos
         if is_closed and (spelled if unit == "word" else scores.oovs[0]):
             return None
         if unit == "word":
+            features["lm_oovs"] = len(spelled)
             features["spelling"] = math.log(10) * sum(speller.score(" ".join(w)) for w in spelled)
     return log_prob + sum(WEIGHTS[name] * value for name, value in features.items())
 
