@@ -66,21 +66,23 @@ def _find_spellings(text: Bytes, symbols_at: int, tokens: Ints, start: Ints, end
     for place in range(len(tokens)):
         first = symbols_at
         if tokens[place] != SENTENCE_END:
-            first, position = _next_word(text, position)
+            first, position = _next_word(text, position, symbols_at)
             if tokens[place] == UNKNOWN:
                 first = symbols_at + _END_LENGTH + 1
         start[place], end[place] = first, word_end(text, first)
 
 
 @inlined
-def _next_word(text: Bytes, position: int) -> tuple[int, int]:
-    """The start and end of the next word that is not a sentence boundary."""
-    while True:
-        while text[np.uint64(position)] <= SPACE:
+def _next_word(text: Bytes, position: int, stop: int) -> tuple[int, int]:
+    """The start and end of the next word that is not a sentence boundary, or else `stop` twice."""
+    while position < stop:
+        if text[np.uint64(position)] <= SPACE:
             position += 1
+            continue
         start, position = position, word_end(text, position)
         if position - start > _END_LENGTH:
             return start, position
         word = load_eight(text, start) & np.uint64((1 << 8 * (position - start)) - 1)
         if word != _START_BYTES and word != _END_BYTES:
             return start, position
+    return stop, stop
