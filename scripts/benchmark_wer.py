@@ -66,7 +66,6 @@ def benchmark_counting(sets: list[Set]) -> None:
 def benchmark_tuning(model_path: str, lists: lmtool.NbestLists, refs: lmtool.Transcripts) -> None:
     model = lmtool.load_scorer(model_path)
     seconds, tuning = timed(lambda: lmtool.tune(lists, model, refs))
-    folds_seconds, _ = timed(lambda: lmtool.tune(lists, model, refs, folds=5))
     tuned, features = tuning.weights.values, tuning.rescoring.features
     reach = 3 * abs(tuned["lm"])
     start = time.perf_counter()
@@ -83,7 +82,6 @@ def benchmark_tuning(model_path: str, lists: lmtool.NbestLists, refs: lmtool.Tra
     errors = tuning.assessment.rescored.total.errors
     print(f"  50 x 50 grid          {grid_seconds:6.2f} s  {grid_errors:,} errors")
     print(f"  tune, with scoring    {seconds:6.2f} s  {errors:,} errors")
-    print(f"  and 5 folds           {folds_seconds:6.2f} s")
 
 
 def run_wer(*arguments: str | Path) -> tuple[int, int]:

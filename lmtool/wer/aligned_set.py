@@ -118,7 +118,7 @@ class WordErrors:
 
 
 def describe_origins(systems: Sequence[WordErrors]) -> list[str]:
-    """What was read and how it was paired, in sentences. It is said once for all the systems."""
+    """What was read and how it was paired, in sentences. What systems share stands once."""
     lines = []
     for errors in systems:
         if origin := errors.origin:

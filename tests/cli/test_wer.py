@@ -21,8 +21,8 @@ def wer(run, write):
 @pytest.fixture
 def errors_and_words(wer):
     def score(*arguments):
-        figures = json.loads(wer(*arguments, "--json").stdout)
-        return figures["errors"], figures["words"]
+        metrics = json.loads(wer(*arguments, "--json").stdout)
+        return metrics["errors"], metrics["words"]
 
     return score
 
@@ -51,8 +51,8 @@ def test_pairing_and_counts(errors_and_words, reference, hypothesis, expected):
 
 
 def test_no_reference_words_means_no_rate(wer):
-    figures = json.loads(wer("\n", "x y\n", "--json").stdout)
-    assert (figures["wer"], figures["insertions"]) == (None, 2)
+    metrics = json.loads(wer("\n", "x y\n", "--json").stdout)
+    assert (metrics["wer"], metrics["insertions"]) == (None, 2)
     assert "n/a" in wer("\n", "x y\n").stdout
 
 
@@ -145,9 +145,9 @@ def test_details_in_the_terminal_and_in_json(wer):
     assert ["ann", "50.00%", "1", "2", "1", "0", "0"] in rows
     assert ["bob-1", "0.00%", "0", "1", "0", "0", "0"] in rows
     assert ["b", "->", "x", "1"] in rows
-    figures = json.loads(wer(*arguments, "--confusions", 3, "--json").stdout)
-    assert figures["per_group"]["ann"]["wer"] == figures["ser"] == 0.5
-    assert figures["commonest"]["confusions"] == [[["b", "x"], 1]]
+    metrics = json.loads(wer(*arguments, "--confusions", 3, "--json").stdout)
+    assert metrics["per_group"]["ann"]["wer"] == metrics["ser"] == 0.5
+    assert metrics["commonest"]["confusions"] == [[["b", "x"], 1]]
 
 
 def test_csv_holds_no_formula(wer, tmp_path):
@@ -170,14 +170,14 @@ def test_test_clean_as_jiwer_and_sclite_count_it(wer, shared_data):
     references = shared_data / "nbest" / "test-clean.ref"
     best = lmtool.rescore(lmtool.read_nbest(shared_data / "nbest" / "test-clean.tsv.gz")).best
     arguments = references.read_text(), "".join(f"{key} {best[key]}\n" for key in best), "--json"
-    said = lmtool.read_transcripts(references)
-    expected = jiwer.process_words(list(said.values()), [best[key] for key in said])
+    truth = lmtool.read_transcripts(references)
+    expected = jiwer.process_words(list(truth.values()), [best[key] for key in truth])
     edits = ["substitutions", "deletions", "insertions"]
-    figures = json.loads(wer(*arguments).stdout)
-    assert (figures["errors"], figures["words"]) == (3376, 52576)
-    assert [figures[name] for name in edits] == [getattr(expected, name) for name in edits]
-    figures = json.loads(wer(*arguments, "--sclite").stdout)
-    assert [figures[name] for name in edits] == [2714, 216, 446]
+    metrics = json.loads(wer(*arguments).stdout)
+    assert (metrics["errors"], metrics["words"]) == (3376, 52576)
+    assert [metrics[name] for name in edits] == [getattr(expected, name) for name in edits]
+    metrics = json.loads(wer(*arguments, "--sclite").stdout)
+    assert [metrics[name] for name in edits] == [2714, 216, 446]
 
 
 @pytest.mark.parametrize(

@@ -181,3 +181,18 @@ def test_no_report_overwrites_a_transcript(run, write):
     with pytest.raises(lmtool.OutputError):
         lmtool.write_error_report(reference, lmtool.word_errors(reference, hypothesis))
     assert (reference.read_text(), hypothesis.read_text()) == ("a b", "a c")
+
+
+def test_a_column_and_a_normaliser_serve_build_rescore_and_wer_alike(run, write, tmp_path):
+    table = write("ref.csv", "клип;ответ\nu1;Mr. Grey's twenty-one colours\nu2;Um, yes.\n")
+    lists = write(
+        "lists", "u1 -1 mister gray is 20 colors\nu1 -1.1 mr grey's 21 colors\nu2 -1 yes\n"
+    )
+    flags = "--ref-column", "ответ", "--normalize", "english"
+    model, best = tmp_path / "model.arpa", tmp_path / "best"
+    run("build", table, *flags, "--arpa", model)
+    options = "--lm", model, "--lm-weight", 1, "--ref", table, "-o", best, "--json"
+    rescoring = json.loads(run("rescore", lists, *options, *flags).stdout)
+    assert [rescoring[name]["errors"] for name in ("first_pass", "rescored")] == [1, 0]
+    printed = json.loads(run("wer", table, best, *flags, "--json").stdout)
+    assert (printed["errors"], printed["words"]) == (0, 6)

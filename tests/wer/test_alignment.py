@@ -37,9 +37,9 @@ def test_counts_equal_jiwers(pairs):
 @given(sentences, sentences)
 def test_the_steps_spell_both_texts(reference, hypothesis):
     steps = list(word_errors(reference, hypothesis).alignments["1"].steps())
-    assert [said for _, said, _ in steps if said] == reference.split()
-    assert [heard for _, _, heard in steps if heard] == hypothesis.split()
-    assert all((edit == "C") == (said == heard) for edit, said, heard in steps)
+    assert [ref for _, ref, _ in steps if ref] == reference.split()
+    assert [hyp for _, _, hyp in steps if hyp] == hypothesis.split()
+    assert all((edit == "C") == (ref == hyp) for edit, ref, hyp in steps)
 
 
 def test_a_pair_of_20000_word_transcripts():
