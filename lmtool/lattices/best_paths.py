@@ -11,39 +11,14 @@ import numpy as np
 
 from lmtool.kernels import Array, Doubles, Ints, inlined, int64, kernel
 from lmtool.kernels.intrinsics import GOLDEN_RATIO
-from lmtool.lattices.lattice import NO_ARC, Graph, Lattice
-from lmtool.lattices.words import END, FIRST_WORD
+from lmtool.lattices.lattice import NO_ARC, Arcs, Lattice
+from lmtool.lattices.viterbi import Paths, ScoredGraph, best_through, extend_path, next_best_arc
+from lmtool.lattices.words import END
 
 MAX_TAILS = 1 << 22
 """A search that needs more ends with the paths that it has."""
 
-_TAILS_PER_PATH = 64
-
-
-class ScoredGraph(NamedTuple):
-    """A lattice, or its expansion, under one set of weights."""
-
-    graph: Graph
-    origin: Ints
-    """For each arc, the lattice's arc that it is a copy of."""
-    score: Doubles
-    best_to_node: Doubles
-    """The score of the best path from the start."""
-
-
-class Paths(NamedTuple):
-    """Best first."""
-
-    word_arcs: Ints
-    """The lattice's arcs with words, path after path. Each path's last is END."""
-    acoustic: Doubles
-    first_pass_lm: Doubles
-    is_shortened: bool
-    """There are more, but no room to find them."""
-
-    def best_words(self, lattice: Lattice) -> Ints:
-        words = lattice.arcs.word[self.word_arcs]
-        return words[: np.argmax(words == END)]
+_FIRST_ROOM = 1 << 13
 
 
 class _Tails(NamedTuple):
@@ -60,60 +35,38 @@ class _Tails(NamedTuple):
     """The score of the best whole path through `next_arc`."""
 
 
-def scored(lattice: Lattice, score: Doubles) -> ScoredGraph:
-    best_to_node = np.zeros(len(lattice.graph.last_arc))
-    _viterbi(lattice.graph, score, best_to_node)
-    return ScoredGraph(lattice.graph, np.arange(len(score), dtype=np.int32), score, best_to_node)
+class PathFinder:
+    """Finds up to `count` paths: the best one for each of the best word sequences."""
 
+    def __init__(self, count: int) -> None:
+        self._whole_paths = np.empty(count, np.int32)
+        self._allocate(min(_FIRST_ROOM, MAX_TAILS))
 
-def first_pass(lattice: Lattice) -> Paths:
-    """The recogniser's own choice."""
-    graph, arcs, (lm_weight, bonus) = lattice.graph, lattice.arcs, lattice.weights
-    score = arcs.acoustic + lm_weight * arcs.first_pass_lm + bonus * (arcs.word >= FIRST_WORD)
-    backwards = np.empty(len(graph.last_arc), np.int32)
-    path = backwards[: _walk_back(scored(lattice, score), backwards)][::-1]
-    acoustic, lm = (each[path].sum(keepdims=True) for each in (arcs.acoustic, arcs.first_pass_lm))
-    return Paths(path[arcs.word[path] >= END], acoustic, lm, is_shortened=False)
+    def find(self, lattice: Lattice, scores: ScoredGraph) -> tuple[Paths, bool]:
+        """Also returns whether there are more, but was no room to find them."""
+        limit = max(MAX_TAILS, len(lattice.graph.last_arc) + 1)
+        room = min(_FIRST_ROOM, limit)
+        while True:
+            if room > len(self._heap):
+                self._allocate(room)
+            seen = np.zeros(1 << (room + room // 2).bit_length(), np.uint64)
+            found, is_full = _search(
+                scores, lattice.arcs.word, self._tails, self._heap[:room], seen, self._whole_paths
+            )
+            if not is_full or room == limit:
+                break
+            room = min(4 * room, limit)
+        whole_paths = self._whole_paths[:found]
+        paths = Paths.with_room(self._tails.word_count.take(whole_paths).sum(), found)
+        _trace(
+            self._tails.arc, self._tails.shorter, whole_paths, scores.origin, lattice.arcs, paths
+        )
+        return paths, bool(is_full)
 
-
-def best_paths(lattice: Lattice, scores: ScoredGraph, count: int) -> Paths:
-    """Up to `count` paths: the best one for each of the best word sequences."""
-    arcs, whole_paths = lattice.arcs, np.empty(count, np.int32)
-    limit = max(MAX_TAILS, len(lattice.graph.last_arc) + 1)
-    room = min(_TAILS_PER_PATH * (count + 3), limit)
-    while True:
-        numbers, totals = np.empty((5, room), np.int32), np.empty((2, room))
-        tails = _Tails(*numbers[:4], np.empty(room, np.uint64), *totals)  # type: ignore[call-arg]
-        seen = np.zeros(1 << (2 * room).bit_length(), np.uint64)
-        found, is_full = _search(scores, arcs.word, tails, numbers[4], seen, whole_paths)
-        if not is_full or room == limit:
-            break
-        room = min(4 * room, limit)
-    whole_paths = whole_paths[:found]
-    word_arcs = np.empty(tails.word_count[whole_paths].sum(), np.int32)
-    paths = Paths(word_arcs, np.zeros(found), np.zeros(found), bool(is_full))
-    _trace(tails, whole_paths, scores.origin, arcs.word, arcs.acoustic, arcs.first_pass_lm, paths)
-    return paths
-
-
-@kernel
-def _viterbi(graph: Graph, score: Doubles, best_to_node: Doubles) -> None:
-    for node in range(1, len(best_to_node)):
-        best, arc = -np.inf, graph.last_arc[node]
-        while arc != NO_ARC:
-            best = max(best, best_to_node[graph.source[arc]] + score[arc])
-            arc = graph.previous_arc[arc]
-        best_to_node[node] = best
-
-
-@kernel
-def _walk_back(scores: ScoredGraph, arcs: Ints) -> int:
-    """The arcs of the best path, from its end. Returns their number."""
-    node, count = len(scores.best_to_node) - 1, 0
-    while node:
-        arcs[count] = _next_best_arc(scores, node, NO_ARC)
-        node, count = int64(scores.graph.source[arcs[count]]), count + 1
-    return count
+    def _allocate(self, room: int) -> None:
+        arc, shorter, next_arc, word_count, self._heap = np.empty((5, room), np.int32)
+        hashes, (score, promise) = np.empty(room, np.uint64), np.empty((2, room))
+        self._tails = _Tails(arc, shorter, next_arc, word_count, hashes, score, promise)
 
 
 @kernel
@@ -127,14 +80,14 @@ def _search(
     """
     graph, end = scores.graph, len(scores.best_to_node) - 1
     tails.word_count[0], tails.words_hash[0], tails.score[0] = 0, 0, 0
-    tails.next_arc[0] = _next_best_arc(scores, end, NO_ARC)
+    tails.next_arc[0] = next_best_arc(scores, end, NO_ARC)
     tail, tail_count, waiting, found = 0, 1, 0, 0
     while True:
         arc = int64(tails.next_arc[tail])
         node = int64(graph.source[tails.arc[tail]]) if tail else end
-        other = tails.next_arc[tail] = _next_best_arc(scores, node, arc)
+        other = tails.next_arc[tail] = next_best_arc(scores, node, arc)
         if other != NO_ARC:
-            tails.promise[tail] = tails.score[tail] + _best_through(scores, other)
+            tails.promise[tail] = tails.score[tail] + best_through(scores, other)
             _push(heap, waiting, tail, tails.promise)
             waiting += 1
         own_word, source = word[scores.origin[arc]], int64(graph.source[arc])
@@ -150,7 +103,7 @@ def _search(
             tails.words_hash[longer] = words_hash
             tails.score[longer] = tails.score[tail] + scores.score[arc]
             if source:
-                tail, tails.next_arc[longer] = longer, _next_best_arc(scores, source, NO_ARC)
+                tail, tails.next_arc[longer] = longer, next_best_arc(scores, source, NO_ARC)
                 continue
             whole_paths[found] = longer
             found += 1
@@ -158,25 +111,6 @@ def _search(
             return found, 0
         waiting -= 1
         tail = _pop(heap, waiting, tails.promise)
-
-
-@inlined
-def _best_through(scores: ScoredGraph, arc: int) -> float:
-    return float(scores.best_to_node[scores.graph.source[arc]] + scores.score[arc])
-
-
-@inlined
-def _next_best_arc(scores: ScoredGraph, node: int, after: int) -> int:
-    """Among the arcs into a node, ranked by score and then by number."""
-    ceiling = np.inf if after == NO_ARC else _best_through(scores, after)
-    best_arc, best, arc = NO_ARC, -np.inf, int64(scores.graph.last_arc[node])
-    while arc != NO_ARC:
-        total = _best_through(scores, arc)
-        is_later = total < ceiling or (total == ceiling and arc > after)
-        if is_later and (total > best or (total == best and arc < best_arc)):
-            best_arc, best = arc, total
-        arc = int64(scores.graph.previous_arc[arc])
-    return best_arc
 
 
 @inlined
@@ -220,22 +154,11 @@ def _pop(heap: Ints, size_after: int, promise: Doubles) -> int:
 
 @kernel
 def _trace(
-    tails: _Tails,
-    whole_paths: Ints,
-    origin: Ints,
-    word: Ints,
-    acoustic: Doubles,
-    first_pass_lm: Doubles,
-    paths: Paths,
+    tail_arc: Ints, shorter_tail: Ints, whole_paths: Ints, origin: Ints, arcs: Arcs, paths: Paths
 ) -> None:
-    written = 0
+    words = 0
     for path in range(len(whole_paths)):
         tail = whole_paths[path]
         while tail:
-            arc = origin[tails.arc[tail]]
-            paths.acoustic[path] += acoustic[arc]
-            paths.first_pass_lm[path] += first_pass_lm[arc]
-            if word[arc] >= END:
-                paths.word_arcs[written] = arc
-                written += 1
-            tail = tails.shorter[tail]
+            words = extend_path(paths, path, words, arcs, int64(origin[tail_arc[tail]]))
+            tail = shorter_tail[tail]

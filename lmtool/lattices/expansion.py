@@ -7,8 +7,8 @@ import numpy as np
 
 from lmtool.kernels import Doubles, Ints, Longs, inlined, int64, kernel
 from lmtool.kernels.intrinsics import GOLDEN_RATIO
-from lmtool.lattices.best_paths import ScoredGraph
 from lmtool.lattices.lattice import NO_ARC, Graph
+from lmtool.lattices.viterbi import ScoredGraph
 from lmtool.lattices.word_tokens import WordTokens
 from lmtool.lattices.words import END
 from lmtool.model.protocol import MAX_LOG10_ZERO
@@ -25,7 +25,8 @@ NO_SEPARATOR = -1
 _FIRST_BEAM_PER_WEIGHT = 16.0
 _LEAST_BEAM_PER_WEIGHT = 0.1
 _FIRST_ROOM = 1 << 15
-_CACHE_BITS = 14
+_CACHED_STEPS_PER_ARC = 8
+_MAX_CACHE_BITS = 18
 _UNSPOKEN = 0
 """The state before the first token. No other is merged with it, as no separator follows it."""
 
@@ -87,9 +88,9 @@ class Expander:
             slots=np.zeros(1 << (nodes + nodes // 2).bit_length(), np.int32),
             latest_node=numbers(nodes + 1),
             scratch=np.empty((2, width), np.int32),
-            step_key=np.empty(1 << _CACHE_BITS, np.int64),
-            step_target=numbers(1 << _CACHE_BITS),
-            step_log10_prob=np.empty(1 << _CACHE_BITS),
+            step_key=np.empty(1 << _MAX_CACHE_BITS, np.int64),
+            step_target=numbers(1 << _MAX_CACHE_BITS),
+            step_log10_prob=np.empty(1 << _MAX_CACHE_BITS),
         )
         self._states.rows[_UNSPOKEN] = self._model.start_state()
 
@@ -98,7 +99,7 @@ class Expander:
     ) -> ScoredGraph | None:
         out, states = self._out, self._states
         copies = np.empty((2, len(scores.best_to_node) + 1), np.int32)
-        nodes, arcs, state_count = _expand(
+        nodes, arcs = _expand(
             self._model.storage,
             tokens,
             self._separator,
@@ -110,7 +111,6 @@ class Expander:
             _Nodes(self._node_state, *copies),
             out,
         )
-        _forget(states, state_count)
         if not nodes:
             return None
         last_arc, previous_arc, source = out.graph
@@ -130,9 +130,10 @@ def _expand(
     states: _States,
     nodes: _Nodes,
     new: ScoredGraph,
-) -> tuple[int, int, int]:
-    """Returns the numbers of nodes, arcs and states. There are no nodes if the room ran out."""
-    states.step_key[:] = -1
+) -> tuple[int, int]:
+    """Returns the numbers of nodes and arcs. There are no nodes if the room ran out."""
+    cache_size = min(_CACHED_STEPS_PER_ARC * len(old.origin), len(states.step_key))
+    states.step_key[:cache_size] = -1
     states.latest_node[_UNSPOKEN] = nodes.first_copy[0] = nodes.best_copy[0] = 0
     nodes.state[0], new.graph.last_arc[0], new.best_to_node[0] = _UNSPOKEN, NO_ARC, 0
     node_count, arc_count, state_count = 1, 0, 1
@@ -148,11 +149,12 @@ def _expand(
                 if new.best_to_node[source] <= floor and source != best_source:
                     continue
                 if arc_count == len(new.origin):
-                    return 0, 0, state_count
+                    _forget(states, state_count)
+                    return 0, 0
                 state, score = int64(nodes.state[source]), old.score[old_arc]
                 if not is_silent:
                     key = state << 32 | own_word
-                    slot = (np.uint64(key) * GOLDEN_RATIO) >> np.uint64(64 - _CACHE_BITS)
+                    slot = int64((np.uint64(key) * GOLDEN_RATIO) >> 32) * cache_size >> 32
                     if states.step_key[slot] != key:
                         states.step_key[slot] = key
                         states.step_log10_prob[slot] = _step_word(
@@ -179,7 +181,8 @@ def _expand(
         for copy in range(first_copy + 1, node_count):
             best = copy if new.best_to_node[copy] > new.best_to_node[best] else best
         nodes.best_copy[old_node] = best
-    return node_count, arc_count, state_count
+    _forget(states, state_count)
+    return node_count, arc_count
 
 
 @inlined

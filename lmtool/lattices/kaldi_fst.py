@@ -7,6 +7,7 @@ import numpy as np
 from lmtool.kernels import Doubles, Ints, kernel
 from lmtool.lattices.lattice import (
     NO_ARC,
+    UNTIL_NEXT_WORD,
     Arcs,
     FirstPassWeights,
     Lattice,
@@ -54,9 +55,9 @@ def to_lattice(fst: Fst, word: Ints, place: Place, frame_seconds: float) -> Latt
     node_frame = np.zeros(len(graph.last_arc))
     _count_frames(*graph, fst.frames, node_frame)
     seconds[:] = node_frame[graph.source]
-    # A word with one frame or none is a label on a state-level arc, and lasts until the next.
-    seconds[1] += np.where((word >= FIRST_WORD) & (fst.frames <= 1), np.nan, fst.frames)
+    seconds[1] += fst.frames
     seconds *= frame_seconds
+    seconds[1, (word >= FIRST_WORD) & (fst.frames <= 1)] = UNTIL_NEXT_WORD
     time_caveat = (
         f"Word times take a frame as {frame_seconds:g} s (--frame-shift). They are only rough "
         "unless the lattices have been through Kaldi's lattice-align-words."

@@ -14,6 +14,8 @@ MAX_ARCS = 20_000_000
 
 MAX_ARC_SCORE = 1e12
 NO_ARC = -1
+UNTIL_NEXT_WORD = -np.inf
+"""The end time of a word that is only a label on the arc where it starts."""
 
 
 class Graph(NamedTuple):

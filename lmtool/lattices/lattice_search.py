@@ -8,12 +8,13 @@ import numpy as np
 
 from lmtool.errors import OptionError
 from lmtool.kernels import Doubles
-from lmtool.lattices.best_paths import Paths, best_paths, first_pass, scored
+from lmtool.lattices.best_paths import PathFinder
 from lmtool.lattices.expansion import NO_SEPARATOR, Expander
 from lmtool.lattices.lattice import MAX_ARC_SCORE, Lattice
 from lmtool.lattices.options import LatticeOptions
+from lmtool.lattices.viterbi import Paths, first_pass, scored
 from lmtool.lattices.word_tokens import GrowingTokens, compared_tokens, model_tokens
-from lmtool.lattices.words import WordList
+from lmtool.lattices.words import END, WordList
 from lmtool.model.protocol import LanguageModel
 from lmtool.model.token_model import TokenModel
 from lmtool.nbest.lists import FIRST_PASS_LM, RECOGNISER
@@ -31,6 +32,7 @@ class Found(NamedTuple):
     best: Paths
     beam: float
     """Infinite if the search was exact."""
+    is_shortened: bool
 
 
 class _Model(NamedTuple):
@@ -59,6 +61,7 @@ class LatticeSearch:
         self._graph_weight, self._bonus = weights.get(FIRST_PASS_LM, 0.0), weights.get(WORDS, 0.0)
         self._units = None if rules == WordRules() else compared_tokens(words, rules, {})
         self._word_scores: Doubles = np.zeros(0)
+        self._finder = PathFinder(options.nbest)
         self._models = [
             self._model(name, model, weights.get(name, 0), weights.get(name + OOVS, 0), rules)
             for name, model in models.items()
@@ -69,20 +72,21 @@ class LatticeSearch:
             self._models.append(self._model(OLD_LM, old_lm, weight, 0, WordRules()))
 
     def search(self, lattice: Lattice) -> Found:
-        scores, beam = scored(lattice, self._arc_scores(lattice)), math.inf
+        weights = float(self._acoustic_weight), float(self._graph_weight)
+        scores, beam = scored(lattice, *weights, self._current_word_scores()), math.inf
         widest = math.inf if self._options.beam is None else self._options.beam
         for tokens, expander, _ in self._models:
             if expander:
                 scores, used = expander.expand(scores, lattice.arcs.word, tokens.current(), widest)
                 beam = min(beam, used)
-        return Found(first_pass(lattice), best_paths(lattice, scores, self._options.nbest), beam)
+        best, is_shortened = self._finder.find(lattice, scores)
+        return Found(first_pass(lattice), best, beam, is_shortened)
 
-    def beats_first_pass(self, lattice: Lattice, found: Found) -> bool:
+    def beats_first_pass(self, found: Found) -> bool:
         """Whether the best path has the higher total, by the features that need no model."""
         first, best = (
-            self._acoustic_weight * paths.acoustic[0]
-            + self._graph_weight * paths.first_pass_lm[0]
-            + self._word_scores[paths.best_words(lattice)].sum()
+            paths.scores[0] @ (self._acoustic_weight, self._graph_weight)
+            + self._word_scores[paths.words[: np.argmax(paths.words == END)]].sum()
             for paths in (found.first_pass, found.best)
         )
         return bool(best > first) and not math.isclose(best, first, rel_tol=1e-12)
@@ -99,8 +103,8 @@ class LatticeSearch:
         expander = Expander(model, weight, separator) if weight else None
         return _Model(model_tokens(self._words, model, rules), expander, oov_weight)
 
-    def _arc_scores(self, lattice: Lattice) -> Doubles:
-        """All of the total that needs no context."""
+    def _current_word_scores(self) -> Doubles:
+        """What each word adds to the total, whatever its context."""
         if (known := len(self._word_scores)) < len(self._words.spellings):
             new = self._bonus * self._unit_counts(known)
             for tokens, _, oov_weight in self._models:
@@ -109,9 +113,7 @@ class LatticeSearch:
                     oovs = np.append(0, np.cumsum(ids[start[known] :] == UNKNOWN))
                     new += oov_weight * np.diff(oovs[start[known:] - start[known]])
             self._word_scores = np.concatenate([self._word_scores, new])
-        arcs = lattice.arcs
-        scores = self._acoustic_weight * arcs.acoustic + self._graph_weight * arcs.first_pass_lm
-        return scores + self._word_scores.take(arcs.word)
+        return self._word_scores
 
     def _unit_counts(self, first_word: int) -> Doubles:
         if self._units:

@@ -27,7 +27,7 @@ class Remarks:
             self._weighted_otherwise.append(key)
         if lattice.may_be_cut_short:
             self._unfinished.append(key)
-        if found.best.is_shortened:
+        if found.is_shortened:
             self._shortened.append(key)
         if found.beam < (math.inf if self._asked_beam is None else self._asked_beam):
             self._beams[key] = found.beam

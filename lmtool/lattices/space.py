@@ -124,7 +124,7 @@ class Lattices(SearchSpace):
         for lattice in self._lattices("Searching lattices"):
             found = search.search(lattice)
             # Another header, or words that count differently, must not change the first pass.
-            is_misranked = keeps_first_pass and search.beats_first_pass(lattice, found)
+            is_misranked = keeps_first_pass and search.beats_first_pass(found)
             drawn.add(lattice, found.first_pass, None if is_misranked else found.best)
             remarks.add(lattice, found)
         self._note(*remarks.messages())
