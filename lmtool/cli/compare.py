@@ -112,7 +112,7 @@ def command(
         cutoffs=cutoffs,
         vocabulary=vocabulary,
         text_format=text_format,
-        models={path: read.model(path) for path in model},
+        models={path: read.scorer(path) for path in model},
         wer=trial,
     )
     if as_json:

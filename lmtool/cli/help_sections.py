@@ -27,7 +27,8 @@ _SECTIONS = {
 
 class SectionedCommand(click.Command):
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        shown = {p: record for p in self.get_params(ctx) if (record := p.get_help_record(ctx))}
+        options = (p for p in self.get_params(ctx) if isinstance(p, click.Option))
+        shown = {p: record for p in options if (record := p.get_help_record(ctx))}
         sections = _SECTIONS if len(shown) > _MAX_FLAGS_IN_ONE_LIST else {}
         section_of = {f"--{flag}": name for name in sections for flag in sections[name].split()}
         records: dict[str, list[tuple[str, str]]] = {name: [] for name in ("Options", *sections)}

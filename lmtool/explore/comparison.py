@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from itertools import product
+from pathlib import Path
 
 import numpy as np
 
@@ -14,11 +15,13 @@ from lmtool.building.recipe import make_recipe
 from lmtool.counts.counting import count_ngrams
 from lmtool.counts.ngram_counts import NgramCounts
 from lmtool.errors import OptionError
+from lmtool.explore.description import describe
 from lmtool.explore.results import Comparison, ComparisonRow
 from lmtool.explore.wer_trial import WerTrial
 from lmtool.model.backoff import BackoffModel
 from lmtool.model.perplexity import perplexity
 from lmtool.model.protocol import MAX_LOG10_ZERO
+from lmtool.model.token_model import TokenModel
 from lmtool.parallel import map_blocks, slices
 from lmtool.progress import logger, note, stage
 from lmtool.smoothing.registry import METHODS, Smoothing
@@ -43,7 +46,7 @@ def compare_models(
     cutoffs: Sequence[int] = (),
     vocabulary: VocabularyOptions | None = None,
     text_format: TextFormat | None = None,
-    models: Mapping[str, BackoffModel] | None = None,
+    models: Mapping[str, TokenModel] | None = None,
     wer: WerTrial | None = None,
 ) -> Comparison:
     """Build and measure a model for each method, order and share. See `build_model` for the rest.
@@ -144,7 +147,8 @@ class _Bench:
             train_perplexity=_train_perplexity(model, counts),
         )
 
-    def measure(self, name: str, model: BackoffModel) -> ComparisonRow:
+    def measure(self, name: str, model: TokenModel) -> ComparisonRow:
+        sizes = describe(model)
         self.vocabularies.add(model.vocabulary)
         with self._naming_notes(name):
             weights, assessment = self.wer.run(model) if self.wer else (None, None)
@@ -152,8 +156,8 @@ class _Bench:
                 name=name,
                 order=model.order,
                 vocabulary_size=len(model.vocabulary),
-                ngrams=sum(model.ngram_counts),
-                size_bytes=sum(array.nbytes for array in model.arrays),
+                ngrams=sum(sizes["ngrams"]),
+                size_bytes=sizes.get("size_bytes") or _file_bytes(model),
                 is_distribution=model.settings.is_distribution,
                 test=perplexity(model, self.test),
                 weights=weights,
@@ -178,6 +182,10 @@ class _Bench:
             yield
         finally:
             logger.removeFilter(name_if_new)
+
+
+def _file_bytes(model: TokenModel) -> int:
+    return sum(Path(path).stat().st_size for path in model.settings.model_files if path != "-")
 
 
 def _train_perplexity(model: BackoffModel, counts: NgramCounts) -> float:
