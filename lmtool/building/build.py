@@ -9,13 +9,11 @@ from lmtool.building.in_memory import Built, build_in_memory
 from lmtool.building.memory import MemoryBudget
 from lmtool.building.recipe import DEFAULT_ORDER, BuildSummary, Recipe, make_recipe
 from lmtool.building.runners import Runner, ThreadRunner
-from lmtool.building.shard_tasks import CORPUS_FILE
-from lmtool.building.sharded import ShardedBuild
 from lmtool.counts.counting import check_order, count_corpus, count_ngrams
 from lmtool.counts.ngram_counts import NgramCounts
 from lmtool.errors import OptionError
 from lmtool.files import FilePath
-from lmtool.files.workspace import temporary_workspace
+from lmtool.files.workspace import CORPUS_FILE, temporary_workspace
 from lmtool.files.writing import check_outputs
 from lmtool.model.backoff import BackoffModel
 from lmtool.progress import note
@@ -114,6 +112,8 @@ def build_file(
             runner = stack.enter_context(cluster_runner(cluster, workspace().folder))
         corpus = read_corpus(text, *settings, TokenStore(spill_path))
         if corpus.tokens.is_spilled and recipe.order > 1:
+            from lmtool.building.sharded import ShardedBuild
+
             return ShardedBuild(corpus, recipe, workspace(), runner, budget).write(arpa, binary)
         return _write(build_in_memory(count_corpus(corpus, recipe.order), recipe), arpa, binary)
 

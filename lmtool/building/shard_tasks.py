@@ -25,7 +25,7 @@ from lmtool.counts.shard_counts import (
     relink_trigrams,
 )
 from lmtool.counts.shard_plan import ShardPlan, deal_windows, sample_keys, shard_keys, with_lead_in
-from lmtool.files.workspace import Workspace
+from lmtool.files.workspace import CORPUS_FILE, Workspace
 from lmtool.groups import group_of_items, group_sizes, sort_into_groups
 from lmtool.kernels import Floats, Ints, Longs
 from lmtool.parallel import map_blocks, slices
@@ -36,7 +36,6 @@ from lmtool.storage.arpa.writer import NGRAMS_PER_BLOCK
 from lmtool.text.vocabulary import SENTENCE_END, Vocabulary
 from lmtool.trie import spell_out
 
-CORPUS_FILE = "corpus"
 # Their blocks in flight count against the memory cap, and more would outrun any disk.
 _MAX_WRITERS = 6
 _WINDOW_FILES_PER_CHUNK = 8

@@ -53,13 +53,13 @@ def without_own_counts(counts: HeldOutCounts, tokens: Ints, corpus: Corpus) -> H
     """For a slice of the corpus: its counts as if the rest alone had been counted."""
     levels = count_tokens(tokens, len(corpus.vocabulary), len(counts.ngram_count), corpus.is_closed)
     own = look_up_text(levels, tokens)
-    # The marks around a piece of a long sentence were not in the corpus.
+    # The sentence boundaries around a piece of a long sentence were not in the corpus.
     count = np.maximum(counts.ngram_count - own.ngram_count, 0)
     return HeldOutCounts(count, np.maximum(counts.context_total - own.context_total, count))
 
 
 def predicted_events(counts: HeldOutCounts, tokens: Ints, is_closed: bool) -> HeldOutCounts:
-    """Keep the tokens that a model predicts, and pad each sentence with start marks.
+    """Keep the tokens that a model predicts, and pad each sentence with `<s>`.
 
     Padded, an n-gram that would reach back past `<s>` has the counts of the one that starts there.
     """

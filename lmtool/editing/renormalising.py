@@ -157,18 +157,18 @@ class _Order:
         unlisted = self._lower.total[shorter] - sum_by_context(lower_prob)
         with np.errstate(all="ignore"):
             weight = _exact_probs(self._log10_backoff[contexts]) * self._lower.scale[shorter]
-            handed_down = weight * unlisted
+            backoff_mass = weight * unlisted
             if self._keeps_listed:
                 left = 1 - listed
-                is_kept = (left < _ROUNDING_ERROR) | (np.abs(left - handed_down) < _ROUNDING_ERROR)
-                handed_down = np.where(is_kept, handed_down, left)
+                is_kept = (left < _ROUNDING_ERROR) | (np.abs(left - backoff_mass) < _ROUNDING_ERROR)
+                backoff_mass = np.where(is_kept, backoff_mass, left)
             has_room = unlisted > _MIN_UNLISTED
-            scale = listed + np.where(has_room, handed_down, 0)
+            scale = listed + np.where(has_room, backoff_mass, 0)
             # A context with nothing to say for itself predicts as its suffix does.
             is_void = ~((scale > 0) & (scale < np.inf))
             is_void |= np.diff(self._level.context_start[contexts.start : contexts.stop + 1]) == 0
             prob = np.where(is_void[context], lower_prob, prob / scale[context])
-            backoff = np.where(has_room & ~is_void, handed_down / scale / unlisted, 1)
+            backoff = np.where(has_room & ~is_void, backoff_mass / scale / unlisted, 1)
 
         log10_prob = self.result.log10_prob[ngrams] = _stored_log10(prob, 0)
         log10_backoff = _stored_log10(backoff, MAX_LOG10_MAGNITUDE)

@@ -21,6 +21,8 @@ from lmtool.files import FilePath
 from lmtool.files.writing import open_output, reporting_write_errors
 from lmtool.parallel import run_blocks
 
+CORPUS_FILE = "corpus"
+"""The text's tokens, as bare int32s."""
 _OFFSET_BYTES = 8
 
 

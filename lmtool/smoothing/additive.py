@@ -23,8 +23,8 @@ class Laplace(Smoother):
     k = 1.0
 
     def split(self, block: ContextBlock) -> Mass:
-        handed_down = np.full(len(block.starts_sentence), self.k * self.predicted_words)
-        return longest_contexts_only(block, Mass(block.count, handed_down), self.order)
+        backoff_mass = np.full(len(block.starts_sentence), self.k * self.predicted_words)
+        return longest_contexts_only(block, Mass(block.count, backoff_mass), self.order)
 
     def parameters(self, order: int) -> Parameters:
         return {"k": self.k} if order == self.order else {}

@@ -58,11 +58,11 @@ class Interpolation(Smoother):
         share = np.where(
             block.starts_sentence, passed_on.prod(axis=0)[bucket], passed_on[0][bucket]
         )
-        kept, handed_down = block.count * block.spread(1 - share), total * share
+        kept, backoff_mass = block.count * block.spread(1 - share), total * share
         if block.order == 1 and not share.any() and (block.count > 0).sum() < self.predicted_words:
             # With no weight for the uniform distribution, unseen words such as <unk> get a count.
-            handed_down += 1
-        return Mass(kept, handed_down)
+            backoff_mass += 1
+        return Mass(kept, backoff_mass)
 
     def parameters(self, order: int) -> Parameters:
         if self._order_weight.shape[1] > 1:

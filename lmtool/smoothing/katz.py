@@ -32,9 +32,9 @@ class Katz(Smoother):
 
     def split(self, block: ContextBlock) -> Mass:
         discount = np.concatenate([[0], _COUNTS * (1 - self._ratios[block.order]), [0]])
-        kept, handed_down = discounted(block, discount.take(block.count, mode="clip"))
+        kept, backoff_mass = discounted(block, discount.take(block.count, mode="clip"))
         # A context whose counts are all too large to discount gets one more, for unseen words.
-        return Mass(kept, handed_down + (handed_down == 0))
+        return Mass(kept, backoff_mass + (backoff_mass == 0))
 
     def combine(self, block: ContextBlock, mass: Mass) -> tuple[Doubles, Doubles]:
         return back_off(block, mass)

@@ -1,7 +1,7 @@
 """What a smoothing method is.
 
-For a block of contexts it says how much mass each seen n-gram keeps, and how much each context
-hands down to the next shorter one. `lmtool.smoothing.estimate` does the rest.
+For a block of contexts it gives each seen n-gram's discounted count, and each context's backoff
+mass, which the next shorter context shares out. `lmtool.smoothing.estimate` does the rest.
 """
 
 from abc import ABC, abstractmethod
@@ -78,11 +78,11 @@ class Mass(NamedTuple):
 
     Attributes:
         kept: The discounted count of each n-gram.
-        handed_down: The backoff mass of each context, which goes to the order below.
+        backoff_mass: What each context leaves to the order below.
     """
 
     kept: Array
-    handed_down: Doubles
+    backoff_mass: Doubles
 
 
 class Smoother(ABC):
@@ -113,34 +113,34 @@ class Smoother(ABC):
 
 
 def discounted(block: ContextBlock, discount: Doubles) -> Mass:
-    """Take an amount from each n-gram's count, and hand it down."""
+    """Take an amount from each n-gram's count, and add it to its context's backoff mass."""
     return Mass(block.count - discount, block.sum_by_context(discount))
 
 
 def normalised(block: ContextBlock, mass: Mass) -> Mass:
-    """As shares of one. A context with no mass at all hands everything down."""
+    """As shares of one. A context with no mass at all backs off entirely."""
     kept_total = block.sum_by_context(mass.kept)
-    handed_down = mass.handed_down + (kept_total + mass.handed_down == 0)
-    scale = 1 / (kept_total + handed_down)
-    return Mass(mass.kept * block.spread(scale), handed_down * scale)
+    backoff_mass = mass.backoff_mass + (kept_total + mass.backoff_mass == 0)
+    scale = 1 / (kept_total + backoff_mass)
+    return Mass(mass.kept * block.spread(scale), backoff_mass * scale)
 
 
 def interpolate(block: ContextBlock, mass: Mass) -> tuple[Doubles, Doubles]:
-    """The mass handed down goes to all words, seen or not (Chen and Goodman 1998, section 2.8)."""
+    """The backoff mass goes to all words, seen or not (Chen and Goodman 1998, section 2.8)."""
     prob, backoff = normalised(block, mass)
     prob += block.spread(backoff) * block.lower_prob
     return prob, backoff
 
 
 def back_off(block: ContextBlock, mass: Mass) -> tuple[Doubles, Doubles]:
-    """The mass handed down goes to the unseen words alone (Katz 1987).
+    """The backoff mass goes to the unseen words alone (Katz 1987).
 
     A context that every word has followed has nobody to give it to, and keeps it.
     """
     is_seen = mass.kept > 0
     unseen_prob = 1 - block.sum_by_context(block.lower_prob * is_seen)
     is_full = unseen_prob < _MIN_UNSEEN_PROB
-    prob, left_over = normalised(block, Mass(mass.kept, mass.handed_down * ~is_full))
+    prob, left_over = normalised(block, Mass(mass.kept, mass.backoff_mass * ~is_full))
     backoff = left_over / np.maximum(unseen_prob, _MIN_UNSEEN_PROB) + is_full
     if not is_seen.all():
         prob += block.spread(backoff) * block.lower_prob * ~is_seen
@@ -155,4 +155,4 @@ def longest_contexts_only(block: ContextBlock, mass: Mass, highest_order: int) -
     if block.order == highest_order:
         return mass
     kept = mass.kept * block.spread(block.starts_sentence)
-    return Mass(kept, np.where(block.starts_sentence, mass.handed_down, 1.0))
+    return Mass(kept, np.where(block.starts_sentence, mass.backoff_mass, 1.0))

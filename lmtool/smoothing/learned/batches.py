@@ -70,7 +70,7 @@ class Training:
 
     def base(self, order: int, ngram: Ints) -> Doubles:
         """What the three factors apply to, shape (3, n-grams): the mass that each keeps, the mass
-        that it hands down, and one if what it gets back may be changed.
+        that is backoff mass, and one if what it gets back may be changed.
 
         What will be cut off keeps nothing, and gets back what an unseen n-gram would.
         """

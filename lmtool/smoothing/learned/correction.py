@@ -21,7 +21,7 @@ class Corrected(NamedTuple):
     """Per n-gram. It gets back 1 + `bonus` times what interpolation would give it if unseen."""
 
     kept: Doubles
-    handed_down: Doubles
+    backoff_mass: Doubles
     bonus: Doubles
 
 
@@ -53,9 +53,9 @@ class _Step(NamedTuple):
     seen: Activations
     lower_prob: Doubles
     prob: Doubles
-    handed_down: Doubles
+    backoff_mass: Doubles
     given_back: Doubles
-    """As a multiple of `handed_down`."""
+    """As a multiple of `backoff_mass`."""
     total: Doubles
 
 
@@ -128,42 +128,42 @@ def _interpolate(correction: Correction, batch: Batch) -> tuple[Doubles, list[_S
     for order, part in enumerate(batch.orders, 1):
         ngrams, seen = correction.apply(order, part.features, part.base, part.source_share)
         lower_prob = prob.take(part.query_below)
-        kept, handed_down, bonus = (
+        kept, backoff_mass, bonus = (
             sum_by_group(part.query_context[batch.tokens :], values, batch.tokens)
             for values in (*ngrams[:2], ngrams.bonus * lower_prob[batch.tokens :])
         )
-        handed_down += kept + handed_down == 0
+        backoff_mass += kept + backoff_mass == 0
         given_back = np.maximum(1 + bonus, _MIN_GIVEN_BACK)
-        total = kept + handed_down * given_back
+        total = kept + backoff_mass * given_back
         context, ngram = part.query_context, part.query_ngram
-        from_below = handed_down.take(context) * lower_prob * (1 + ngrams.bonus.take(ngram))
+        from_below = backoff_mass.take(context) * lower_prob * (1 + ngrams.bonus.take(ngram))
         prob = (ngrams.kept.take(ngram) + from_below) / total.take(context)
-        steps.append(_Step(ngrams, seen, lower_prob, prob, handed_down, given_back, total))
+        steps.append(_Step(ngrams, seen, lower_prob, prob, backoff_mass, given_back, total))
     return prob[: batch.tokens], steps
 
 
 def _back_through_order(part: BatchOrder, step: _Step, by_prob: Doubles) -> tuple[Doubles, Doubles]:
     """From the gradient by each query's `prob` to those by the log factors and `lower_prob`."""
-    context, ngram, (kept, handed_down, bonus) = part.query_context, part.query_ngram, step.ngrams
+    context, ngram, (kept, backoff_mass, bonus) = part.query_context, part.query_ngram, step.ngrams
     tokens = len(context) - len(kept)
     own_context, boost = context[tokens:], 1 + bonus.take(ngram)
 
     by_numerator = by_prob / step.total.take(context)
     by_total = -sum_by_group(context, by_numerator * step.prob, tokens)
-    by_share = by_numerator * step.handed_down.take(context)
-    by_bonus_sum = by_total * step.handed_down * (step.given_back > _MIN_GIVEN_BACK)
+    by_share = by_numerator * step.backoff_mass.take(context)
+    by_bonus_sum = by_total * step.backoff_mass * (step.given_back > _MIN_GIVEN_BACK)
     by_bonus_term = by_bonus_sum.take(own_context)
 
     by_kept = sum_by_group(ngram, by_numerator, len(kept)) + by_total.take(own_context)
-    by_handed_down = sum_by_group(context, by_numerator * step.lower_prob * boost, tokens)
-    by_handed_down += by_total * step.given_back
+    by_backoff_mass = sum_by_group(context, by_numerator * step.lower_prob * boost, tokens)
+    by_backoff_mass += by_total * step.given_back
     by_bonus = sum_by_group(ngram, by_share * step.lower_prob, len(kept))
     by_bonus += by_bonus_term * step.lower_prob[tokens:]
     by_lower_prob = by_share * boost
     by_lower_prob[tokens:] += by_bonus_term * bonus
     by_log_factor = [
         by_kept * kept,
-        by_handed_down.take(own_context) * handed_down,
+        by_backoff_mass.take(own_context) * backoff_mass,
         by_bonus * (bonus + part.base[2]),
     ]
     return np.array(by_log_factor), by_lower_prob

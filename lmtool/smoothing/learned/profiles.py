@@ -151,7 +151,7 @@ def _add_likeness(orders: Sequence[_Columns]) -> None:
 
 def _add_extensions(columns: _Columns, longer: _Columns) -> None:
     """How many words follow each n-gram, how many precede it just once or twice, and how much the
-    contexts that those make with it hand down."""
+    contexts that those make with it leave as backoff mass."""
     level, ngrams = longer.counts, len(columns.counts.word)
     columns.ngram.append(log_count(np.diff(level.context_start)))
     for count in (1, 2):

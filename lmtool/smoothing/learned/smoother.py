@@ -54,9 +54,9 @@ class Learned(Smoother):
                 block.order, as_tiles(features), base[:, run], source_share[:, run]
             )
         kept, discount, bonus = corrected
-        handed_down = block.sum_by_context(discount)
+        backoff_mass = block.sum_by_context(discount)
         # This may be negative, but never by as much as interpolation adds.
-        return Mass(kept + bonus * block.spread(handed_down) * block.lower_prob, handed_down)
+        return Mass(kept + bonus * block.spread(backoff_mass) * block.lower_prob, backoff_mass)
 
     def parameters(self, order: int) -> Parameters:
         parameters = self._base.parameters(order)
