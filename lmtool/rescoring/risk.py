@@ -71,13 +71,19 @@ class RiskSurface:
         return np.array([expected.sum(), *slopes])
 
 
-def minimise_risk(surface: RiskSurface, start: Scores, lowest: Scores) -> Scores:
-    """The weights, none below `lowest`, at the minimum that L-BFGS reaches from `start`."""
+def minimise_risk(surface: RiskSurface, start: Scores, lowest: Scores, prior: Scores) -> Scores:
+    """The weights, none below `lowest`, at the minimum that L-BFGS reaches from `start`.
+
+    The penalty pulls the first weight to zero, and the others to `prior` times the first.
+    """
     from scipy.optimize import minimize
 
     def penalised(weights: Scores) -> tuple[float, Scores]:
         risk, gradient = surface.risk_and_gradient(weights)
-        return risk + PENALTY * float(weights @ weights), gradient + 2 * PENALTY * weights
+        change = np.append(weights[0], weights[1:] - weights[0] * prior)
+        gradient += 2 * PENALTY * change
+        gradient[0] -= 2 * PENALTY * change[1:] @ prior
+        return risk + PENALTY * float(change @ change), gradient
 
     found = minimize(
         penalised,

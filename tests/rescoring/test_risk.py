@@ -39,7 +39,7 @@ def test_the_minimum_does_not_depend_on_the_threads(surface):
     found = []
     for threads in (1, 3):
         lmtool.set_threads(threads)
-        found.append(minimise_risk(surface, np.ones(3), np.full(3, -np.inf)).tolist())
+        found.append(minimise_risk(surface, np.ones(3), np.full(3, -np.inf), np.ones(2)).tolist())
     assert found[0] == found[1]
 
 
@@ -49,5 +49,13 @@ def test_the_minimum_by_hand(lowest):
     rows = np.array([0, 30]), np.array([0, 2]), np.array([True])
     surface = RiskSurface([np.array([1.0, 0])], np.ones(1), *rows)
     free = brentq(lambda w: 2 * PENALTY * w - 30 * expit(w) * expit(-w), 0, 2)
-    found = minimise_risk(surface, np.array([3.0]), np.array([lowest]))
+    found = minimise_risk(surface, np.array([3.0]), np.array([lowest]), np.zeros(0))
     assert found == pytest.approx([max(free, lowest)], abs=1e-3)
+
+
+def test_a_weight_that_the_lists_say_nothing_of_follows_the_prior():
+    rows = np.array([0, 30]), np.array([0, 2]), np.array([True])
+    surface = RiskSurface([np.array([1.0, 0]), np.zeros(2)], np.ones(2), *rows)
+    first, second = minimise_risk(surface, np.ones(2), np.zeros(2), np.array([3.0]))
+    assert second == pytest.approx(3 * first, rel=0.01)
+    assert 2 * PENALTY * first == pytest.approx(30 * expit(first) * expit(-first), rel=0.01)
