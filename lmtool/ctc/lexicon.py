@@ -22,9 +22,11 @@ MASK_LETTERS = 63
 """The children for these letters are found by a bit mask, and later ones by binary search."""
 
 MAX_LETTERS = 1 << 16
-ENTER, LEAVE = 0, 1
+ENTER, LEAVE, FINISH = range(3)
 _NODE = np.dtype([("child_mask", np.uint64), ("first_child", np.int32), ("word", np.int32)])
 _MAX_LOG_GAIN = 80.0
+_CONTEXT_MARGIN = 1.0
+"""How much better than its unigram a word is taken to do, in deciding whether to ask the model."""
 
 
 class Trie(NamedTuple):
@@ -34,8 +36,8 @@ class Trie(NamedTuple):
         nodes: With the model's id of the word that ends there, or ABSENT. The last one only marks
             the end of the children before it.
         look_ahead: A weighted natural log.
-        gains: The factors by which the look-ahead changes: to ENTER the node from its parent, and
-            to LEAVE it for an unknown word.
+        gains: The factors by which the look-ahead changes: to ENTER the node from its parent, to
+            LEAVE it for an unknown word, and, as an estimate, to FINISH the word there.
     """
 
     nodes: Array
@@ -90,15 +92,17 @@ class Lexicon:
 
     def with_look_ahead(self, trie: Trie, word_scores: Doubles, unknown_scores: Doubles) -> Trie:
         """Given a score for each word, and for an unknown word at each node."""
-        best = unknown_scores.copy()
-        np.maximum.at(best, self.word_node, word_scores)
+        finished = unknown_scores.copy()
+        np.maximum.at(finished, self.word_node, word_scores)
+        best = finished.copy()
         for depth in self._depths_from_last():
             np.maximum.at(best, self.parent[depth], best[depth].copy())
         best[[OFF_TRIE, ROOT]] = 0
-        gains = np.empty((len(self), 2), np.float32)
+        gains = np.empty((len(self), 3), np.float32)
         gains[:, ENTER] = as_gain(best - best[self.parent])
         gains[:, LEAVE] = as_gain(unknown_scores - best)
-        gains[[OFF_TRIE, ROOT], ENTER] = gains[OFF_TRIE, LEAVE] = 1
+        gains[:, FINISH] = as_gain(np.minimum(finished - best + _CONTEXT_MARGIN, 0))
+        gains[OFF_TRIE] = gains[ROOT, FINISH] = 1
         return trie._replace(look_ahead=best.astype(np.float32), gains=gains)
 
     def _depths_from_last(self) -> Iterator[slice]:
@@ -112,13 +116,13 @@ def as_gain(log_gain: Array) -> Doubles:
 
 @inlined
 def first_gain(trie: Trie, node: int, letter: int) -> float:
-    """The gain of a letter. That of a known word's end is up to the model, and is given as one."""
+    """The gain of a letter, or an estimate of that of a word's end."""
+    column = FINISH
     if letter >= 0:
-        target = find_child(trie, node, letter)
-        is_known = target != OFF_TRIE
-    else:
-        target, is_known = ROOT, (trie.nodes[np.uint32(node)]["word"] != ABSENT) | (node == ROOT)
-    gain: float = trie.gains[np.uint32(select(is_known, target, node)), np.uint32(not is_known)]
+        child = find_child(trie, node, letter)
+        node = select(child == OFF_TRIE, node, child)
+        column = select(child == OFF_TRIE, LEAVE, ENTER)
+    gain: float = trie.gains[np.uint32(node), np.uint32(column)]
     return gain
 
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from lmtool.files import FilePath
 
-DEFAULT_BEAM = 32
+DEFAULT_BEAM = 100
 DEFAULT_NBEST = 16
 DEFAULT_FRAME_SECONDS = 0.02
 DEFAULT_HOTWORD_FACTOR = 1000.0

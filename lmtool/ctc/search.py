@@ -31,10 +31,10 @@ def pruning_for(beam: int, nbest: int) -> Pruning:
     width = math.log(beam)
     return Pruning(
         beam=int(beam),
-        min_ratio=math.exp(-(3 + 3 * width)),
-        min_token_prob=math.exp(-(2 + 2 * width)),
-        max_tokens=int(8 + 4 * width),
-        max_unmerged=int(beam) // 8,
+        min_ratio=math.exp(-max(2.8 + 2 * width, 10)),
+        min_token_prob=math.exp(-max(1.6 + 1.5 * width, 7)),
+        max_tokens=int(4 + 3 * width),
+        max_unmerged=int(beam) // 16,
         keeps_rivals=nbest > 1,
     )
 
