@@ -1,5 +1,7 @@
 """Real speech through facebook/wav2vec2-base-960h and openai/whisper-tiny."""
 
+import json
+
 import numpy as np
 import pytest
 import soundfile
@@ -7,6 +9,7 @@ import torch
 import transformers
 from scipy.signal import resample_poly
 
+import lmtool
 from lmtool.errors import OptionError
 from lmtool.neural.audio import AudioFile
 from lmtool.neural.pretrained import find_pretrained
@@ -87,3 +90,34 @@ def test_pieces_hold_every_sample_and_end_in_pauses(tmp_path):
 def test_ranking_is_by_the_mean_per_token_on_the_scale_of_the_best():
     found = [Hypothesis("a", -3, 2), Hypothesis("a b c", -4, 4), Hypothesis("a b c", -6, 5)]
     assert ranked(found, 8) == [("a b c", -4), ("a", -6)]
+
+
+@pytest.fixture
+def decode(run, write, tmp_path):
+    """Decode with a model that has seen the references, and give the JSON report."""
+    model = tmp_path / "model.arpa"
+    lmtool.save_model(lmtool.build_model(list(REFERENCES.values()) * 3, order=2), model)
+    references = write("ref", "".join(f"{key} {text}\n" for key, text in REFERENCES.items()))
+
+    def to_report(*arguments):
+        result = run("decode", *arguments, "--lm", model, "--ref", references, "--json")
+        return json.loads(result.stdout)
+
+    return to_report
+
+
+def test_audio_to_words_through_wav2vec2_and_again_from_saved_emissions(decode, clips, tmp_path):
+    saved = tmp_path / "saved.npz"
+    report = decode(*clips, "--asr", WAV2VEC2, "--save-emissions", saved)
+    assert report["rescored"]["errors"] < report["first_pass"]["errors"] <= 6
+    assert report["hypotheses"]["7902-96594-0013"] == REFERENCES["7902-96594-0013"]
+    assert decode(saved)["hypotheses"] == report["hypotheses"]
+
+
+def test_audio_to_words_through_whisper(decode, clips, tmp_path):
+    flags = "--asr", WHISPER, "--language", "en", "--beam", 4, "--case", "upper"
+    report = decode(*clips, *flags, "--strip-punctuation", "--nbest-out", tmp_path / "lists.tsv")
+    assert report["rescored"]["errors"] <= report["first_pass"]["errors"] <= 3
+    assert "of course" in report["hypotheses"]["7902-96594-0016"]
+    lists = lmtool.read_nbest(tmp_path / "lists.tsv")
+    assert [len(set(lists.texts[lists.rows(index)])) for index in range(3)] == [4, 4, 4]
