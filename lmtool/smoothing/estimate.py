@@ -44,7 +44,7 @@ def estimate_order(
         mass = smoother.split(block)
         if is_kept is not None:
             dropped = mass.kept * ~is_kept[block.ngrams]
-            mass = Mass(mass.kept - dropped, mass.backoff_mass + block.sum_by_context(dropped))
+            mass = Mass(mass.kept - dropped, mass.handed_down + block.sum_by_context(dropped))
         block_prob, backoff = smoother.combine(block, mass)
         if len(prob):
             prob[block.ngrams] = block_prob

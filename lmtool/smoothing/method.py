@@ -78,11 +78,11 @@ class Mass(NamedTuple):
 
     Attributes:
         kept: The discounted count of each n-gram.
-        backoff_mass: What each context leaves to the order below.
+        handed_down: The backoff mass of each context, which it leaves to the order below.
     """
 
     kept: Array
-    backoff_mass: Doubles
+    handed_down: Doubles
 
 
 class Smoother(ABC):
@@ -120,7 +120,7 @@ def discounted(block: ContextBlock, discount: Doubles) -> Mass:
 def normalised(block: ContextBlock, mass: Mass) -> Mass:
     """As shares of one. A context with no mass at all backs off entirely."""
     kept_total = block.sum_by_context(mass.kept)
-    backoff_mass = mass.backoff_mass + (kept_total + mass.backoff_mass == 0)
+    backoff_mass = mass.handed_down + (kept_total + mass.handed_down == 0)
     scale = 1 / (kept_total + backoff_mass)
     return Mass(mass.kept * block.spread(scale), backoff_mass * scale)
 
@@ -140,7 +140,7 @@ def back_off(block: ContextBlock, mass: Mass) -> tuple[Doubles, Doubles]:
     is_seen = mass.kept > 0
     unseen_prob = 1 - block.sum_by_context(block.lower_prob * is_seen)
     is_full = unseen_prob < _MIN_UNSEEN_PROB
-    prob, left_over = normalised(block, Mass(mass.kept, mass.backoff_mass * ~is_full))
+    prob, left_over = normalised(block, Mass(mass.kept, mass.handed_down * ~is_full))
     backoff = left_over / np.maximum(unseen_prob, _MIN_UNSEEN_PROB) + is_full
     if not is_seen.all():
         prob += block.spread(backoff) * block.lower_prob * ~is_seen
@@ -155,4 +155,4 @@ def longest_contexts_only(block: ContextBlock, mass: Mass, highest_order: int) -
     if block.order == highest_order:
         return mass
     kept = mass.kept * block.spread(block.starts_sentence)
-    return Mass(kept, np.where(block.starts_sentence, mass.backoff_mass, 1.0))
+    return Mass(kept, np.where(block.starts_sentence, mass.handed_down, 1.0))

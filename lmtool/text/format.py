@@ -16,8 +16,8 @@ WORD = re.compile(r"[^\x00- ]+")
 
 SPACE_TOKEN = "<space>"
 _UNICODE_SPACE = re.compile(r"[^\S\x00- ]")
-# Thai, Lao, Myanmar, Khmer, kana and Han.
-_UNSPACED_SCRIPT = re.compile(
+# Thai, Lao, Myanmar, Khmer, kana and Han. Compiling it takes milliseconds, so that waits for use.
+_UNSPACED_SCRIPT = (
     "[\u0e00-\u0eff\u1000-\u109f\u1780-\u17ff\u3040-\u30ff\u3400-\u9fff\U00020000-\U0003ffff]"
 )
 _SAMPLED_TOKENS = 2000
@@ -106,7 +106,7 @@ def character_model_advice(vocabulary: "Vocabulary", text_format: TextFormat) ->
         if sum(len(token) == 1 for token in tokens) > 0.9 * len(tokens):
             return "The model's words are single characters: --lm-unit char spells the text out."
     elif text_format.space_token in vocabulary and (
-        sum(bool(_UNSPACED_SCRIPT.match(token)) for token in tokens) > len(tokens) / 2
+        sum(bool(re.match(_UNSPACED_SCRIPT, token)) for token in tokens) > len(tokens) / 2
     ):
         return (
             "The model learns the spaces between words, which text in this script usually lacks. "

@@ -17,6 +17,7 @@ _SAMPLED_LINES = 100
 _FORMATS_WITH_COLUMNS = ("table", "jsonl")
 _DOUBTS = {
     "kaldi": "start with ids, which were read as words. Give --drop-ids",
+    "jsonl": "hold JSON among other lines, and all was read as words. Remove those lines",
     "table": "be a table, all of which was read as words. Give --text-column NUMBER",
     "numbered": "number its lines, and the numbers were read as words. Give --text-format numbered",
 }
@@ -71,13 +72,15 @@ def words_only(blocks: Iterator[TextBlock], source: str, said: Layout) -> Iterat
 
 def _detect(head: list[str], source: str, said: Layout) -> str:
     format, is_certain = corpus_format(head, source, said.column)
+    if format == "plain" and sum(map(_is_record, head)) >= len(head) / 2:
+        format, is_certain = "jsonl", False
     if said.id_column and format not in _FORMATS_WITH_COLUMNS:
         finding = f"there is no column {excerpt(said.id_column)}, as this is not a table"
         raise InputError(finding, "Check the header, or give --drop-ids for Kaldi's text", source)
     if is_certain or said.id_column:
         return format
     if not said.column:
-        note(f"{source} seems to {_DOUBTS[format]}, or --text-format plain if that is right.")
+        note(f"{source} seems to {_DOUBTS[format]}. --text-format plain ends this note.")
     return "plain"
 
 
@@ -87,6 +90,6 @@ def _lines(data: bytes) -> list[str]:
 
 def _is_record(line: str) -> bool:
     try:
-        return isinstance(json.loads(line), dict)
+        return line.lstrip().startswith("{") and isinstance(json.loads(line), dict)
     except (ValueError, RecursionError):
         return False

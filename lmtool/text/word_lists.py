@@ -92,4 +92,5 @@ def _are_phones(fields: list[str], rows: list[list[str]]) -> bool:
     letters = "".join(_PHONE_DECORATION.sub("", field) for field in fields)
     is_spelling = all("".join(row[1:]).strip("|\u2581") == row[0] for row in rows)
     is_short = len(letters) <= _MAX_MEAN_PHONE_LETTERS * len(fields)
-    return is_spelling or (is_short and max(letters, default="") < _FIRST_HAN)
+    are_han_words = sum(letter >= _FIRST_HAN for letter in letters) > len(letters) / 2
+    return is_spelling or (is_short and not are_han_words)

@@ -117,3 +117,8 @@ def test_whatever_holds_sentences_gives_them(write):
 def test_what_does_not_is_an_error_that_says_what_to_give(text, message):
     with pytest.raises(lmtool.InputError, match=message):
         lmtool.build_model(text)
+
+
+def test_json_among_other_lines_is_not_read_as_words_in_silence(write, caplog):
+    read_sentences(write("pasted.txt", f"```json\n{CERTAIN['manifest.json']}```\n"))
+    assert "seems to hold JSON" in caplog.text
