@@ -64,6 +64,6 @@ def test_json_keeps_its_keys(release):
 def test_the_import_that_the_manual_showed_still_works():
     from lmtool.smoothing.method import ContextBlock, Mass, Smoother
 
-    assert Mass(kept=1, backoff_mass=2) == (1, 2)
+    assert Mass(kept=1, handed_down=2) == (1, 2)
     assert callable(ContextBlock.sum_by_context)
     assert callable(Smoother.split)
