@@ -16,6 +16,7 @@ from lmtool.text.word_table import SPACE, WordTable, find_word, word_end
 _BLOCK_BYTES = 1 << 19
 _FIRST_BLOCK_BYTES = 1 << 16
 _BLOCKS_PER_THREAD = 8
+_SHORT_IDS = 1 << 16  # Most lists have fewer distinct words, and then take half the memory.
 _TAB = ord("\t")
 
 
@@ -24,7 +25,7 @@ class WordIdBlock(NamedTuple):
 
     lists: slice
     rows: slice
-    ids: Ints
+    ids: Array
     row_start: Ints
 
 
@@ -59,6 +60,8 @@ class WordIds:
             for block, missed, controls in list(map_blocks(look_up, batch)):
                 if len(missed):
                     block.ids[block.ids < 0] = table.add(text, *np.ascontiguousarray(missed.T))
+                if table.size <= _SHORT_IDS:
+                    block = block._replace(ids=block.ids.astype(np.uint16))
                 blocks.append(block)
                 control_characters += controls
             round_size = min(2 * round_size, _BLOCKS_PER_THREAD * thread_count())
