@@ -82,7 +82,7 @@ class CtcDecoder:
         spelled = replace(self._tokens, blank=None)
         fitted = None if model is None else fit_model(steppable(model), spelled)
         self._maker = GraphMaker(spelled, fitted, read_hotwords(hotwords), closed_vocabulary)
-        self._weights = weights_for_decoder(weights, model)
+        self._weights = weights_for_decoder(weights, model, spelled)
         self._setups: dict[int, Setup] = {}
 
     def __repr__(self) -> str:

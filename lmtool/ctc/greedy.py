@@ -40,7 +40,7 @@ def greedy_log_probs(frames: Frames, starts: Longs, tokens: TokenSet) -> Doubles
     return log_probs
 
 
-def note_unlikely_blank(best_tokens: Sequence[Ints], tokens: TokenSet) -> None:
+def note_odd_tokens(best_tokens: Sequence[Ints], tokens: TokenSet) -> None:
     """In speech, the blank is the best token of more frames than any other is."""
     frames = np.bincount(np.concatenate(best_tokens), minlength=len(tokens))
     commonest, shares = int(frames.argmax()), frames / max(frames.sum(), 1)
@@ -50,6 +50,12 @@ def note_unlikely_blank(best_tokens: Sequence[Ints], tokens: TokenSet) -> None:
             f"Column {commonest}, the token {excerpt(tokens.names[commonest])}, is the best in "
             f"{shares[commonest]:.0%} of the frames, and the blank in {blank_share:.0%}. "
             f"If it is the blank, give --blank {commonest}."
+        )
+    elif count := frames[tokens.silent_columns].sum():
+        name = tokens.names[tokens.silent_columns[frames[tokens.silent_columns].argmax()]]
+        note(
+            f"The best token is a symbol, such as {excerpt(name)}, in {count:,} of the frames. "
+            "Symbols write nothing."
         )
 
 

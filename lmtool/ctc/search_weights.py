@@ -3,11 +3,13 @@
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
+from lmtool.ctc.tokens import TokenSet
 from lmtool.errors import OptionError
 from lmtool.nbest.lists import RECOGNISER
 from lmtool.rescoring.list_features import WORDS
 from lmtool.rescoring.model_feature import OOVS
 from lmtool.rescoring.weights import Weights
+from lmtool.wer.word_rules import WordRules
 
 SPELLING, LETTERS, HOTWORDS = "spelling", "letters", "hotwords"
 
@@ -15,7 +17,7 @@ _MAX_WEIGHT = 1000.0
 
 
 class SearchWeights(NamedTuple):
-    """The defaults were tuned on dev data, for a model that is not from the speech's domain.
+    """The defaults are a compromise between dev sets of easy and of hard speech.
 
     Attributes:
         lm: For the model's natural-log probability.
@@ -48,7 +50,9 @@ def default_weights(model_names: Sequence[str], given: Mapping[str, float]) -> d
     return weights | {HOTWORDS: usual.hotwords} | dict(given)
 
 
-def search_weights(weights: Mapping[str, float], model_names: Sequence[str]) -> SearchWeights:
+def search_weights(
+    weights: Mapping[str, float], model_names: Sequence[str], rules: WordRules, tokens: TokenSet
+) -> SearchWeights:
     """The one model in the search stands in for all."""
     scale = weights.get(RECOGNISER, 1.0)
     if not scale > 0:
@@ -56,6 +60,8 @@ def search_weights(weights: Mapping[str, float], model_names: Sequence[str]) -> 
     own = {name: weights.get(name, 0.0) for name in (WORDS, SPELLING, LETTERS, HOTWORDS)}
     own["lm"] = sum(weights.get(name, 0.0) for name in model_names)
     own["lm_oovs"] = sum(weights.get(name + OOVS, 0.0) for name in model_names)
+    if rules.unit == "char" or (rules.unit == "mixed" and not tokens.has_word_boundaries):
+        own[LETTERS], own[WORDS] = own[LETTERS] + own[WORDS], 0.0  # `words` counts characters.
     for name, weight in own.items():
         if not abs(weight / scale) <= _MAX_WEIGHT:
             raise OptionError(
@@ -66,7 +72,7 @@ def search_weights(weights: Mapping[str, float], model_names: Sequence[str]) -> 
 
 
 def weights_for_decoder(
-    weights: Weights | Mapping[str, float] | None, model: object | None
+    weights: Weights | Mapping[str, float] | None, model: object | None, tokens: TokenSet
 ) -> SearchWeights:
     names = [] if model is None else ["lm"]
     given = weights.values if isinstance(weights, Weights) else weights or {}
@@ -76,4 +82,5 @@ def weights_for_decoder(
             f"The decoder has no feature {unknown[0]!r} to weight. It has: {', '.join(known)}. "
             "For a second pass, give a CtcSearch to lmtool.rescore."
         )
-    return search_weights(default_weights(names, given), names)
+    rules = weights.rules if isinstance(weights, Weights) else WordRules()
+    return search_weights(default_weights(names, given), names, rules, tokens)

@@ -11,7 +11,7 @@ from lmtool.ctc.emissions import Emissions, describe
 from lmtool.ctc.found import Found, collect, path_texts, timed_words
 from lmtool.ctc.frames import Frames, Piece
 from lmtool.ctc.graph import GraphMaker
-from lmtool.ctc.greedy import greedy_log_probs, greedy_paths, note_unlikely_blank
+from lmtool.ctc.greedy import greedy_log_probs, greedy_paths, note_odd_tokens
 from lmtool.ctc.hotwords import Hotwords, in_alphabet, read_hotwords
 from lmtool.ctc.new_words import WithNewWords
 from lmtool.ctc.options import DEFAULT_BEAM, DEFAULT_FRAME_SECONDS, DEFAULT_NBEST
@@ -86,17 +86,14 @@ class CtcSearch(SearchSpace):
         emissions, tokens = self.emissions, self.emissions.tokens
         guides = [model for name, model in models.items() if weights.get(name)]
         maker = self._maker_for(next(iter(guides or models.values()), None))
-        own_weights = search_weights(weights, list(models))
-        if rules.unit == "char":  # Then `words` counts characters.
-            letters = own_weights.letters + own_weights.words
-            own_weights = own_weights._replace(words=0.0, letters=letters)
+        own_weights = search_weights(weights, list(models), rules, tokens)
         setup = Setup(tokens, maker.model, maker.graph(own_weights, tokens), self._pruning)
         pieces = [
             Piece(a, 0, describe(key), emissions.source) for key, a in emissions.arrays.items()
         ]
         batches = map_batches(partial(_search, setup, self._nbest), pieces, tokens)
         lists = [each for batch in batches for each in batch]
-        note_unlikely_blank([each.best_token for each in lists], tokens)
+        note_odd_tokens([each.best_token for each in lists], tokens)
         rows = [(*path, each.best_token) for each in lists for path in each.paths]
         columns = np.concatenate([each.columns for each in lists]).T
         return NbestLists(

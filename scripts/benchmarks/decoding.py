@@ -1,8 +1,9 @@
 """Word errors and speed of CTC decoding, against pyctcdecode and flashlight, on one core.
 
-    PYTHONPATH=scripts python -m benchmarks.decoding MODEL.lmb peers --kenlm MODEL.probing
-    PYTHONPATH=scripts python -m benchmarks.decoding MODEL.lmb sets hotwords long
+    python -m benchmarks.decoding MODEL.lmb peers --kenlm MODEL.probing
+    python -m benchmarks.decoding MODEL.lmb sets hotwords long
 
+Run it in scripts/.
 The peers need `pip install flashlight-text kenlm` and `pip install --no-deps pyctcdecode pygtrie`.
 Times are of the processor, and leave out loading, except where they are of a whole process.
 """
@@ -92,7 +93,7 @@ class Benchmark:
                 systems = tuning.systems["tuned"], tuning.systems["cross-validated"]
                 tuned = [systems[0].total.errors, "itself", systems[1].total.errors]
             greedy = untuned.first_pass.total
-            cells = name, greedy.reference_words, greedy.errors, untuned.rescored.total.errors
+            cells = name, greedy.words, greedy.errors, untuned.rescored.total.errors
             print("|", " | ".join(map(str, [*cells, *tuned])), "|", flush=True)
         inputs = [
             DATA / f"{DEV}.npz",

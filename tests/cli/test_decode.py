@@ -100,6 +100,13 @@ def test_utterances_with_no_frames_or_no_speech_are_kept(run, lm, tmp_path):
     assert run("decode", tmp_path / "saved.npz", *lm).stdout.split() == ["none", "quiet", "last"]
 
 
+def test_symbols_that_write_nothing_are_noted(run, tmp_path):
+    names = [*NAMES, "<unk>"]
+    lmtool.Emissions({"u": peaks(names, ["a", "<unk>", "a"])}, names).save(tmp_path / "e.npz")
+    result = run("decode", tmp_path / "e.npz")
+    assert (result.stdout, "such as '<unk>', in 1 of" in result.stderr) == ("u aa\n", True)
+
+
 def test_a_blank_in_the_wrong_place_is_noticed(run, write):
     names = (DATA / "tokens.txt").read_text().splitlines()
     without_blank = ["--tokens", write("tokens.txt", "\n".join(names[1:]))]
