@@ -32,7 +32,11 @@ class DrawnLists:
         """The first pass comes first. If `best` has its words too, that path stands for them."""
         paths = first_pass
         if best:
-            paths = Paths._make(map(np.concatenate, zip(first_pass, best, strict=True)))
+            paths = Paths(
+                np.concatenate([first_pass.words, best.words]),
+                np.concatenate([first_pass.seconds, best.seconds]),
+                np.concatenate([first_pass.scores, best.scores]),
+            )
         spelt = list(map(self._words.spellings.__getitem__, paths.words.tolist()))
         ends = (paths.words == END).nonzero()[0].tolist()
         starts, seconds = [0, *(end + 1 for end in ends[:-1])], paths.seconds

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from lmtool.errors import OptionError
 from lmtool.files import FilePath
 
-DEFAULT_NBEST = 50
+DEFAULT_NBEST = 20
 MAX_NBEST = 100_000
 
 

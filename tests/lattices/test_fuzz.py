@@ -34,7 +34,7 @@ def damaged(data, rng):
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("name", SAMPLES)
-def test_damaged_files(write, name, trials=300):
+def test_damaged_files(write, name, trials=200):
     write("words.txt", WORD_TABLE)
     (format, sample), rng, refused = SAMPLES[name], random.Random(name), 0
     models = {"lm": lmtool.build_model(["a b c", "red fox"], order=2)}

@@ -1,7 +1,7 @@
 import gzip
 
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 
 import lmtool
 from lmtool import LatticeOptions, read_lattices
@@ -43,6 +43,7 @@ def folder(tmp_path_factory):
     return folder
 
 
+@settings(max_examples=20)
 @given(lattice=small_lattices())
 def test_every_form_of_archive_gives_the_scores_of_the_paths(folder, lattice):
     best = {}

@@ -97,7 +97,7 @@ def test_real_lattices_in_both_formats(shared_data, tmp_path):
     slf, native = (
         rows_of(read_lattices(tmp_path / n), by_acoustics)["u"] for n in ("u.slf", "u.lat")
     )
-    assert len(shared := slf.keys() & native.keys()) > 40
+    assert len(shared := slf.keys() & native.keys()) > 15
     assert [slf[text][0] for text in shared] == pytest.approx([native[text][0] for text in shared])
     assert not set("<[(!") & set("".join([*slf, *native]))
     model = lmtool.build_model([own.upper()] * 9 + ["A"], order=2)

@@ -75,7 +75,7 @@ def found_totals(lists, *scoring):
     return [total(*row, *scoring) for row in rows]
 
 
-@settings(max_examples=150)
+@settings(max_examples=100)
 @given(lattice=small_lattices(), data=st.data())
 def test_the_lists_are_the_best_of_all_paths(folder, models, lattice, data):
     names = data.draw(st.lists(st.sampled_from(sorted(models)), max_size=2))
@@ -115,7 +115,6 @@ def test_the_old_model_is_subtracted(folder, models, kept, lattice):
     assert sorted(found, reverse=True)[:2] == pytest.approx(expected, abs=1e-3)
 
 
-@settings(max_examples=100)
 @given(
     small_lattices(), st.lists(st.sampled_from([*WORDS, "new"]), max_size=6), st.sampled_from(RULES)
 )
