@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 
 from lmtool.ctc.alphabet import fit_model, steppable
+from lmtool.ctc.beam_pruning import pruning_for
 from lmtool.ctc.emissions import as_array, as_frames, checked_seconds, fit_tokens
 from lmtool.ctc.found import TimedWord, collect, timed_words
 from lmtool.ctc.frames import Piece, normalise_frames
 from lmtool.ctc.graph import GraphMaker
 from lmtool.ctc.hotwords import Hotwords, read_hotwords
 from lmtool.ctc.options import DEFAULT_BEAM, DEFAULT_FRAME_SECONDS
-from lmtool.ctc.search import Search, Setup, pruning_for
+from lmtool.ctc.search import Search, Setup
 from lmtool.ctc.search_weights import weights_for_decoder
 from lmtool.ctc.tokens import Tokens, TokenSet
 from lmtool.ctc.utterance_batches import cut, map_batches, search_batch

@@ -9,6 +9,7 @@ from lmtool.ctc.tokens import TokenSet
 from lmtool.errors import InputError
 from lmtool.groups import ABSENT
 from lmtool.kernels import Array, Floats, Ints, Longs, kernel
+from lmtool.progress import note
 
 _SUM_TOLERANCE = 0.05
 _PADDING_VALUES = (0.0, -100.0)
@@ -42,6 +43,8 @@ def normalise_frames(pieces: Sequence[Piece], tokens: TokenSet) -> Frames:
         )
     values = np.ascontiguousarray(values)
     starts = np.cumsum([0, *(len(piece.values) for piece in pieces)])
+    if len(values) > 1 and values[0].min() >= 0:
+        _note_if_unnormalised(values)
     best_token = np.empty(len(values), np.int32)
     bad_row = _subtract_best(values, starts, tokens.blank_column, best_token)
     if bad_row != ABSENT:
@@ -50,6 +53,15 @@ def normalise_frames(pieces: Sequence[Piece], tokens: TokenSet) -> Frames:
     np.exp(values, out=values)
     _normalise(values, tokens.blank_column, tokens.silent_columns)
     return Frames(values, best_token)
+
+
+def _note_if_unnormalised(values: Floats) -> None:
+    sums = values.sum(axis=1, dtype=np.float64) if values.min() >= 0 and values.max() <= 1 else 1
+    if np.any((sums != 0) & (np.abs(sums - 1) > _SUM_TOLERANCE)):
+        note(
+            "The emissions lie between 0 and 1, but some frames do not sum to one, so they are "
+            "taken as logits. If they are probabilities, give their logarithms."
+        )
 
 
 def _bad_frame(piece: Piece, row: int) -> InputError:

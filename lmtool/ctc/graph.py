@@ -33,8 +33,8 @@ class GraphMaker:
         hotwords: Mapping[Phrase, float],
         is_closed: bool,
     ) -> None:
-        if is_closed and model is None and not hotwords:
-            raise OptionError("A closed vocabulary needs words. Give a model or hotwords.")
+        if is_closed and model is None and not (hotwords and tokens.has_word_boundaries):
+            raise OptionError("A closed vocabulary needs words. Give a model.")
         self.tokens, self.model, self._is_closed = tokens, model or indifferent_model(), is_closed
         text_format = self.model.settings.text_format
         self._is_of_characters = text_format.unit == "char" or not tokens.has_word_boundaries

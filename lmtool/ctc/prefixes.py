@@ -43,7 +43,7 @@ END = -3
 SPELLING_TALLY, HOTWORD_TALLY, CUT_WORD_TALLY = range(3)
 _MAX_LOG_GAIN = 300.0
 _EMPTY_TEXT = np.uint64(0)
-_CUT_WORD_GAIN = 1e-150
+_CUT_WORD_SCORE = -200.0
 """A closed vocabulary's last resort, when no hypothesis ends with a whole word."""
 
 
@@ -131,53 +131,67 @@ def extend(graph: Graph, scratch: Scratch, prefix: Prefix, token: int) -> float:
 
 @kernel
 def _leave_trie(graph: Graph, scratch: Scratch, prefix: Prefix, letter: int) -> float:
-    """The rarer cases of `extend`. They come down to a few words for the model and the matcher."""
-    node, is_in_word = np.uint32(prefix["node"]), prefix["node"] != ROOT
-    gain, score = 1.0, 0.0
-    earlier_word = word = symbol = ABSENT
+    """The rarer cases of `extend`: each may give the model a word, and the matcher a symbol."""
+    is_in_word, space = prefix["node"] != ROOT, ABSENT
+    score, word, symbol = 0.0, ABSENT, ABSENT
     if graph.is_of_characters:
-        if letter >= 0:
-            word, symbol = graph.letter_word[np.uint32(letter)], letter
-            if word == UNKNOWN and graph.is_closed:
-                return 0.0
-            if not is_in_word and prefix["text_hash"] != _EMPTY_TEXT:
-                earlier_word = graph.space_word
-        elif is_in_word:
-            score = graph.weights.words
-            symbol = ABSENT if graph.space_word == ABSENT else len(graph.letter_word)
-    elif letter < 0 and graph.trie.nodes[node]["word"] != ABSENT:
-        word, score = (
-            graph.trie.nodes[node]["word"],
-            graph.weights.words - graph.trie.look_ahead[node],
-        )
-        if word == UNKNOWN:
-            score += graph.new_word_score - graph.weights.lm_oovs
-        symbol = prefix["node"] if graph.trie.is_hotword[node] else OFF_TRIE
+        score, word, symbol = _read_character(graph, letter, is_in_word)
+        if letter >= 0 and not is_in_word and prefix["text_hash"] != _EMPTY_TEXT:
+            space = graph.space_word  # Only now is it known to stand between two words.
+    elif letter < 0 and graph.trie.nodes[np.uint32(prefix["node"])]["word"] != ABSENT:
+        score, word, symbol = _end_known_word(graph, prefix["node"] + 0)
     elif letter >= 0 or is_in_word:
-        if graph.is_closed:
-            if letter != END:
-                return 0.0
-            gain = _CUT_WORD_GAIN
-            scratch.tally[CUT_WORD_TALLY] += 1
-        else:
-            gain = graph.trie.gains[node, LEAVE]
-            score = graph.weights.spelling * _spell(graph.speller, scratch, prefix, letter)
-            if letter < 0:
-                word, symbol = UNKNOWN, OFF_TRIE
-                score += graph.weights.words - graph.unknown_look_ahead
+        score, word, symbol = _read_unknown_word(graph, scratch, prefix, letter)
+    if score == -np.inf:
+        return 0.0
 
     if letter >= 0 or is_in_word:
         prefix["text_hash"] = hash_letter(prefix["text_hash"], max(letter, BOUNDARY))
     prefix["node"] = OFF_TRIE if letter >= 0 else ROOT
-    for own in (int64(earlier_word), int64(word), SENTENCE_END if letter == END else ABSENT):
+    for own in (int64(space), int64(word), SENTENCE_END if letter == END else ABSENT):
         if own != ABSENT:
             log_prob, prefix["context"] = next_context(scratch.contexts, prefix["context"], own)
             score += graph.weights.lm * log_prob + graph.weights.lm_oovs * (own == UNKNOWN)
     if len(graph.matcher.edges):
         score += graph.weights.hotwords * _match(graph, scratch, prefix, symbol, letter == END)
     if letter == END:
-        prefix["context"] = START
-    return gain * math.exp(min(max(score, -_MAX_LOG_GAIN), _MAX_LOG_GAIN))
+        prefix["context"] = START  # So that all prefixes recombine.
+    return math.exp(min(max(score, -_MAX_LOG_GAIN), _MAX_LOG_GAIN))
+
+
+@inlined
+def _read_character(graph: Graph, letter: int, is_in_word: bool) -> tuple[float, int, int]:
+    """The symbols are the letters, and after them the space."""
+    if letter >= 0:
+        word = int64(graph.letter_word[np.uint32(letter)])
+        return -np.inf if word == UNKNOWN and graph.is_closed else 0.0, word, int64(letter)
+    has_space = is_in_word and graph.space_word != ABSENT
+    return graph.weights.words * is_in_word, ABSENT, len(graph.letter_word) if has_space else ABSENT
+
+
+@inlined
+def _end_known_word(graph: Graph, node: int) -> tuple[float, int, int]:
+    """The look-ahead is given back. The symbols are the nodes at which hotwords' words end."""
+    trie, row = graph.trie, np.uint32(node)
+    word, score = int64(trie.nodes[row]["word"]), graph.weights.words - trie.look_ahead[row]
+    if word == UNKNOWN:
+        score += graph.new_word_score - graph.weights.lm_oovs
+    return score, word, node if trie.is_hotword[row] else OFF_TRIE
+
+
+@inlined
+def _read_unknown_word(
+    graph: Graph, scratch: Scratch, prefix: Prefix, letter: int
+) -> tuple[float, int, int]:
+    if graph.is_closed:
+        scratch.tally[CUT_WORD_TALLY] += letter == END
+        return _CUT_WORD_SCORE if letter == END else -np.inf, ABSENT, ABSENT
+    score = graph.weights.spelling * _spell(graph.speller, scratch, prefix, letter)
+    if prefix["node"] != OFF_TRIE:
+        score += math.log(np.float64(graph.trie.gains[np.uint32(prefix["node"]), LEAVE]))
+    if letter >= 0:
+        return score, ABSENT, ABSENT
+    return score + graph.weights.words - graph.unknown_look_ahead, UNKNOWN, OFF_TRIE
 
 
 @inlined

@@ -7,36 +7,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lmtool.ctc.beam import OFFER, PARENT, RESULT, SLOT, STATUS, Beam, Pruning, search_frames
+from lmtool.ctc.beam import OFFER, PARENT, RESULT, SLOT, STATUS, Beam
+from lmtool.ctc.beam_pruning import Pruning
+from lmtool.ctc.beam_search import search_frames
 from lmtool.ctc.contexts import keep_contexts, new_contexts
 from lmtool.ctc.prefixes import PREFIX, Graph, Scratch, extend, start_prefix
 from lmtool.ctc.spelling import STATE_WIDTH
 from lmtool.ctc.tokens import TokenSet
 from lmtool.ctc.trail import FIRST_MARK, MARK, Paths, best_paths, keep_marks
-from lmtool.errors import OptionError
 from lmtool.groups import ABSENT
 from lmtool.kernels import Array, Doubles, Floats, Ints, Longs, int64, kernel
 from lmtool.model.token_model import TokenModel
 
-MAX_BEAM = 100_000
 _FIRST_MARKS, _SPARE_CONTEXTS = 1 << 17, 1 << 15
 _TALLIES = 3
-
-
-def pruning_for(beam: int, nbest: int) -> Pruning:
-    """One number sets all limits, each of which grows with it. They were chosen on dev data."""
-    for name, number in (("beam", beam), ("number of hypotheses", nbest)):
-        if not 1 <= number <= MAX_BEAM:
-            raise OptionError(f"The {name} is {number}. Give 1 to {MAX_BEAM:,}.")
-    width = math.log(beam)
-    return Pruning(
-        beam=int(beam),
-        min_ratio=math.exp(-max(2.8 + 2 * width, 10)),
-        min_token_prob=math.exp(-max(1.6 + 1.5 * width, 7)),
-        max_tokens=int(4 + 3 * width),
-        max_unmerged=int(beam) // 16,
-        keeps_rivals=nbest > 1,
-    )
 
 
 class Setup(NamedTuple):

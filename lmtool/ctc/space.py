@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lmtool.ctc.alphabet import Alphabet, fit_model, steppable
+from lmtool.ctc.beam_pruning import pruning_for
 from lmtool.ctc.emissions import Emissions, describe
 from lmtool.ctc.found import Found, collect, path_texts, timed_words
 from lmtool.ctc.frames import Frames, Piece
@@ -16,7 +17,7 @@ from lmtool.ctc.hotwords import Hotwords, in_alphabet, read_hotwords
 from lmtool.ctc.new_words import WithNewWords
 from lmtool.ctc.options import DEFAULT_BEAM, DEFAULT_FRAME_SECONDS, DEFAULT_NBEST
 from lmtool.ctc.prefixes import CUT_WORD_TALLY, HOTWORD_TALLY, SPELLING_TALLY
-from lmtool.ctc.search import Search, Setup, pruning_for
+from lmtool.ctc.search import Search, Setup
 from lmtool.ctc.search_weights import HOTWORDS, LETTERS, SPELLING, default_weights, search_weights
 from lmtool.ctc.tokens import TokenSet
 from lmtool.ctc.utterance_batches import map_batches, search_batch

@@ -92,12 +92,8 @@ class TokenSet:
                 "Count from 0, or give -1 for the last."
             )
         if len(names) < columns:
-            if blank is None:
-                note("The emissions have one column more than the tokens: the last is the blank.")
+            self._check_extra_column(columns)
             blank = len(names) if blank is None else blank % columns
-            if blank < len(names) and names[blank].lower() in _BLANK_NAMES:
-                finding = f"there are {len(self):,} tokens with the blank, and {columns:,} columns"
-                raise InputError(finding, "Give the tokens of the same recogniser", self.source)
             names = (*names[:blank], _BLANK_NAMES[0], *names[blank:])
         blank = self._find_blank(names) if blank is None else blank % columns
         return replace(self, names=names, blank=blank, added=(), is_fitted=True)
@@ -150,6 +146,19 @@ class TokenSet:
             choices.append(spoken)
         exact = (names for names in choices if len(names) == columns)
         return next(exact, self.names if len(self.names) == columns - 1 else None)
+
+    def _check_extra_column(self, columns: int) -> None:
+        """It is the blank, unless the tokens already have one, and so lack some other."""
+        claimed = self.names if self.blank is None else self.names[self.blank % columns :][:1]
+        if named := [name for name in claimed if name.lower() in _BLANK_NAMES]:
+            raise InputError(
+                f"there are {len(self):,} tokens with the blank {excerpt(named[0])}, and the "
+                f"emissions have {columns:,} columns",
+                "Give all the recogniser's tokens, or --blank -1 if the last column is the blank",
+                self.source,
+            )
+        if self.blank is None:
+            note("The emissions have one column more than the tokens: the last is the blank.")
 
     def _column_of(self, blank: int | str) -> int:
         if not isinstance(blank, str):

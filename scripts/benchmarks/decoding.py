@@ -154,7 +154,8 @@ class Benchmark:
 
     @cached_property
     def dev_weights(self) -> lmtool.Weights:
-        dev = self.sets_by_name[DEV]
+        """librispeech-other has no dev set, so its weights are its own."""
+        dev = self.sets_by_name[LIBRISPEECH if self.test.name == LIBRISPEECH else DEV]
         weights = lmtool.tune(lmtool.CtcSearch(dev.emissions), self.model, dev.references).weights
         print(weights, file=sys.stderr)
         return weights
@@ -184,6 +185,8 @@ def main() -> None:
     if "peers" in arguments.parts and not arguments.kenlm:
         parser.error("the peers need --kenlm")
     lmtool.set_threads(1)
+    if "sets" in arguments.parts and arguments.test_set == LIBRISPEECH:
+        parser.error("sets needs the weights of speechocean-dev, so drop --test-set")
     benchmark = Benchmark(arguments)
     for part in arguments.parts:
         getattr(benchmark, part)()

@@ -115,6 +115,13 @@ def test_logits_log_probabilities_and_probabilities_agree(decoder, arrays):
         assert dict(decoder.decode(form).nbest) == pytest.approx(expected, abs=1e-3)
 
 
+def test_probabilities_that_do_not_sum_to_one_are_noted(caplog):
+    probs = np.exp(spoken("hi"))
+    assert (CtcDecoder(LETTERS).decode(probs).text, caplog.text) == ("hi", "")
+    CtcDecoder(LETTERS).decode(probs / 2)
+    assert "do not sum to one" in caplog.text
+
+
 def test_batches_padding_and_threads_change_nothing(decoder, arrays, monkeypatch):
     expected = [decoder.decode(array).nbest for array in arrays]
     monkeypatch.setattr(utterance_batches, "_VALUES_AT_ONCE", 1)
@@ -164,8 +171,12 @@ def test_a_long_utterance_is_the_same_however_often_memory_is_reclaimed(
     assert len({text[: len(text) // 2 - 20][:300] for text, _ in found.nbest}) > 1
 
 
-def test_the_search_and_the_second_pass_give_the_same_totals(demo, model, arrays):
-    """Recombined hypotheses come back out of the lattice with their own scores."""
+@pytest.mark.parametrize("vocabulary", [{}, {"min_count": 3}, {"closed": True}], ids=str)
+def test_the_search_and_the_second_pass_give_the_same_totals(demo, arrays, vocabulary):
+    """Whatever `<unk>` costs, and for recombined hypotheses too."""
+    model = lmtool.build_model(
+        DATA / "train.txt", vocabulary=lmtool.VocabularyOptions(**vocabulary)
+    )
     options = {"hotwords": ["zaatar", "olive oil", "the", "mins"], "nbest": 8}
     few = lmtool.Emissions(dict(enumerate(arrays)), demo.tokens)
     rescoring = lmtool.rescore(lmtool.CtcSearch(few, **options), model, weights=WEIGHTS)

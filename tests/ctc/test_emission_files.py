@@ -138,6 +138,12 @@ def test_bad_token_files(write, content, message):
         TokenSet.of(write("tokens", content))
 
 
+def test_a_missing_token_is_not_taken_for_an_extra_blank():
+    with pytest.raises(InputError, match=r"4 tokens with the blank '<pad>'.*5 columns.*--blank -1"):
+        lmtool.Emissions({"u": np.ones((9, 5))}, NAMES)
+    assert lmtool.Emissions({"u": np.ones((9, 5))}, NAMES, blank=-1).tokens.blank == 4
+
+
 def test_finding_the_blank(caplog):
     def texts(columns, blank=None):
         return TokenSet.of([" ", "a", "b"], blank).fitted(columns).texts

@@ -1,0 +1,159 @@
+"""Which prefixes a frame leaves: those near the best, recombined, up to a number."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lmtool.ctc.beam import Beam, first_with
+from lmtool.ctc.contexts import Contexts
+from lmtool.ctc.lexicon import OFF_TRIE
+from lmtool.ctc.prefixes import (
+    Graph,
+    Prefix,
+    Scratch,
+    copy_prefix,
+    hash_letter,
+)
+from lmtool.errors import OptionError
+from lmtool.kernels import inlined, int64
+from lmtool.kernels.intrinsics import bits_of_float, tile
+
+MAX_BEAM = 100_000
+_BINS, _BIN_SHIFT, _BITS_OF_ONE = 256, 20, 0x3F800000
+"""The histogram is of the leading bits of a float32: eight bins to each power of two."""
+
+
+class Pruning(NamedTuple):
+    """
+    Attributes:
+        beam: The most prefixes that are kept after a frame.
+        min_ratio: Of a prefix's mass to the best one's.
+        min_token_prob: Of a token that is tried.
+        max_tokens: That are tried in a frame.
+        max_unmerged: While there are no more prefixes than this, none is recombined.
+        keeps_rivals: Whether the trail tells of recombined prefixes, as n-best lists need.
+    """
+
+    beam: int
+    min_ratio: float
+    min_token_prob: float
+    max_tokens: int
+    max_unmerged: int
+    keeps_rivals: bool
+
+
+def pruning_for(beam: int, nbest: int) -> Pruning:
+    """One number sets all limits, each of which grows with it. They were chosen on dev data."""
+    for name, number in (("beam", beam), ("number of hypotheses", nbest)):
+        if not 1 <= number <= MAX_BEAM:
+            raise OptionError(f"The {name} is {number}. Give 1 to {MAX_BEAM:,}.")
+    width = math.log(beam)
+    return Pruning(
+        beam=int(beam),
+        min_ratio=math.exp(-max(2.8 + 2 * width, 10)),
+        min_token_prob=math.exp(-max(1.6 + 1.5 * width, 7)),
+        max_tokens=int(4 + 3 * width),
+        max_unmerged=int(beam) // 16,
+        keeps_rivals=nbest > 1,
+    )
+
+
+@inlined
+def prune(
+    graph: Graph, scratch: Scratch, pruning: Pruning, beam: Beam, best: float, is_end: bool
+) -> None:
+    """Keep the prefixes that are near the best, give new ones their marks, and scale them."""
+    status, prefixes = beam.status[0], beam.prefixes
+    scale, kept, marks = 1 / best, 0, status["marks"]
+    cutoff = best * pruning.min_ratio
+    for index in range(status["prefixes"]):
+        prefix = prefixes[index]
+        if prefix["blank_mass"] + prefix["token_mass"] > cutoff:
+            prefix["blank_mass"] *= scale
+            prefix["token_mass"] *= scale
+            if prefix["mark"] < 0:
+                mark = beam.trail[np.uint32(marks)]
+                mark["previous"], mark["token"] = ~prefix["mark"], prefix["last_token"]
+                mark["frame"], prefix["mark"] = status["frame"], marks
+                marks += 1
+            copy_prefix(prefix, prefixes[np.uint32(kept)])
+            kept += 1
+    has_new = marks > status["marks"]
+    status["prefixes"], status["marks"], status["min_ratio"] = kept, marks, pruning.min_ratio
+    status["log_scale"] += math.log(best)
+    if is_end or (has_new and kept > pruning.max_unmerged):
+        _recombine(graph, scratch, pruning, beam)
+    if status["prefixes"] > pruning.beam:
+        _keep_best(pruning, beam)
+
+
+@inlined
+def _recombine(graph: Graph, scratch: Scratch, pruning: Pruning, beam: Beam) -> None:
+    """Of prefixes with the same future, keep the best. An unknown word must be finished first."""
+    status, prefixes, kept = beam.status[0], beam.prefixes, 0
+    status["stamp"] += len(prefixes)
+    for index in range(status["prefixes"]):
+        prefix, same = prefixes[index], kept
+        if prefix["node"] != OFF_TRIE or graph.is_of_characters:
+            same = first_with(beam, _future_key(scratch.contexts, prefix), kept)
+        if same == kept:
+            copy_prefix(prefix, prefixes[np.uint32(kept)])
+            kept += 1
+        else:
+            _absorb(pruning, beam, same, index)
+    status["prefixes"] = kept
+
+
+@inlined
+def _absorb(pruning: Pruning, beam: Beam, kept: int, other: int) -> None:
+    """Leave the better of two prefixes at `kept`, with the worse as its rival."""
+    status, winner, loser = beam.status[0], beam.prefixes[kept], beam.prefixes[other]
+    ratio = (winner["blank_mass"] + winner["token_mass"]) / (
+        loser["blank_mass"] + loser["token_mass"]
+    )
+    rival = loser["mark"]
+    if ratio < 1:
+        rival = winner["mark"]
+        copy_prefix(loser, winner)
+    if pruning.keeps_rivals:
+        mark = beam.trail[status["marks"]]
+        mark["previous"], mark["token"] = winner["mark"], ~rival
+        mark["log_loss"], winner["mark"] = abs(math.log(ratio)), status["marks"]
+        status["marks"] += 1
+
+
+@inlined
+def _keep_best(pruning: Pruning, beam: Beam) -> None:
+    """Histogram pruning (Steinbiss, Tran and Ney 1994)."""
+    status, prefixes, sizes = beam.status[0], beam.prefixes, tile()
+    for own_bin in range(_BINS):
+        sizes[own_bin] = 0
+    for index in range(status["prefixes"]):
+        sizes[_bin(prefixes[index])] += 1
+    last_bin, room = 0, pruning.beam
+    while sizes[np.uint32(last_bin)] < room:
+        room -= sizes[np.uint32(last_bin)]
+        last_bin += 1
+    kept = 0
+    for index in range(status["prefixes"]):
+        own_bin = int64(_bin(prefixes[index]))
+        room -= own_bin == last_bin
+        copy_prefix(prefixes[index], prefixes[np.uint32(kept)])
+        kept += (own_bin < last_bin) | ((own_bin == last_bin) & (room >= 0))
+    status["prefixes"] = kept
+    status["min_ratio"] = max(pruning.min_ratio, math.exp2(-(last_bin + 8) / 8))
+
+
+@inlined
+def _bin(prefix: Prefix) -> Any:
+    below_best = _BITS_OF_ONE - bits_of_float(prefix["blank_mass"] + prefix["token_mass"])
+    return np.uint32(min(max(below_best, 0) >> _BIN_SHIFT, _BINS - 1))
+
+
+@inlined
+def _future_key(contexts: Contexts, prefix: Prefix) -> int:
+    """Prefixes with the same key would fare alike from here on."""
+    place = (int64(prefix["node"]) << 32) + prefix["last_token"]
+    hashed = hash_letter(np.uint64(contexts.hashes[np.uint32(prefix["context"])]), prefix["match"])
+    return int64(int64(hashed) + place)
