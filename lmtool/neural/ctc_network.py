@@ -77,13 +77,13 @@ class CtcNetwork:
             start, done = start + window - overlap, stop
         return np.concatenate([*pieces, pending])
 
-    @torch.inference_mode()
     def _run(self, samples: Floats) -> Floats:
         """One recording at a time: padding changes what models with group norm hear."""
         shortfall = max(round(_MIN_SECONDS * self._rate_hz) - len(samples), 0)
         padded = np.pad(samples, (0, shortfall))
         inputs = self._features(padded, sampling_rate=self._rate_hz, return_tensors="pt")
-        logits = self._network(**inputs.to(self._device)).logits[0]
+        with torch.inference_mode():
+            logits = self._network(**inputs.to(self._device)).logits[0]
         frames = len(logits) * len(samples) // len(padded)
         return np.asarray(logits[:frames].float().log_softmax(-1).cpu().numpy())
 

@@ -99,7 +99,6 @@ class Whisper:
             advance(len(samples) / rate_hz)
         return best, language
 
-    @torch.inference_mode()
     def hypotheses(
         self, samples: Floats, language: str | None, source: str
     ) -> tuple[list[Hypothesis], str]:

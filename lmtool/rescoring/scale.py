@@ -21,7 +21,10 @@ def spread(values: Scores, lists: NbestLists) -> float:
         return np.asarray(np.sqrt(np.add.reduceat(offsets**2, block.firsts) / block.sizes))
 
     deviations = np.concatenate(list(map_blocks(of_block, list_blocks(lists.starts))))
-    return float(np.median(deviations[deviations > 0])) if deviations.any() else 0.0
+    varying = np.sort(deviations[deviations > 0])
+    # Not `np.median`, which takes 15 ms to import numpy.ma.
+    middle = varying[(len(varying) - 1) // 2 : len(varying) // 2 + 1]
+    return float(middle.mean()) if len(middle) else 0.0
 
 
 def score_spread(scores: Scores, lists: NbestLists) -> float:
