@@ -8,8 +8,8 @@ install_once() {
     stamp=".venv/installed-$1"
     shift
     if ! cmp -s pyproject.toml "$stamp"; then
-        echo "Installing into .venv ..." >&2
-        pip install --quiet --disable-pip-version-check "$@"
+        echo "Installing into .venv: $*" >&2
+        pip install --quiet --disable-pip-version-check "$@" || return
         cp pyproject.toml "$stamp"
     fi
 }

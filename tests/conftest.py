@@ -1,4 +1,7 @@
 import os
+import re
+from contextlib import contextmanager
+from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
@@ -21,13 +24,79 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+OPTIONAL_PACKAGES = {
+    "kenlm": "it needs a C++ compiler, and Python 3.12 or earlier",
+    "pyctcdecode": "scripts/test installs it",
+    **dict.fromkeys(
+        ["kaldialign", "kaldilm", "pocketsphinx"],
+        "scripts/test installs it if it has a wheel for this Python",
+    ),
+    **dict.fromkeys(
+        ["huggingface_hub", "safetensors", "tokenizers", "torch", "transformers"],
+        'pip install ".[neural]" brings it',
+    ),
+}
+"""Packages that a developer may lack, each with its remedy. Tests simply import them."""
+
+
+def lacking(reason):
+    """Skip, except in CI, where nothing may be missing."""
+    __tracebackhide__ = True
+    if os.environ.get("CI"):
+        pytest.fail(reason)
+    pytest.skip(reason, allow_module_level=True)
+
+
+def wanted_package(error):
+    """The package whose absence `error` reports: itself, or by quoting a command's message."""
+    if isinstance(error, ModuleNotFoundError):
+        return error.name
+    extra = re.search(r"needs the '(kenlm|neural)' extra", str(error))
+    return extra and {"kenlm": "kenlm", "neural": "torch"}[extra[1]]
+
+
+@contextmanager
+def optional_imports():
+    """Turn the want of an optional package into a skip, if it is indeed not installed."""
+    try:
+        yield
+    except Exception as error:
+        package = wanted_package(error.__cause__ or error)
+        if package not in OPTIONAL_PACKAGES or find_spec(package):
+            raise
+        lacking(f"{package} is not installed: {OPTIONAL_PACKAGES[package]}")
+
+
+class ModuleWithOptionalImports(pytest.Module):
+    def collect(self):
+        with optional_imports():
+            return super().collect()
+
+
+def pytest_pycollect_makemodule(module_path, parent):
+    return ModuleWithOptionalImports.from_parent(parent, path=module_path)
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_setup():
+    with optional_imports():
+        return (yield)
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_call():
+    with optional_imports():
+        return (yield)
+
+
 @pytest.fixture(scope="session")
 def require():
     """Skip a test that lacks an outside tool or data, except in CI, where that is a failure."""
 
     def check(is_present, what):
+        __tracebackhide__ = True
         if not is_present:
-            (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{what} is not installed")
+            lacking(f"{what} is not installed")
 
     return check
 

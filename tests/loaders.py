@@ -4,6 +4,8 @@ import json
 import subprocess
 import sys
 
+import pytest
+
 _SCRIPT = """
 import json, os, sys
 import kaldilm, kenlm, pocketsphinx
@@ -30,5 +32,7 @@ print(json.dumps([{n: loads(f, path) for n, f in LOADERS.items()} for path in sy
 
 def who_loads(paths):
     """For each file, whether each loader took it."""
+    for package in ("kaldilm", "kenlm", "pocketsphinx"):
+        pytest.importorskip(package, reason=f"{package} is not installed")
     command = [sys.executable, "-c", _SCRIPT, *map(str, paths)]
     return json.loads(subprocess.run(command, capture_output=True, check=True).stdout)

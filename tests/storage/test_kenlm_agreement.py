@@ -1,4 +1,4 @@
-"""Our files in the real loaders, and our scores against the real KenLM's. These never skip."""
+"""Our files in the real loaders, and our scores against the real KenLM's."""
 
 import math
 from pathlib import Path
