@@ -1,7 +1,7 @@
 """What `rescore`, `tune` and `decode` are given: lists, lattices, emissions or audio."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import fields, replace
 from typing import TYPE_CHECKING, NamedTuple
 
 from lmtool.ctc.options import DecodingOptions
@@ -18,6 +18,12 @@ from lmtool.transcripts.utterances import Transcripts
 
 if TYPE_CHECKING:
     from lmtool.transcripts.transcript_file import TranscriptFile
+
+# Those that are not named after their fields.
+_FLAGS = {
+    ("lattices", "beam"): "--lattice-beam",
+    ("decoding", "closed_vocabulary"): "--closed-vocab",
+}
 
 
 class Inputs(NamedTuple):
@@ -55,8 +61,12 @@ class InputFiles(NamedTuple):
         elif lists.format in LATTICE_FORMATS or (not lists.format and holds_lattices(self.paths)):
             from lmtool.lattices.space import read_lattices
 
-            _refuse_flags("lattices", lists=replace(lists, format=None), decoding=decoding)
             options = lattices or LatticeOptions()
+            if decoding is not None:  # These two of its flags serve any search.
+                nbest = decoding.nbest or options.nbest
+                options = replace(options, nbest=nbest, frame_seconds=decoding.frame_seconds)
+                decoding = replace(decoding, nbest=None, frame_seconds=None)
+            _refuse_flags("lattices", lists=replace(lists, format=None), decoding=decoding)
             hypotheses = read_lattices(
                 self.paths, format=lists.format, encoding=self.encoding, options=options
             )
@@ -107,7 +117,13 @@ class InputFiles(NamedTuple):
     def _decodable(self, options: DecodingOptions) -> NbestLists | SearchSpace:
         from lmtool.speech_inputs import read_speech
 
-        return read_speech(self.paths, options, self.device, self.encoding)
+        try:
+            return read_speech(self.paths, options, self.device, self.encoding)
+        except InputError as error:
+            if not holds_lattices(self.paths):
+                raise
+            finding, remedy = "these are lattices, not emissions or audio", "Use `lmtool rescore`"
+            raise InputError(finding, remedy, error.source) from None
 
 
 def _is_for_decoding(paths: Sequence[FilePath], options: DecodingOptions) -> bool:
@@ -122,8 +138,9 @@ def _refuse_flags(
 ) -> None:
     purposes = {"lists": "n-best lists", "lattices": "lattices", "decoding": "emissions or audio"}
     for kind, options in others.items():
-        if options is not None and options != type(options)():
-            raise OptionError(
-                f"A flag was given that is for {purposes[kind]}, and the input is {found}. "
-                "--help says which flags go with which input."
-            )
+        for field in fields(options) if options else ():
+            if getattr(options, field.name) != field.default:
+                flag = _FLAGS.get((kind, field.name), f"--{field.name.replace('_', '-')}")
+                is_shared = field.name in ("nbest", "frame_seconds")
+                purpose = "lattices or emissions" if is_shared else purposes[kind]
+                raise OptionError(f"{flag} is for {purpose}, and the input is {found}. Drop it.")

@@ -27,7 +27,8 @@ decoding_options = bundled(
         "--frame-seconds",
         type=float,
         metavar="X",
-        help=f"Time between frames, for word times.  [default: {DEFAULT_FRAME_SECONDS}]",
+        help=f"Time between frames, for word times.  [default: {DEFAULT_FRAME_SECONDS} for "
+        "emissions]",
     ),
     click.option(
         "--beam",
@@ -39,7 +40,8 @@ decoding_options = bundled(
         "--nbest",
         type=click.IntRange(1),
         metavar="N",
-        help=f"Hypotheses that the search lists for the second pass.  [default: {DEFAULT_NBEST}]",
+        help="Hypotheses that the search lists for the second pass.  "
+        f"[default: {DEFAULT_NBEST} for emissions]",
     ),
     click.option(
         "--hotwords",

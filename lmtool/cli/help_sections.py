@@ -12,9 +12,9 @@ _SECTIONS = {
     "More output": "output-format nbest-out explain csv plot per-utterance per-speaker group-by "
     "kaldi",
     "N-best lists": "ac-cost lm-cost manifest lower-is-better",
-    "Lattices": "words old-lm lattice-nbest lattice-beam",
+    "Lattices": "words old-lm lattice-beam",
     "Emissions and audio": "blank beam language save-emissions closed-vocabulary",
-    "Lattices and emissions": "nbest frame-seconds frame-shift",
+    "Search": "nbest frame-seconds",
     "Neural LM": "neural-style neural-depth neural-precision neural-cache no-neural-cache device",
     "Reading files": "format ref-format hyp-format text-format ref-column hyp-column text-column "
     "id-column drop-ids missing join join-by encoding",

@@ -1,14 +1,13 @@
 """The flags that `rescore` and `tune` take for lattices."""
 
-import functools
 from typing import Any
 
 import click
 
-from lmtool.cli.options import INPUT, Callback, stacked
+from lmtool.cli.options import INPUT, bundled
 from lmtool.lattices.options import DEFAULT_NBEST, LatticeOptions
 
-_flags = stacked(
+_OWN_FLAGS = (
     click.option(
         "--words",
         type=INPUT,
@@ -22,7 +21,25 @@ _flags = stacked(
         help="The first-pass model of the lattices. Its score is subtracted, and --lm replaces it.",
     ),
     click.option(
-        "--lattice-nbest",
+        "--lattice-beam",
+        "beam_nats",
+        type=float,
+        metavar="NATS",
+        help="Prune the search of lattices by this beam.  [default: exact]",
+    ),
+)
+
+
+def _options(beam_nats: float | None, **others: Any) -> LatticeOptions:
+    return LatticeOptions(beam=beam_nats, **others)
+
+
+lattice_options = bundled(
+    "lattice_options",
+    _options,
+    *_OWN_FLAGS,
+    click.option(
+        "--nbest",
         type=int,
         default=DEFAULT_NBEST,
         show_default=True,
@@ -30,32 +47,12 @@ _flags = stacked(
         help="Distinct word sequences to draw from each lattice.",
     ),
     click.option(
-        "--lattice-beam",
+        "--frame-seconds",
         type=float,
-        metavar="NATS",
-        help="Prune the search of lattices by this beam.  [default: exact]",
-    ),
-    click.option(
-        "--frame-shift",
-        type=float,
-        metavar="SECONDS",
-        help="The length of a frame, for word times.  [default: 0.01, or as the model says]",
+        metavar="X",
+        help="Time between a lattice's frames, for word times.  [default: detected, or 0.01]",
     ),
 )
 
-
-def lattice_options(callback: Callback) -> Callback:
-    """Add the flags, and pass them on as one argument, `lattice_options`."""
-
-    @functools.wraps(callback)
-    def with_options(**arguments: Any) -> Any:
-        options = LatticeOptions(
-            words=arguments.pop("words"),
-            old_lm=arguments.pop("old_lm"),
-            nbest=arguments.pop("lattice_nbest"),
-            beam=arguments.pop("lattice_beam"),
-            frame_shift_seconds=arguments.pop("frame_shift"),
-        )
-        return callback(lattice_options=options, **arguments)
-
-    return _flags(with_options)
+lattice_options_beside_decoding = bundled("lattice_options", _options, *_OWN_FLAGS)
+"""For a command that has --nbest and --frame-seconds among its `decoding_options`."""

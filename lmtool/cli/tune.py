@@ -6,7 +6,7 @@ import click
 
 import lmtool
 from lmtool.cli.decoding_options import decoding_options
-from lmtool.cli.lattice_options import lattice_options
+from lmtool.cli.lattice_options import lattice_options_beside_decoding
 from lmtool.cli.options import OUTPUT, Command
 from lmtool.cli.rescoring_options import SharedFlags, list_options, shared_options
 from lmtool.cli.rescoring_summary import print_sentences, print_systems
@@ -36,7 +36,7 @@ from lmtool.nbest.list_options import ListOptions
     help="Folds of the cross-validation, or 0 for none.",
 )
 @list_options
-@lattice_options
+@lattice_options_beside_decoding
 @decoding_options
 def command(
     shared: SharedFlags,

@@ -33,7 +33,7 @@ class KaldiReader:
 
     def read(self, source: WatchedInput, folder: Path) -> Iterator[Lattice]:
         """The lattices of an archive that lies in `folder`."""
-        frame_seconds = self._options.frame_shift_seconds or _FRAME_SECONDS * _subsampling(folder)
+        frame_seconds = self._options.frame_seconds or _FRAME_SECONDS * _subsampling(folder)
         symbols = None
         if _FST_MAGIC in source.head:
             for place, fst, label in binary_archive.read_archive(source, self._encoding):

@@ -59,7 +59,7 @@ def to_lattice(fst: Fst, word: Ints, place: Place, frame_seconds: float) -> Latt
     seconds *= frame_seconds
     seconds[1, (word >= FIRST_WORD) & (fst.frames <= 1)] = UNTIL_NEXT_WORD
     time_caveat = (
-        f"Word times take a frame as {frame_seconds:g} s (--frame-shift). They are only rough "
+        f"Word times take a frame as {frame_seconds:g} s (--frame-seconds). They are only rough "
         "unless the lattices have been through Kaldi's lattice-align-words."
     )
     return Lattice(place, graph, arcs, _WEIGHTS, _CAVEAT, time_caveat)

@@ -59,7 +59,7 @@ class LatticeFiles:
         self.first_format = format
         self._format, self._encoding = format, encoding
         self._slf = SlfReader(self.words, encoding)
-        self._sphinx = SphinxReader(self.words, options.frame_shift_seconds)
+        self._sphinx = SphinxReader(self.words, options.frame_seconds)
         self._kaldi = KaldiReader(self.words, options, encoding)
         self._files = [file for path in paths for file in self._files_of(path)]
 

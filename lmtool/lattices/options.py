@@ -20,21 +20,21 @@ class LatticeOptions:
         nbest: How many distinct word sequences to draw from each lattice.
         beam: Drop a model state that is this far, in natural logs, behind the best at its node.
             Without it the search is exact, unless a lattice is too large for that.
-        frame_shift_seconds: The length of a frame, for the word times of formats that count frames.
+        frame_seconds: The length of a frame, for the word times of formats that count frames.
     """
 
     words: FilePath | None = None
     old_lm: FilePath | None = None
     nbest: int = DEFAULT_NBEST
     beam: float | None = None
-    frame_shift_seconds: float | None = None
+    frame_seconds: float | None = None
 
     def __post_init__(self) -> None:
         if not 1 <= self.nbest <= MAX_NBEST:
-            raise OptionError(f"--lattice-nbest is {self.nbest}. Give 1 to {MAX_NBEST:,}.")
+            raise OptionError(f"--nbest is {self.nbest}. Give 1 to {MAX_NBEST:,}.")
         if self.beam is not None and not self.beam >= 0:
             raise OptionError(f"--lattice-beam is {self.beam}. Give 0 or more.")
-        if self.frame_shift_seconds is not None and not 0 < self.frame_shift_seconds < math.inf:
+        if self.frame_seconds is not None and not 0 < self.frame_seconds < math.inf:
             raise OptionError(
-                f"--frame-shift is {self.frame_shift_seconds}. Give seconds, such as 0.03."
+                f"--frame-seconds is {self.frame_seconds}. Give seconds, such as 0.03."
             )

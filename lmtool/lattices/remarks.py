@@ -56,7 +56,7 @@ class Remarks:
             )
         if self._shortened:
             messages.append(
-                f"The lists of {list_ids(self._shortened)} are shorter than --lattice-nbest, to "
+                f"The lists of {list_ids(self._shortened)} are shorter than --nbest, to "
                 "fit in memory. They are still the best."
             )
         return messages

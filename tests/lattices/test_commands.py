@@ -38,7 +38,7 @@ def test_word_times_and_lists_are_written(run, write, model, tmp_path):
 
 
 def test_the_oracle_is_the_lattices_and_not_the_lists(run, write):
-    flags = "--ref", write("ref", "alice read fox\n"), "--lattice-nbest", 1, "--json"
+    flags = "--ref", write("ref", "alice read fox\n"), "--nbest", 1, "--json"
     report = json.loads(run("rescore", write("alice.slf", ON_NODES), *flags).stdout)
     assert (report["rescored"]["errors"], report["oracle"]["errors"]) == (1, 0)
 
@@ -68,3 +68,32 @@ def test_no_input_is_overwritten(run, write):
         before = path.read_bytes()
         run("rescore", archive.parent, "-o", path, exit_code=1)
         assert path.read_bytes() == before
+
+
+def test_tune_draws_as_many_paths_as_nbest_says(run, write, model):
+    lattices = [write(f"u{n}.slf", ON_NODES) for n in range(6)]
+    references = write("ref", "".join(f"u{n} read fox\n" for n in range(6)))
+
+    def errors(*flags):
+        report = json.loads(run("tune", *lattices, "--ref", references, "--json", *flags).stdout)
+        return report["rescored"]["errors"]
+
+    # With one path and no model, the search never meets the right words.
+    assert (errors("--nbest", 1, "--frame-seconds", 0.03), errors("--nbest", 2)) == (6, 0)
+
+
+@pytest.mark.parametrize(
+    ("command", "text", "flag", "purpose"),
+    [
+        ("tune", ON_NODES, "--beam", "emissions or audio"),
+        ("rescore", "u\t-1\ta\n", "--lattice-beam", "lattices"),
+        ("rescore", "u\t-1\ta\n", "--nbest", "lattices or emissions"),
+    ],
+)
+def test_a_flag_for_other_input_is_named(run, write, command, text, flag, purpose):
+    refusal = run(command, write("input", text), flag, 5, exit_code=1).stderr
+    assert f"{flag} is for {purpose}, and the input is" in refusal
+
+
+def test_lattices_given_to_decode_are_sent_to_rescore(run, write):
+    assert "Use `lmtool rescore`" in run("decode", write("u.slf", ON_NODES), exit_code=1).stderr

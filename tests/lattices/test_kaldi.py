@@ -61,7 +61,7 @@ def test_final_weights_missing_weights_and_times(archive, caplog):
     lattices = read_lattices(archive(TEXT))
     assert rows_of(lattices)["u"] == {"a b": (-10, -1.5), "a": (-11, -1.75), "c": (-32, -2.5)}
     assert "weight 10" in caplog.text
-    lattices = read_lattices(archive(TEXT), options=LatticeOptions(frame_shift_seconds=0.1))
+    lattices = read_lattices(archive(TEXT), options=LatticeOptions(frame_seconds=0.1))
     lists = lattices.search({}, lattices.default_weights(()), lmtool.WordRules())
     assert [lists.word_times(row) for row in (1, 2)] == [[(0, 0.3)], [(0.2, 0.6)]]
     assert "lattice-align-words" in caplog.text

@@ -184,7 +184,7 @@ def test_lists_that_outgrow_memory_are_shortened_with_a_note(folder, monkeypatch
     short = list(rows_of(opened(folder, sausage(9)))["u"])
     assert 1 < len(short) < len(whole)
     assert short == whole[: len(short)]
-    assert "shorter than --lattice-nbest" in caplog.text
+    assert "shorter than --nbest" in caplog.text
 
 
 def test_with_no_model_each_lattice_keeps_its_own_best_path(write, caplog):
@@ -203,7 +203,7 @@ def test_rewriting_across_words_is_not_called_exact(folder, caplog):
 
 
 @pytest.mark.parametrize(
-    "options", [{"nbest": 0}, {"beam": -1}, {"beam": math.nan}, {"frame_shift_seconds": 0}]
+    "options", [{"nbest": 0}, {"beam": -1}, {"beam": math.nan}, {"frame_seconds": 0}]
 )
 def test_options_out_of_range_are_refused(options):
     with pytest.raises(lmtool.OptionError):
