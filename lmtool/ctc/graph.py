@@ -12,7 +12,7 @@ from lmtool.ctc.lexicon import MAX_LETTERS, Lexicon, as_gain
 from lmtool.ctc.new_words import new_word_log10_share
 from lmtool.ctc.prefixes import END, Graph
 from lmtool.ctc.search_weights import SearchWeights
-from lmtool.ctc.spelling import LN_10, indifferent_model, make_speller, spelling_model
+from lmtool.ctc.spelling import LN_10, indifferent_model, make_speller
 from lmtool.ctc.tokens import TokenSet
 from lmtool.editing.phrases import Phrase
 from lmtool.errors import OptionError
@@ -104,9 +104,7 @@ class GraphMaker:
         self._unigram_log10_probs = log10_probs
         self._new_word_log10_share = new_word_log10_share(self.model)
         examples = [] if self._is_closed else list(compress(known, spellings.is_spellable.tolist()))
-        self._speller = make_speller(
-            spelling_model(examples), self._alphabet.letters, self._lexicon
-        )
+        self._speller = make_speller(examples, self._alphabet.letters, self._lexicon)
 
     def _list_characters(self, log_factors: Mapping[Phrase, float]) -> None:
         """Where the model has spaces, a hotword must stand between two."""

@@ -14,11 +14,11 @@ from lmtool.ctc.contexts import START, Contexts, next_context
 from lmtool.ctc.hotwords import NO_MATCH, Matcher, match
 from lmtool.ctc.lexicon import ENTER, LEAVE, OFF_TRIE, ROOT, Trie, find_child
 from lmtool.ctc.search_weights import SearchWeights
-from lmtool.ctc.spelling import LN_10, STATE_WIDTH, Speller
+from lmtool.ctc.spelling import STATE_WIDTH, Speller, spell
 from lmtool.groups import ABSENT
 from lmtool.kernels import Doubles, Ints, inlined, int64, kernel
 from lmtool.kernels.intrinsics import GOLDEN_RATIO, prefetch
-from lmtool.model.stepping import copy_state, step
+from lmtool.model.stepping import copy_state
 from lmtool.text.vocabulary import SENTENCE_END, UNKNOWN
 
 Prefix = Any
@@ -32,7 +32,8 @@ PREFIX = np.dtype(
         ("context", np.int32),
         ("match", np.int32),  # The state of the hotwords' matcher.
         ("mark", np.int32),  # Its end of the trail, or ~(its parent's) until it has its own.
-        ("spelling_state", np.int32, (STATE_WIDTH,)),  # Only off the trie.
+        ("spelled", np.int32),  # Only off the trie: the letters of the word, and their state.
+        ("spelling_state", np.int32, (STATE_WIDTH,)),
     ],
     align=True,
 )
@@ -99,6 +100,7 @@ def copy_prefix(source: Prefix, target: Prefix) -> None:
     target["text_hash"], target["last_token"] = source["text_hash"], source["last_token"]
     target["node"], target["context"] = source["node"], source["context"]
     target["match"], target["mark"] = source["match"], source["mark"]
+    target["spelled"] = source["spelled"]
     for place in range(STATE_WIDTH):
         target["spelling_state"][place] = source["spelling_state"][place]
 
@@ -200,11 +202,12 @@ def _spell(speller: Speller, scratch: Scratch, prefix: Prefix, letter: int) -> f
     state, node = prefix["spelling_state"], np.uint32(prefix["node"])
     if node != OFF_TRIE:
         copy_state(speller.node_state[node], state)
+        prefix["spelled"] = speller.node_length[node]
     copy_state(state, scratch.spelling_state)
-    word = speller.letter_id[np.uint32(letter)] if letter >= 0 else SENTENCE_END
-    log10_prob, _ = step(speller.storage, scratch.spelling_state, word, state)
-    scratch.tally[SPELLING_TALLY] += speller.node_log_prob[node] + LN_10 * log10_prob
-    return LN_10 * log10_prob
+    log_prob = spell(speller, scratch.spelling_state, prefix["spelled"], letter, state)
+    prefix["spelled"] += 1
+    scratch.tally[SPELLING_TALLY] += speller.node_log_prob[node] + log_prob
+    return log_prob
 
 
 @inlined

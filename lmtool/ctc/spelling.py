@@ -1,6 +1,7 @@
 """The price of an unknown word: a character n-gram model of how the known words are spelled.
 
-Every letter costs something, so running words together to dodge the model does not pay.
+Every letter costs something, and one beyond the usual length of words costs more than it would in a
+known word. So running words together to dodge the model does not pay.
 """
 
 import math
@@ -11,36 +12,32 @@ import numpy as np
 
 from lmtool.building.build import build_model
 from lmtool.ctc.lexicon import ROOT, Lexicon
-from lmtool.kernels import Floats, Ints, Longs, kernel
+from lmtool.groups import MAX_ITEMS
+from lmtool.kernels import Floats, Ints, Longs, inlined, kernel
 from lmtool.model.arrays import Level, ModelArrays
 from lmtool.model.backoff import BackoffModel
 from lmtool.model.settings import ModelSettings
 from lmtool.model.stepping import step
 from lmtool.model.trie_step import trie_state_width
-from lmtool.text.vocabulary import FIRST_WORD, Vocabulary
+from lmtool.text.vocabulary import FIRST_WORD, SENTENCE_END, Vocabulary
 
 ORDER = 5
 STATE_WIDTH = trie_state_width(ORDER)
 LN_10 = math.log(10)
+EXCESS_LETTER_LOG_PROB = -4.0
 _MAX_WORDS = 100_000
+_USUAL_PERCENTILE, _MIN_USUAL_LENGTH = 90, 8
 
 
 class Speller(NamedTuple):
-    """The model, and for each node of a lexicon its state and the natural-log probability."""
+    """The model, and for each node of a lexicon its state, letters and natural-log probability."""
 
     storage: ModelArrays
     letter_id: Ints
+    usual_length: int
     node_state: Ints
+    node_length: Ints
     node_log_prob: Floats
-
-
-def spelling_model(words: Sequence[str]) -> BackoffModel:
-    """Each word counts once, since unknown words are like rare ones."""
-    if not words:
-        return indifferent_model()
-    # Witten-Bell, as it needs no counts of counts, which a small vocabulary lacks.
-    lines = map(" ".join, words[:: math.ceil(len(words) / _MAX_WORDS)])
-    return build_model(lines, order=ORDER, smoothing="witten-bell")
 
 
 def indifferent_model() -> BackoffModel:
@@ -50,11 +47,21 @@ def indifferent_model() -> BackoffModel:
     return BackoffModel.from_levels(Vocabulary.from_words([]), [unigrams], ModelSettings())
 
 
-def make_speller(model: BackoffModel, letters: str, lexicon: Lexicon) -> Speller:
+def make_speller(words: Sequence[str], letters: str, lexicon: Lexicon) -> Speller:
+    """Each word counts once, since unknown words are like rare ones. With none, all is free."""
+    model, usual_length = indifferent_model(), MAX_ITEMS
+    if words:
+        sample = words[:: math.ceil(len(words) / _MAX_WORDS)]
+        # Witten-Bell, as it needs no counts of counts, which a small vocabulary lacks.
+        model = build_model(map(" ".join, sample), order=ORDER, smoothing="witten-bell")
+        lengths = sorted(map(len, sample))
+        usual_length = max(lengths[len(lengths) * _USUAL_PERCENTILE // 100], _MIN_USUAL_LENGTH)
     speller = Speller(
         model.arrays,
         np.fromiter(map(model.vocabulary.id_of, letters), np.int32, len(letters)),
+        usual_length,
         np.zeros((len(lexicon), STATE_WIDTH), np.int32),
+        np.zeros(len(lexicon), np.int32),
         np.zeros(len(lexicon), np.float32),
     )
     speller.node_state[ROOT, : model.state_width] = model.start_state()
@@ -62,10 +69,19 @@ def make_speller(model: BackoffModel, letters: str, lexicon: Lexicon) -> Speller
     return speller
 
 
+@inlined
+def spell(speller: Speller, state: Ints, length: int, letter: int, next_state: Ints) -> float:
+    """The natural-log probability of a letter after `length` others. A negative one is the end."""
+    word = speller.letter_id[np.uint32(letter)] if letter >= 0 else SENTENCE_END
+    log10_prob, _ = step(speller.storage, state, word, next_state)
+    is_excess = letter >= 0 and length >= speller.usual_length
+    return LN_10 * log10_prob + EXCESS_LETTER_LOG_PROB * is_excess
+
+
 @kernel
-def _spell_nodes(speller: Speller, parent: Longs, letter: Longs) -> None:
-    states, log_prob = speller.node_state, speller.node_log_prob
-    for node in range(ROOT + 1, len(parent)):
-        word = speller.letter_id[letter[node]]
-        log10_prob, _ = step(speller.storage, states[parent[node]], word, states[node])
-        log_prob[node] = log_prob[parent[node]] + LN_10 * log10_prob
+def _spell_nodes(speller: Speller, parents: Longs, letters: Longs) -> None:
+    states, lengths, log_probs = speller.node_state, speller.node_length, speller.node_log_prob
+    for node in range(ROOT + 1, len(parents)):
+        parent = parents[node]
+        log_prob = spell(speller, states[parent], lengths[parent], letters[node], states[node])
+        lengths[node], log_probs[node] = lengths[parent] + 1, log_probs[parent] + log_prob

@@ -76,6 +76,15 @@ def test_unlikely_words_are_not_run_together_to_dodge_the_model(model):
     assert len(CtcDecoder(LETTERS, model).decode(frames).text.split()) >= 5
 
 
+def test_unknown_words_are_not_run_together_even_if_spelling_is_cheap(model):
+    text = "rapoter chithe nable lapenta"
+    frames = spoken(text)
+    frames[frames[:, 1] > -1, 0] = -8
+    weights = {"lm": 1.3, "spelling": 0.5, "letters": 0.4}
+    found = CtcDecoder(LETTERS, model, weights=weights).decode(frames)
+    assert max(map(len, found.text.split())) < 12
+
+
 @pytest.mark.parametrize("hotwords", [["zaatar"], ["The Zaatar"], {"zaatar": 50}])
 def test_a_hotword_wins_though_the_model_lacks_it(model, hotwords):
     frames = spoken("add the {sz}aatar")
