@@ -21,6 +21,7 @@ from lmtool.neural.options import DEFAULT_DEPTH, PRECISIONS, STYLES
 from lmtool.neural.pretrained import find_pretrained
 from lmtool.neural.score_cache import ScoreCache, WordLogProbs, default_folder
 from lmtool.neural.text_style import detect_style
+from lmtool.neural.word_mixture import mixed_log_probs, sentence_totals
 from lmtool.progress import note, stage
 from lmtool.rescoring.defaults import default_lm_weight
 from lmtool.rescoring.feature import Feature
@@ -87,11 +88,16 @@ class NeuralLM(Feature):
         if isinstance(texts, str):
             raise OptionError("log_probs takes several texts. Put this one in a list.")
         texts = list(texts)
-        by_word = self._word_log_probs(texts, self._style_for(texts))
-        return np.array([words.sum(dtype=np.float64) for words in by_word])
+        return sentence_totals(self._word_log_probs(texts, self._style_for(texts)))
 
-    def score(self, hypotheses: Hypotheses) -> Scores:
-        return self.log_probs(_with_own_case(hypotheses))
+    def score(self, hypotheses: Hypotheses) -> dict[str, Scores]:
+        """Beside an n-gram model there is a second column, "_mixed", for their mixture."""
+        texts = _with_own_case(hypotheses)
+        by_word = self._word_log_probs(texts, self._style_for(texts))
+        columns = {"": sentence_totals(by_word)}
+        if models := list(hypotheses.models.values()):
+            columns["_mixed"] = mixed_log_probs(by_word, models[0], hypotheses)
+        return columns
 
     def word_scores(self, hypotheses: Hypotheses, row: int) -> list[WordScore]:
         texts = _with_own_case(hypotheses)

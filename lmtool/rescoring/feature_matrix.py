@@ -131,15 +131,17 @@ class Features:
         weights = default_weights(features, self.hypotheses.first_pass, given)
         if space := self.feature_set.space:
             weights |= space.weights(self.feature_set.scorers.models, given)
-        elif self.scorers and WORDS not in given:
-            models = [(weights[name], self.columns[name]) for name in self.scorers]
+        # A costly model has no column yet when the lists are ranked for its depth.
+        elif WORDS not in given and (scored := [n for n in self.scorers if n in self.columns]):
+            models = [(weights[name], self.columns[name]) for name in scored]
             words, starts = self.columns[WORDS], self.lists.starts
             weights[WORDS] = default_word_bonus(self.totals(weights), words, models, starts)
         return {name: weights.get(name, 0.0) for name in self.columns}
 
 
 def compute_features(lists: NbestLists, feature_set: FeatureSet, *, notes: bool = True) -> Features:
-    hypotheses, named = Hypotheses(lists, feature_set.rules), feature_set.by_name
+    hypotheses = Hypotheses(lists, feature_set.rules, feature_set.scorers.models)
+    named = feature_set.by_name
     costly = {name: feature for name, feature in named.items() if feature.depth}
     columns = {n: _columns(n, f, hypotheses) for n, f in named.items() if n not in costly}
     taken = {*named, CACHE, *(name for own in columns.values() for name in own)}
@@ -194,6 +196,6 @@ def _cut_to_depth(features: Features, name: str, depth: int, notes: bool) -> Fea
         )
     return replace(
         features,
-        hypotheses=Hypotheses(lists.only_rows(rows), features.rules),
+        hypotheses=replace(features.hypotheses, lists=lists.only_rows(rows)),
         columns={own_name: column[rows] for own_name, column in features.columns.items()},
     )

@@ -1,9 +1,11 @@
 """The lists as features see them: rewritten once and split into words once."""
 
 import re
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 
+from lmtool.model.protocol import LanguageModel
 from lmtool.nbest.flat_texts import FlatTexts
 from lmtool.nbest.lists import NbestLists
 from lmtool.nbest.word_ids import WordIds
@@ -23,11 +25,13 @@ class Hypotheses:
     Attributes:
         lists: With their ids, and the texts as the recogniser wrote them.
         rules: How those are rewritten.
+        models: The n-gram models that score them too, by name.
         texts: The rewritten texts, as a sequence of strings with one for each row of `lists`.
     """
 
     lists: NbestLists
     rules: WordRules
+    models: Mapping[str, LanguageModel] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return self.lists.row_count

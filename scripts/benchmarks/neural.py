@@ -46,7 +46,7 @@ def in_trees(scorer: TextScorer, sequences: list[Tokens]) -> LogProbs:
 
 
 def main(
-    nbest: str, model: str = "openai-community/gpt2", count: str = "12", runs: str = "3"
+    nbest: str, model: str = "openai-community/gpt2", count: str = "10", runs: str = "3"
 ) -> None:
     torch.set_num_threads(1)
     lists, files = lmtool.read_nbest(nbest), find_pretrained(model, "This benchmark")

@@ -45,6 +45,18 @@ def test_a_word_scores_as_its_tokens_and_the_space_before_them(tiny, model):
     assert scores == pytest.approx(expected, abs=1e-3)
 
 
+def test_the_mixture_with_an_ngram_model_is_linear_word_by_word(tiny, model):
+    ngram = lmtool.build_model(["Ab c", "Ab Ab c"], order=1, smoothing="mle")
+    lists = lmtool.NbestLists.from_dict({"u": ["Ab c"], "unaligned": ["Ab c", "Ab , c"]})
+    rules = lmtool.WordRules(normaliser=lmtool.Normaliser(strip_punctuation=True))
+    columns = lmtool.rescore(lists, {"lm": ngram, "neural": model}, rules=rules).features.columns
+    by_token = np.exp(plain_log_probs(tiny[1], spelt("<s>", *"Ab c", "</s>")))
+    by_word = np.array([by_token[:2].prod(), by_token[2:4].prod(), by_token[4]])
+    expected = np.log(0.95 * by_word + 0.05 * np.array([3, 2, 2]) / 7).sum()
+    assert columns["neural_mixed"][0] == pytest.approx(expected, abs=1e-3)
+    assert np.array_equal(columns["neural_mixed"][1:], columns["neural"][1:])
+
+
 def test_rescoring_after_tuning_does_not_load_the_network(run, write, flags, tmp_path, monkeypatch):
     lists, references = write("a.tsv", LISTS), write("a.ref", "u b a\nv ba\n")
     weights = tmp_path / "weights.json"
