@@ -24,6 +24,7 @@ _MAYBE_THOUSANDS = re.compile(r"[-+\u2212]?[1-9][0-9]{0,2},[0-9]{3}")
 _TSV_FIELD = r'(?: *"(?:[^"]|"")*+" *|[^"\t]*+)'
 _WELL_QUOTED_TSV = re.compile(rf"{_TSV_FIELD}(?:\t{_TSV_FIELD})*+")
 _TOTAL_LABEL = re.compile(r"(?:grand )?totals?:?|sum:?", re.IGNORECASE)
+_MARKDOWN_RULE = re.compile(r"[ |]*:?-+:?(?: *\| *:?-+:?)+[ |]*")
 _FORMULA_STARTS = ("=", "+", "-", "@")
 
 
@@ -108,12 +109,15 @@ def read_table(lines: Sequence[str], header: Header, source: str, text_column: s
         finding = f"two columns are named {excerpt(repeated)}"
         raise InputError(finding, "Rename or remove one", source, header.index + 1)
     if title := " ".join(lines[: header.index]).strip(_DELIMITERS):
-        note(f"{source}: the text above the header, {excerpt(title)}, was taken for a title.")
+        above = "header" if header.is_written else "rows"
+        note(f"{source}: the text above the {above}, {excerpt(title)}, was taken for a title.")
     rows, line_numbers = [], []
     ends_in_text = names[-1] == text_column
     for number, cells in _split_rows(lines, header, source):
         # Files joined with `cat` repeat their header.
         if not any(cells) or (header.is_written and lines[number - 1] == lines[header.index]):
+            continue
+        if number == header.index + 2 and _MARKDOWN_RULE.fullmatch(lines[number - 1]):
             continue
         if len(cells) != len(names):
             cells = _fit_row(cells, len(names), header.delimiter, ends_in_text)

@@ -42,6 +42,8 @@ def read_sides(
         file.read(_known_ids(truth)) if texts is None else texts
         for file, texts in zip(files, clear, strict=True)
     ]
+    for texts in (truth, *outputs):
+        _note_times_as_ids(texts)
     for file, output in zip(files, outputs, strict=True):
         _check_columns_differ(truth, output)
         if not join:
@@ -62,6 +64,14 @@ def read_sides(
 
 def _known_ids(texts: Transcripts) -> list[str]:
     return [*texts, *segments_by_recording(texts.segments)] if texts.has_ids else []
+
+
+def _note_times_as_ids(texts: Transcripts) -> None:
+    if texts.format == "kaldi" and start_with_scores(texts) and start_with_scores(texts.values()):
+        note(
+            f"Each line of {texts.source} seems to start with two times, and the second counts as "
+            "a word here. Separate the columns with tabs."
+        )
 
 
 def _check_columns_differ(references: Transcripts, hypotheses: Transcripts) -> None:

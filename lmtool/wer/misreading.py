@@ -20,7 +20,7 @@ _NOT_SPEECH = {
     "times": re.compile(r"\d:\d\d[:.,]\d|-->|^\W?\d+\.\d\d+\W{0,2}$|\d\.\d+[,;|-]\d+\.\d"),
     "paths": re.compile(r"\.(?:wav|flac|mp3|ogg|opus|m4a|sph|lab)\b|/\w+/\w|\w:\\", re.IGNORECASE),
     "ids or rows of a table": re.compile(r'^"?[a-z][\w-]*\d"?[,;|]"?\w|^\(\S+[-_]\d+\)$', re.I),
-    "JSON or markup": re.compile(r"""["']:|[{\[]["']|["'][}\]]|\w=["'\[]|</\w\w+>"""),
+    "JSON or markup": re.compile(r"""["']:|[{\[]["']|["'][}\]]|\w=["'\[]|</\w\w+>|^=$"""),
 }
 _NOTABLE_ON_BOTH_SIDES = 0.05
 _NOTABLE_ON_ONE_SIDE = 0.2

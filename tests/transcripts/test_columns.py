@@ -123,3 +123,40 @@ def test_a_transcript_file_reads_nothing_until_it_is_used(tmp_path):
     (tmp_path / "later").write_text("alice a b\n")
     assert read_transcripts(file).files == (str(tmp_path / "later"),)
     assert word_errors(file, {"alice": "a"}).total.errors == 1
+
+
+@pytest.mark.parametrize("rule", ["|---|---|---|", "| :-- | :-: | --: |"])
+def test_the_rule_of_a_markdown_table_is_no_utterance(write, rule):
+    header = f"| id | reference | hypothesis |\n{rule}"
+    path = write("results.md", table(header, "| u{n} | {ref} | {hyp} |"))
+    total = word_errors(path, path).total
+    assert (total.errors, total.words) == (3, 6)
+
+
+@pytest.mark.parametrize("title", ["My test\nMarch run\n", "My test,\n,", "My test\nDatei,Inhalt"])
+def test_a_few_rows_under_a_title_are_a_table(write, title):
+    texts = read_transcripts(write("results", table(title, "u{n},{ref}")))
+    assert dict(texts) == {"u1": "open the door", "u2": "feed the cat"}
+
+
+def test_rows_with_no_text_are_no_title(write):
+    texts = read_transcripts(write("results.csv", table("u0,", "u{n},{ref}")))
+    assert list(texts) == ["u0", "u1", "u2"]
+
+
+@pytest.mark.parametrize("gap", ["", " ", "\n  "])
+def test_a_json_array_holds_texts_in_order(write, gap):
+    path = write("texts.json", f'[{gap}"open the door",{gap}"",{gap}"caf\\u00e9"{gap}]')
+    assert list(read_transcripts(path).values()) == ["open the door", "", "café"]
+
+
+@pytest.mark.parametrize(
+    ("layout", "finding"),
+    [
+        ("0.0 2.0 open {} door\n2.0 4.5 feed the cat\n", "two times"),
+        ('xmin = 0\nxmax = 2\ntext = "open {} door"\n', "markup"),
+    ],
+)
+def test_data_in_an_unknown_layout_gets_a_note(write, run, layout, finding):
+    sides = (write(word, layout.format(word)) for word in ("the", "a"))
+    assert finding in run("wer", *sides).stderr

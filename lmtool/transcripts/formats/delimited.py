@@ -8,6 +8,7 @@ from dataclasses import replace
 from itertools import islice
 
 from lmtool.files.tables import (
+    MAX_TITLE_LINES,
     Header,
     column_name,
     find_header,
@@ -33,6 +34,7 @@ _DELIMITERS = "\t;,|"
 _SAMPLE_ROWS = 100
 _TABLE_SUFFIX = re.compile(r"\.[ct]sv(?:\.(?:gz|bz2|xz))?$", re.IGNORECASE)
 _PREAMBLE = re.compile(r"\s*$|# |sep=.$")
+_ID_THEN_TEXT = re.compile(r'"?[A-Za-z][\w/.-]*[0-9][\w/.-]*"?([,;|])\S', re.ASCII)
 _OTHER_NAMES = (*ID_NAMES, *PATH_NAMES, *START_NAMES, *END_NAMES, "duration", "speaker", "wer")
 
 
@@ -114,6 +116,7 @@ def _read_one_column(request: Request) -> Transcripts:
 def _guessed_header(request: Request, is_table: bool = False) -> Header | None:
     """For a table whose names we do not know, or that has none."""
     index = next((at for at, line in enumerate(request.lines) if not _PREAMBLE.match(line)), 0)
+    index += _title_lines(request.lines[index : index + _SAMPLE_ROWS])
     lines = request.lines[index : index + 10 * _SAMPLE_ROWS]
     delimiters = [d for d in _DELIMITERS if _width(_sample(lines, d)) > 1]
     evident = [d for d in delimiters if _is_evident_table(request, _sample(lines, d), d)]
@@ -126,6 +129,17 @@ def _guessed_header(request: Request, is_table: bool = False) -> Header | None:
         return Header(index, choices[0], list(map(column_name, rows[0])))
     numbers = [str(number + 1) for number in range(_width(rows))]
     return Header(index, choices[0], numbers, is_written=False)
+
+
+def _title_lines(lines: list[str]) -> int:
+    """How many lines of one cell stand above rows that clearly start with ids."""
+    filled = [(at, line.rstrip(",;| ")) for at, line in enumerate(lines) if line.strip(",;| \t")]
+    if not filled or not (last := _ID_THEN_TEXT.match(filled[-1][1])):
+        return 0
+    top = next(place for place, (_, line) in enumerate(filled) if last[1] in line)
+    has_ids = any(is_id_like(line.split()[0]) for _, line in filled[:top])
+    rows = [_ID_THEN_TEXT.match(line) for _, line in filled[top + 1 :]]
+    return filled[top][0] if top <= MAX_TITLE_LINES and rows and all(rows) and not has_ids else 0
 
 
 def _is_evident_table(request: Request, rows: list[list[str]], delimiter: str) -> bool:

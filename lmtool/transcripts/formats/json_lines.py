@@ -1,5 +1,6 @@
 """JSON with an object for each utterance, as in NeMo's manifests, or with one for the whole set."""
 
+import json
 from dataclasses import replace
 from itertools import dropwhile
 
@@ -16,10 +17,13 @@ _LIST_KEYS = ("results", "alternatives", "nbest", "recognizedphrases")
 def fits(request: Request) -> bool:
     """A comment above the JSON does not hide it. The reader will name that line."""
     lines = dropwhile(lambda line: line.lstrip()[:2] in ("", "//", "# "), request.lines[:200])
-    return looks_like_json(list(lines))
+    return looks_like_json(list(lines)) or bool(_array_of_texts(request))
 
 
 def read(request: Request) -> Transcripts:
+    if not request.column and (texts := _array_of_texts(request)):
+        array = JsonRecord({"texts": texts}, request.source, None)
+        return request.collect("jsonl", (Entry(None, None, t) for t in array.strings("texts")))
     records = request.records
     if len(records) == 1 and _holds_texts_by_id(records[0]) and not request.column:
         entries = (Entry(None, key, records[0].text(key)) for key in records[0].fields)
@@ -43,6 +47,16 @@ def read(request: Request) -> Transcripts:
     text_name = chosen_column(request, columns) if has_text else "text"
     columns[text_name] = [_text(record, text_name) for record in records]
     return read_rows(request, "jsonl", columns, text_name, [r.line for r in records])
+
+
+def _array_of_texts(request: Request) -> list[object]:
+    """What `json.dump` writes for a list of strings. Empty for any other file."""
+    if not "".join(line[:200].strip() for line in request.lines[:3]).startswith(('["', '[ "')):
+        return []
+    try:
+        return list(json.loads("\n".join(request.lines)))
+    except (ValueError, RecursionError):
+        return []
 
 
 def _holds_texts_by_id(record: JsonRecord) -> bool:
