@@ -1,7 +1,8 @@
 """From paths to n-best lists: find the files, tell their format, and call its reader."""
 
+import io
 import os
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -58,7 +59,7 @@ def read_nbest(
     *,
     format: str | None = None,
     encoding: str | None = None,
-    references: "FilePath | TranscriptFile | None" = None,
+    references: "FilePath | TranscriptFile | Mapping[str, str] | None" = None,
     manifest: FilePath | None = None,
     kaldi_costs: tuple[FilePath, FilePath] | None = None,
     lower_is_better: bool = False,
@@ -73,7 +74,7 @@ def read_nbest(
             "pocketsphinx", "nemo", "vosk", "moses", "mlm-scoring", "hyporadise", "google", "azure"
             or "aws"; or "ranked-ids" for lines or tables whose ids end in the rank, as in `utt-1`.
         encoding: For files that are not UTF-8.
-        references: A file of them, to go with the lists. A NeMo manifest serves as `manifest` too.
+        references: A file of them, or texts by id. A NeMo manifest serves as `manifest` too.
         manifest: The manifest of NeMo's beams. It is not opened for any other format.
         kaldi_costs: Kaldi's acoustic and LM cost files, unless they have their usual names.
         lower_is_better: The scores are costs, in a format that does not say so.
@@ -81,6 +82,8 @@ def read_nbest(
         id_column: Likewise.
     """
     given = [paths] if isinstance(paths, str | os.PathLike) else list(paths)
+    if isinstance(paths, io.IOBase) or not all(isinstance(p, str | os.PathLike) for p in given):
+        raise OptionError("Give the names of files. For lists in memory, use NbestLists.from_dict.")
     if format is not None and format not in FORMATS:
         raise OptionError(f"There is no format {format!r}. Choose from {', '.join(FORMATS)}.")
     if not given or (kaldi_costs and (len(given) > 1 or format not in (None, "kaldi"))):
@@ -101,7 +104,8 @@ def read_nbest(
         documents = [replace(document, named_columns=named) for document in found]
         files = [document.source for document in documents]
         format = format or detect_format(documents)
-        read = _reader(format, documents, manifest or references, encoding)
+        entries = manifest or (None if isinstance(references, Mapping) else references)
+        read = _reader(format, documents, entries, encoding)
         for document in documents:
             builder.source = builder.origin = document.source
             read(document, builder)
@@ -118,7 +122,7 @@ def read_nbest(
     if references is not None and (format != "nemo" or manifest is not None):
         from lmtool.transcripts.transcript_file import TranscriptFile, read_references
 
-        if not isinstance(references, TranscriptFile):
+        if isinstance(references, str | os.PathLike):
             references = TranscriptFile(references, encoding=encoding)
         lists = lists.with_references(read_references(references, lists.ids * lists.has_ids))
     return lists

@@ -17,7 +17,7 @@ from lmtool.rescoring.scale import POSTERIOR_SPREAD
 from lmtool.rescoring.scorers import NamedScorers, Scorers
 from lmtool.rescoring.search_space import SearchSpace
 from lmtool.rescoring.weights import Weights
-from lmtool.wer.word_rules import WordRules
+from lmtool.wer.word_rules import WordRules, as_rules
 
 
 def rescore(
@@ -58,6 +58,12 @@ def rescore(
     mix = () if mix_weights is None else tuple(map(float, mix_weights))
     if isinstance(weights, str | os.PathLike):
         weights = Weights.load(weights)
+    if not isinstance(weights, Weights | Mapping | None):
+        raise OptionError(
+            f"`weights` is a {type(weights).__name__}. Give the `.weights` of what `tune` returns, "
+            "or weights by name. For one number, use `lm_weight`."
+        )
+    rules = None if rules is None else as_rules(rules)
     if isinstance(weights, Weights):
         if lm_weight is not None or word_bonus is not None:
             raise OptionError(saved_weights.ALREADY_SET)

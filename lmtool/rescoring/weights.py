@@ -75,6 +75,8 @@ class Weights:
 
     def save(self, path: FilePath) -> None:
         """Write versioned JSON, which `Weights.load` and `lmtool rescore --weights` read."""
+        if not isinstance(self.rules.normaliser, Normaliser):
+            raise OptionError("A file can remember only a `Normaliser`. Rewrite the text first.")
         options = asdict(self)
         content = {"format": FILE_FORMAT, "version": FILE_VERSION, "weights": options.pop("values")}
         content["fingerprints"] = options.pop("fingerprints")

@@ -41,6 +41,8 @@ class TranscriptFile:
     id_column: str | int | None = None
 
     def __post_init__(self) -> None:
+        if not isinstance(self.path, str | os.PathLike):
+            raise OptionError(f"A {type(self.path).__name__} is not a path. Give the file's name.")
         if self.format is not None and self.format not in FORMATS:
             choices = ", ".join(FORMATS)
             raise OptionError(f"There is no format {self.format!r}. Choose from {choices}.")

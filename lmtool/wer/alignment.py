@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import lru_cache
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 from rapidfuzz.distance import Levenshtein
 
@@ -89,11 +89,15 @@ def word_distances(references: Iterable[Words], hypotheses: Iterable[Words]) -> 
 def _texts(texts: Iterable[Words], name: str) -> list[str]:
     if isinstance(texts, str | Mapping | set) or not isinstance(texts, Iterable):
         raise OptionError(f"Give a list of {name}. For one text, or texts by id, use word_errors.")
-    strings = [
-        text if type(text) is str else as_text(text, f"the {name}", position)
-        for position, text in enumerate(texts, 1)
-    ]
-    return split_units(strings, "word")
+    given = list(texts)
+    try:
+        whole = "".join(given)  # type: ignore[arg-type]
+    except TypeError:
+        strings = [as_text(text, f"the {name}", at) for at, text in enumerate(given, 1)]
+        return split_units(strings, "word")
+    # One look at all the text is much faster than a look at each.
+    strings = cast("list[str]", given)
+    return split_units(strings, "word") if "<" in whole or "[" in whole else strings
 
 
 def check_lengths(*text_lists: Sequence[str]) -> None:

@@ -16,7 +16,7 @@ from lmtool.wer.keywords import count_keywords, note_unused_keywords, read_keywo
 from lmtool.wer.misreading import note_line_breaks, note_misreading
 from lmtool.wer.sclite import align_as_sclite, folded
 from lmtool.wer.sclite_markup import Sclite
-from lmtool.wer.word_rules import WordRules
+from lmtool.wer.word_rules import WordRules, as_rules
 
 
 def word_errors(
@@ -24,7 +24,7 @@ def word_errors(
     hypotheses: TranscriptsLike,
     *,
     rules: WordRules | None = None,
-    sclite: Sclite | None = None,
+    sclite: Sclite | bool | None = None,
     missing: Missing = "error",
     join: Join = False,
     kaldi_ties: bool = False,
@@ -36,7 +36,7 @@ def word_errors(
         references: Texts by id, texts in order, one text, a `Path` or a `TranscriptFile`.
         hypotheses: The same.
         rules: How to normalise both sides. By default nothing is changed.
-        sclite: Align as sclite does, not by edit distance.
+        sclite: Align as sclite does, not by edit distance. True stands for `Sclite()`.
         missing: A reference with no hypothesis is an "error", counts as "empty", or is left out
             with "skip", which also leaves out a hypothesis with no reference.
         join: Score each recording whole. A string is the pattern that picks it out of an id.
@@ -50,8 +50,8 @@ def word_errors(
     [errors] = errors_by_system(
         references,
         [hypotheses],
-        rules=rules or WordRules(),
-        sclite=sclite,
+        rules=as_rules(rules),
+        sclite=Sclite() if sclite is True else sclite or None,
         missing=missing,
         join=join,
         kaldi_ties=kaldi_ties,

@@ -1,5 +1,6 @@
 """The reference of each n-best list, also where one reference covers a recording's many lists."""
 
+import os
 from collections.abc import Sequence
 from itertools import accumulate, pairwise
 
@@ -7,13 +8,15 @@ from lmtool.progress import note
 from lmtool.transcripts.matching import Join, find_recordings, needs_joining, respell_ids
 from lmtool.transcripts.pairing import Missing, pair
 from lmtool.transcripts.recordings import join_texts, recordings_among, whole_recordings
-from lmtool.transcripts.transcript_file import TranscriptsLike, read_references
+from lmtool.transcripts.transcript_file import TranscriptFile, TranscriptsLike, read_references
 from lmtool.transcripts.utterances import Transcripts
 from lmtool.wer.aligned_set import WordErrors
 from lmtool.wer.alignment import check_lengths, find_edits
 from lmtool.wer.evaluation import align_pairs
 from lmtool.wer.misreading import note_misreading
 from lmtool.wer.word_rules import WordRules
+
+_MAX_LENGTH_RATIO = 3
 
 
 class ListReferences:
@@ -35,6 +38,8 @@ class ListReferences:
         missing: Missing = "error",
         join: Join = False,
     ) -> None:
+        if isinstance(references, str) and os.path.isfile(references):  # noqa: PTH113 (no raising)
+            references = TranscriptFile(references)  # As the lists and the models may be named.
         ids = list(first_pass) if first_pass.has_ids else []
         self.references = truth = read_references(references, ids, join=join is not False)
         self._rules, self._first_pass = rules, list(first_pass.texts.values())
@@ -93,7 +98,9 @@ def _covers_many_lists(references: Transcripts, lists: Transcripts) -> bool:
     if needs_joining(references, lists):
         return True
     if not (references.has_ids and lists.has_ids):
-        return len(references) == 1 < len(lists)
+        # One line that is far shorter than the lists is a mistake, not the whole recording.
+        ours, theirs = (sum(map(len, side.values())) for side in (references, lists))
+        return len(references) == 1 < len(lists) and theirs <= _MAX_LENGTH_RATIO * ours
     if lists.keys() <= references.keys():
         return False
     recordings = recordings_among(lists, references.texts) or {}

@@ -37,6 +37,11 @@ class WordRules:
             raise OptionError(f"There is no unit {self.unit!r}. Choose word, char or mixed.")
         if isinstance(self.ignore, str):
             raise OptionError(f"`ignore` takes a tuple of tokens. Write ({self.ignore!r},).")
+        if not callable(self.normaliser):
+            raise OptionError(
+                f'`normaliser` is {self.normaliser!r}. Write Normaliser(case="lower"), '
+                'Normaliser(preset="english") or the like.'
+            )
         object.__setattr__(self, "ignore", tuple(sorted(set(self.ignore))))
 
     def __repr__(self) -> str:
@@ -47,13 +52,19 @@ class WordRules:
     def rate_name(self) -> str:
         return _RATE_NAMES[self.unit]
 
+    @property
+    def _steps(self) -> Normaliser:
+        """Any function of a string can serve as the normaliser, but what it does is not known."""
+        return self.normaliser if isinstance(self.normaliser, Normaliser) else Normaliser()
+
     def describe(self) -> list[str]:
         """The steps that apply, in words, for reports."""
         steps = {
             "subwords joined": self.join_subwords,
             f"{' '.join(self.ignore)} ignored": self.ignore,
             "multiwords split": self.split_multiwords,
-            **dict.fromkeys(self.normaliser.describe(), True),
+            **dict.fromkeys(self._steps.describe(), True),
+            "normalised by a function": not isinstance(self.normaliser, Normaliser),
             "each character counted as a word": self.unit == "char",
             "each Chinese or Japanese character counted as a word": self.unit == "mixed",
         }
@@ -67,7 +78,7 @@ class WordRules:
             texts = self._without_ignored(texts)
         if self.split_multiwords:
             texts = [_MULTIWORD_JOINT.sub(" ", text) for text in texts]
-        if self.normaliser.preset:
+        if self._steps.preset:
             # Whisper's normalisers drop <unk> too, and take no notice of line ends.
             texts = [SYMBOL.sub("", text.replace("\n", " ")) for text in texts]
         if self.normaliser:
@@ -89,7 +100,7 @@ class WordRules:
 
     def _without_ignored(self, texts: list[str]) -> list[str]:
         """Case, and punctuation around a token, count only if they do in the rest of the text."""
-        normaliser = self.normaliser
+        normaliser = self._steps
         spell = str.casefold if normaliser.case or normaliser.preset else str
         marks = _SENTENCE_MARKS if normaliser.strip_punctuation or normaliser.preset else ""
         ignored = set(map(spell, self.ignore))
@@ -101,6 +112,14 @@ class WordRules:
             return (word := spell(word)) not in ignored and word.strip(marks) not in ignored
 
         return [" ".join(filter(is_kept, TAG.sub(without_tag, text).split())) for text in texts]
+
+
+def as_rules(rules: WordRules | Normaliser | None) -> WordRules:
+    if isinstance(rules, Normaliser):
+        return WordRules(normaliser=rules)
+    if rules is not None and not isinstance(rules, WordRules):
+        raise OptionError(f"`rules` is {rules!r}. Give a WordRules or a Normaliser.")
+    return rules or WordRules()
 
 
 def _join_subwords(text: str) -> str:

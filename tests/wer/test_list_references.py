@@ -38,3 +38,15 @@ def test_lists_with_their_own_references_are_not_joined():
     first_pass = Transcripts({"r-1": "a", "r-2": "b"}, "lists", "native")
     paired = ListReferences({"r-2": "x", "r": "y", "r-1": "z"}, first_pass, WordRules(), "skip")
     assert (paired.is_joined, paired.per_list) == (False, ["z", "x"])
+
+
+def test_one_short_line_is_not_taken_for_the_whole_recording():
+    first_pass = Transcripts({f"u{n}": "open the door" for n in range(9)}, "lists", "native")
+    with pytest.raises(InputError, match="--join"):
+        ListReferences("no-such-file.ref", first_pass, WordRules())
+
+
+def test_references_may_be_named_by_a_string(write):
+    first_pass = Transcripts({"u1": "a", "u2": "b"}, "lists", "native")
+    path = str(write("ref", "u2 y\nu1 x\n"))
+    assert ListReferences(path, first_pass, WordRules()).per_list == ["x", "y"]

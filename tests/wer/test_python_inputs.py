@@ -1,5 +1,6 @@
 """What comes to hand in a notebook."""
 
+import io
 import pickle
 
 import numpy as np
@@ -58,3 +59,44 @@ def test_a_repr_is_short_and_shows_the_metric():
     assert repr(errors.origin.references) == "<Transcripts: 2 from the references (mapping format)>"
     comparison = lmtool.compare_systems(errors, word_errors(REFERENCES, REFERENCES))
     assert repr(comparison) == "<SystemComparison: -50.00 points, p = 0.500>"
+
+
+def test_any_function_can_normalise(tmp_path):
+    rules = lmtool.WordRules(normaliser=str.lower, ignore=("um",))
+    assert word_errors("A b", "a Um B", rules=rules).total.errors == 0
+    assert rules.describe() == ["um ignored", "normalised by a function"]
+    with pytest.raises(LmtoolError, match="Normaliser"):
+        lmtool.Weights({"lm": 1}, rules=rules).save(tmp_path / "weights.json")
+
+
+def test_a_normaliser_serves_as_rules_and_true_as_sclite():
+    lower = lmtool.Normaliser(case="lower")
+    assert word_errors("a", "A", rules=lower).total.errors == 0
+    assert word_errors("a", "A", sclite=True).total.errors == 0
+    assert word_errors("a", "A", sclite=False).total.errors == 1
+    assert lmtool.rescore({"u": ["A"]}, rules=lower).weights.rules.normaliser == lower
+
+
+def test_lists_take_references_that_are_in_memory(write):
+    lists = lmtool.read_nbest(write("lists", "u1 -1 a\nu1 -2 b\n"), references={"u1": "b"})
+    assert dict(lists.references) == {"u1": "b"}
+
+
+@pytest.mark.parametrize(
+    ("call", "remedy"),
+    [
+        (lambda: lmtool.WordRules(normaliser="english"), "preset"),
+        (lambda: word_errors("a", "a", rules="lower"), "WordRules"),
+        (lambda: lmtool.rescore({"u": ["a"]}, weights=0.5), "lm_weight"),
+        (lambda: lmtool.read_transcripts(io.StringIO("u1 a")), "name"),
+        (lambda: lmtool.read_nbest(io.StringIO("u1 -1 a")), "names of files"),
+        (lambda: lmtool.read_nbest([("a", -1.0)]), "from_dict"),
+    ],
+)
+def test_an_argument_of_the_wrong_kind_is_told_the_right_one(call, remedy):
+    with pytest.raises(LmtoolError, match=remedy):
+        call()
+
+
+def test_distances_split_a_glued_tag_from_its_word():
+    assert word_distances(["a b", "c"], ["<unk>a b", "c"]) == [1, 0]
