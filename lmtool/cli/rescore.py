@@ -40,8 +40,9 @@ def command(
       lmtool rescore nbest.tsv --lm model.arpa --ref references.txt -o best.txt
       lmtool rescore nbest.tsv --lm model.arpa --weights weights.json > best.txt
     """
+    model_files = shared.model_files()
     tuned = load_weights(shared, choice)
     if tuned and tuned.lower_is_better:
         list_options = replace(list_options, lower_is_better=True)
     inputs = shared.files().read(list_options, lattice_options)
-    rescore_and_report(inputs, tuned, shared, choice)
+    rescore_and_report(inputs, tuned, shared, choice, model_files)

@@ -40,6 +40,7 @@ from lmtool.transcripts.output import OUTPUT_FORMATS
 if TYPE_CHECKING:
     from lmtool.inputs import InputFiles
     from lmtool.rescoring.scorers import Scorer
+    from lmtool.storage.model_file import ModelFile
 
 
 class SharedFlags(NamedTuple):
@@ -80,10 +81,15 @@ class SharedFlags(NamedTuple):
         join, device = self.join is not False, self.neural.device
         return InputFiles(self.inputs, references, self.encoding, self.id_column, join, device)
 
-    def models(self) -> dict[str, Scorer]:
-        from lmtool.rescoring.scorers import ModelFile, default_names
+    def model_files(self) -> list[ModelFile]:
+        from lmtool.storage.model_file import ModelFile
 
-        files = [ModelFile(path, self.encoding, self.lm_unit) for path in self.lm]
+        return [ModelFile(path, self.encoding, self.lm_unit) for path in self.lm]
+
+    def models(self, files: list[ModelFile] | None = None) -> dict[str, Scorer]:
+        from lmtool.rescoring.scorers import default_names
+
+        files = files or self.model_files()
         ngrams: dict[str, Scorer] = dict(zip(default_names(len(files)), files, strict=True))
         return ngrams | ({"neural": neural} if (neural := self.neural.load()) else {})
 

@@ -16,6 +16,7 @@ from lmtool.files.writing import check_outputs
 
 if TYPE_CHECKING:
     from lmtool.inputs import Inputs
+    from lmtool.storage.model_file import ModelFile
     from lmtool.wer.aligned_set import WordErrors
 
 
@@ -31,13 +32,17 @@ def load_weights(shared: SharedFlags, choice: ChoiceFlags) -> lmtool.Weights | N
 
 
 def rescore_and_report(
-    inputs: Inputs, tuned: lmtool.Weights | None, shared: SharedFlags, choice: ChoiceFlags
+    inputs: Inputs,
+    tuned: lmtool.Weights | None,
+    shared: SharedFlags,
+    choice: ChoiceFlags,
+    model_files: list[ModelFile] | None = None,
 ) -> None:
     if inputs.references is None and (shared.html or choice.csv):
         raise OptionError("--html and --csv report errors, so they need references. Give --ref.")
     rescoring = lmtool.rescore(
         inputs.hypotheses,
-        shared.models(),
+        shared.models(model_files),
         weights=tuned or choice.weight,
         lm_weight=choice.lm_weight,
         word_bonus=choice.word_bonus,

@@ -5,17 +5,7 @@ from pathlib import Path
 
 from lmtool.errors import InputError, excerpt
 from lmtool.files.json_records import looks_like_json
-from lmtool.nbest import (
-    cloud,
-    hyporadise,
-    kaldi,
-    mlm_scoring,
-    moses,
-    native,
-    nemo,
-    pocketsphinx,
-    srilm,
-)
+from lmtool.nbest import kaldi, moses, native, nemo, pocketsphinx, srilm
 from lmtool.nbest.document import Document
 
 _SAMPLE_LINES = 1000
@@ -34,9 +24,11 @@ def detect_format(documents: list[Document]) -> str:
     if not filled:
         return "native"
     longest = max(filled, key=lambda document: len(document.content))
-    return (
-        _json_format(longest) if looks_like_json(longest.head.lines) else _format_of(longest.head)
-    )
+    if not looks_like_json(longest.head.lines):
+        return _format_of(longest.head)
+    from lmtool.nbest.json_formats import json_format
+
+    return json_format(longest)
 
 
 def _format_of(document: Document) -> str:
@@ -46,25 +38,6 @@ def _format_of(document: Document) -> str:
         return "table"
     sample = [line for _, line in islice(document.filled_lines(), _SAMPLE_LINES)]
     return _line_format(document, sample)
-
-
-def _json_format(document: Document) -> str:
-    if not document.records:
-        return "jsonl"
-    if service := cloud.service_of(document):
-        return service
-    first = document.records[0]
-    if any("alternatives" in record for record in document.records):
-        return "vosk"
-    if hyporadise.fits_record(first):
-        return "hyporadise"
-    if mlm_scoring.fits_record(first):
-        return "mlm-scoring"
-    if "audio_filepath" in first:
-        raise first.error("this is a NeMo manifest", "Name the beams, and give it with --manifest")
-    if "weights" in first:
-        raise first.error("these are weights", "Name the n-best lists, and give it with --weights")
-    return "jsonl"
 
 
 def _line_format(document: Document, sample: list[str]) -> str:

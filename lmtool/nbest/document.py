@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -13,6 +13,7 @@ from lmtool.files.json_records import JsonRecord, looks_like_json, read_json_rec
 from lmtool.files.reading import open_input
 from lmtool.files.signatures import model_kind
 from lmtool.files.tables import parse_numbers
+from lmtool.nbest.builder import ListBuilder
 from lmtool.nbest.flat_texts import PADDING
 from lmtool.nbest.table_columns import NamedColumns
 from lmtool.progress import note
@@ -103,6 +104,9 @@ class Document:
         if number == next(self.filled_lines())[0]:
             remedy += ". If these are references, give them with --ref"
         return InputError(finding, remedy, self.source, number)
+
+
+Reader = Callable[[Document, ListBuilder], None]
 
 
 def natural_order(path: Path) -> list[str]:

@@ -2,7 +2,7 @@
 
 import io
 import os
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -13,23 +13,10 @@ import numpy as np
 from lmtool.errors import InputError, OptionError
 from lmtool.files import FilePath
 from lmtool.files.reading import source_name
-from lmtool.nbest import (
-    cloud,
-    espnet,
-    hyporadise,
-    kaldi,
-    mlm_scoring,
-    moses,
-    native,
-    nemo,
-    pocketsphinx,
-    ranked_ids,
-    srilm,
-    vosk,
-)
+from lmtool.nbest import espnet, kaldi, moses, native, nemo, pocketsphinx, ranked_ids, srilm
 from lmtool.nbest.builder import ListBuilder
 from lmtool.nbest.detection import detect_format
-from lmtool.nbest.document import Document, natural_order
+from lmtool.nbest.document import Document, Reader, natural_order
 from lmtool.nbest.list_options import FORMATS
 from lmtool.nbest.lists import RECOGNISER, NbestLists
 from lmtool.nbest.table_columns import NamedColumns
@@ -38,19 +25,14 @@ from lmtool.progress import note
 if TYPE_CHECKING:  # Its readers take long to import, and only references need them.
     from lmtool.transcripts.transcript_file import TranscriptFile
 
-Reader = Callable[[Document, ListBuilder], None]
-
 _READERS: dict[str, Reader] = {
     "native": native.read_text,
     "table": native.read_columns,
     "tsv": native.read_columns,
     "csv": native.read_columns,
-    "jsonl": native.read_json_lines,
     "srilm": srilm.read,
     "pocketsphinx": pocketsphinx.read,
     "moses": moses.read,
-    "mlm-scoring": mlm_scoring.read,
-    "hyporadise": hyporadise.read,
 }
 
 
@@ -189,17 +171,17 @@ def _reader(
     manifest: "FilePath | TranscriptFile | None",
     encoding: str | None,
 ) -> Reader:
-    if format in cloud.SERVICES:
-        return cloud.reader(format, documents)
-    if format == "vosk":
-        return partial(vosk.read, is_only_file=len(documents) == 1)
+    if format in _READERS:
+        return _READERS[format]
     if format == "nemo":
         if manifest is None:
             raise OptionError("NeMo's beams have no ids. Give their manifest with --manifest.")
         from lmtool.transcripts.transcript_file import read_manifest
 
         return partial(nemo.read, manifest=read_manifest(manifest, encoding))
-    return _READERS[format]
+    from lmtool.nbest.json_formats import json_reader
+
+    return json_reader(format, documents)
 
 
 def _note_rising_scores(lists: NbestLists) -> None:

@@ -6,8 +6,6 @@ utterances to that, as a Dirichlet prior. Counts are expected counts under the f
 utterance never sees its own, so an error cannot confirm itself.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from lmtool.kernels import Array, Doubles, Ints, kernel
@@ -26,11 +24,11 @@ BACKGROUND_FLOOR = 2e-6
 _WEIGHT_PER_SPREAD = 0.5
 
 
-@dataclass(frozen=True)
 class CacheModel(Feature):
     """`pattern` picks the recording out of each utterance id."""
 
-    pattern: str
+    def __init__(self, pattern: str) -> None:
+        self.pattern = pattern
 
     def score(self, hypotheses: Hypotheses) -> Scores:
         lists, tokens = hypotheses.lists, hypotheses.units

@@ -1,7 +1,6 @@
 """Any function from sentences to their natural-log scores, as a feature."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,13 +12,13 @@ from lmtool.rescoring.feature import Feature
 from lmtool.rescoring.hypotheses import Hypotheses
 
 
-@dataclass(frozen=True)
 class FunctionFeature(Feature):
     """The function is called once, with each distinct sentence."""
 
-    function: Callable[[list[str]], ArrayLike]
-
     is_language_model = True
+
+    def __init__(self, function: Callable[[list[str]], ArrayLike]) -> None:
+        self.function = function
 
     def score(self, hypotheses: Hypotheses) -> Scores:
         distinct: dict[str, int] = {}

@@ -4,7 +4,7 @@ import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Literal, NamedTuple, cast
+from typing import cast
 
 from numpy.typing import ArrayLike
 
@@ -21,15 +21,7 @@ from lmtool.rescoring.function_feature import FunctionFeature
 from lmtool.rescoring.list_features import WORDS
 from lmtool.rescoring.model_feature import ModelFeature
 from lmtool.storage.loading import load_scorer
-
-
-class ModelFile(NamedTuple):
-    """A model that is still to be loaded, with the options of `load_model`."""
-
-    path: FilePath
-    encoding: str | None = None
-    unit: Literal["word", "char"] | None = None
-
+from lmtool.storage.model_file import ModelFile
 
 Scorer = LanguageModel | FilePath | ModelFile | Feature | Callable[[list[str]], ArrayLike]
 """A model or its file, a `Feature`, or a function from sentences to natural-log scores."""
@@ -146,10 +138,8 @@ def _loaded(scorer: object) -> object:
                 f"There is no model file {excerpt(os.fspath(scorer))}. "
                 "Give a path, or a model from lmtool.load_model or lmtool.build_model."
             )
-        scorer = ModelFile(scorer)
-    if isinstance(scorer, ModelFile):
-        return load_scorer(scorer.path, encoding=scorer.encoding, unit=scorer.unit)
-    return scorer
+        return load_scorer(scorer)
+    return scorer.model() if isinstance(scorer, ModelFile) else scorer
 
 
 def _feature(name: str, scorer: object, is_zero_finite: bool) -> Feature:
