@@ -23,7 +23,7 @@ _NUMBER = re.compile(
 _MAYBE_THOUSANDS = re.compile(r"[-+\u2212]?[1-9][0-9]{0,2},[0-9]{3}")
 _TSV_FIELD = r'(?: *"(?:[^"]|"")*+" *|[^"\t]*+)'
 _WELL_QUOTED_TSV = re.compile(rf"{_TSV_FIELD}(?:\t{_TSV_FIELD})*+")
-_TOTAL_LABEL = re.compile(r"(?:grand )?totals?:?|sum:?", re.IGNORECASE)
+TOTAL_LABEL = re.compile(r"(?:(?:grand )?totals?|sum|average|avg|mean|overall):?", re.IGNORECASE)
 _MARKDOWN_RULE = re.compile(r"[ |]*:?-+:?(?: *\| *:?-+:?)+[ |]*")
 _FORMULA_STARTS = ("=", "+", "-", "@")
 
@@ -138,8 +138,9 @@ def _ends_in_totals(rows: list[list[str]]) -> bool:
     if len(rows) < 2:
         return False
     label, *cells = rows[-1]
-    is_label = _TOTAL_LABEL.fullmatch(label) and all(row[0] != label for row in rows[:-1])
-    return bool(is_label) and not all(cells) and all(map(is_number, filter(None, cells)))
+    is_label = TOTAL_LABEL.fullmatch(label) and all(row[0] != label for row in rows[:-1])
+    has_text = any(not is_number(cell.removesuffix("%")) for cell in cells if cell)
+    return bool(is_label) and not all(cells) and not has_text
 
 
 def _split_rows(

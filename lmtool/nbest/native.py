@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from lmtool.errors import InputError, excerpt
 from lmtool.files.json_records import JsonRecord
-from lmtool.files.tables import Header, Table, is_number, read_table
+from lmtool.files.tables import TOTAL_LABEL, Header, Table, is_number, read_table
 from lmtool.nbest.builder import ListBuilder
 from lmtool.nbest.document import Document
 from lmtool.nbest.lists import RECOGNISER
@@ -102,7 +102,7 @@ def _may_be_plain(document: Document, header: Header) -> bool:
     return (
         (header.index, header.delimiter) == (0, "\t")
         and len({*names} - {"", "reference"}) == len(names)
-        and not last_row.lower().lstrip().startswith((b"total", b"grand", b"sum"))
+        and not TOTAL_LABEL.match(last_row.decode(errors="ignore").lstrip())
         and (has_numbers or content.count(content[: content.index(b"\n") + 1]) == 1)
     )
 

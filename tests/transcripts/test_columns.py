@@ -1,6 +1,6 @@
 import pytest
 
-from lmtool import InputError, TranscriptFile, read_transcripts, word_errors
+from lmtool import InputError, TranscriptFile, read_nbest, read_transcripts, word_errors
 
 
 def table(header, row, delimiter=","):
@@ -160,3 +160,21 @@ def test_a_json_array_holds_texts_in_order(write, gap):
 def test_data_in_an_unknown_layout_gets_a_note(write, run, layout, finding):
     sides = (write(word, layout.format(word)) for word in ("the", "a"))
     assert finding in run("wer", *sides).stderr
+
+
+@pytest.mark.parametrize("last_row", ["Average,,,0.5", "Mean,,,50%"])
+def test_a_last_row_of_averages_is_no_utterance(write, last_row):
+    path = write("results.csv", table("id,ref,hyp,wer", "u{n},{ref},{hyp},0.5") + last_row)
+    assert word_errors(path, path).total.utterances == 2
+
+
+def test_the_transcript_of_an_aws_job_is_read(write):
+    job = '{"jobName": "j", "results": {"transcripts": [{"transcript": "a c"}], "items": []}}'
+    assert word_errors("a b", write("job.json", job)).total.wer == 0.5
+
+
+@pytest.mark.parametrize("rows", [2, 5000])
+def test_lists_of_any_length_lose_their_row_of_averages(write, rows):
+    body = "".join(f"u{row // 2}\t-1\topen the door\n" for row in range(rows))
+    path = write("lists.tsv", f"id\tscore\ttext\n{body}Average\t-1\t\n")
+    assert read_nbest(path).row_count == rows

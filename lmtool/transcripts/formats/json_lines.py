@@ -25,6 +25,8 @@ def read(request: Request) -> Transcripts:
         array = JsonRecord({"texts": texts}, request.source, None)
         return request.collect("jsonl", (Entry(None, None, t) for t in array.strings("texts")))
     records = request.records
+    if len(records) == 1 and _is_aws_transcript(records[0]):
+        records = records[0].record("results").records("transcripts")
     if len(records) == 1 and _holds_texts_by_id(records[0]) and not request.column:
         entries = (Entry(None, key, records[0].text(key)) for key in records[0].fields)
         return request.collect("jsonl", entries)
@@ -57,6 +59,11 @@ def _array_of_texts(request: Request) -> list[object]:
         return list(json.loads("\n".join(request.lines)))
     except (ValueError, RecursionError):
         return []
+
+
+def _is_aws_transcript(record: JsonRecord) -> bool:
+    results = record.fields.get("results")
+    return isinstance(results, dict) and "transcripts" in results
 
 
 def _holds_texts_by_id(record: JsonRecord) -> bool:
