@@ -10,9 +10,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from lmtool.errors import InputError, OptionError
+from lmtool.errors import InputError, OptionError, excerpt
 from lmtool.files import FilePath
 from lmtool.files.reading import source_name
+from lmtool.files.tables import MAX_TITLE_LINES, column_name
 from lmtool.nbest import espnet, kaldi, moses, native, nemo, pocketsphinx, ranked_ids, srilm
 from lmtool.nbest.builder import ListBuilder
 from lmtool.nbest.detection import detect_format
@@ -76,6 +77,7 @@ def read_nbest(
     format = format or ("kaldi" if kaldi_costs else _layout_format(list(map(Path, given))))
     if format == "kaldi" and lower_is_better:
         raise OptionError("Kaldi's files are always read as costs. Drop --lower-is-better.")
+    documents: list[Document] = []
     if format == "espnet":
         files = _read_espnet(given, builder, encoding)
     elif format == "kaldi":
@@ -107,7 +109,18 @@ def read_nbest(
         if isinstance(references, str | os.PathLike):
             references = TranscriptFile(references, encoding=encoding)
         lists = lists.with_references(read_references(references, lists.ids * lists.has_ids))
+    is_in_references = lists.references and lists.references.id_column
+    if id_column and not is_in_references and not any(map(_names_id_column, documents)):
+        raise OptionError(
+            f"Neither the lists nor the references have a column {excerpt(id_column)}. "
+            "Check the header, or drop --id-column."
+        )
     return lists
+
+
+def _names_id_column(document: Document) -> bool:
+    top = " ".join(document.head.lines[: 2 * MAX_TITLE_LINES])
+    return column_name(document.named_columns.id or "") in column_name(top)
 
 
 def _layout_format(paths: list[Path]) -> str | None:

@@ -11,6 +11,7 @@ import numpy as np
 from lmtool.kernels import Array, Bytes, Ints, Longs, kernel
 from lmtool.nbest.flat_texts import FlatTexts
 from lmtool.parallel import map_blocks, thread_count
+from lmtool.text.vocabulary import UNKNOWN, UNKNOWN_SPELLINGS, Vocabulary
 from lmtool.text.word_table import SPACE, WordTable, find_word, word_end
 
 _BLOCK_BYTES = 1 << 19
@@ -82,6 +83,18 @@ class WordIds:
         ends = np.flatnonzero(self.table.spellings == SPACE).astype(np.int32)
         starts = np.append(np.int32(0), ends + 1)[:-1]
         return table.find(self.table.spellings, starts, ends)
+
+    def ids_among(self, vocabulary: Vocabulary) -> Ints:
+        """`ids_in` its table. Making that takes far longer than finding its words in ours."""
+        if "table" in vars(vocabulary):
+            return self.ids_in(vocabulary.table)
+        ids = np.full(self.table.size + 1, -1, np.int32)
+        for words in (Vocabulary(" ".join([*UNKNOWN_SPELLINGS, ""]).encode()), vocabulary):
+            starts = words.spelling_start.astype(np.int32)
+            own = self.table.find(words.padded_spellings, starts[:-1], starts[1:] - 1)
+            # The last place takes the words that the lists lack.
+            ids[np.maximum(own, -1)] = np.arange(len(own)) if words is vocabulary else UNKNOWN
+        return ids[:-1]
 
 
 def _blocks_of_lists(texts: FlatTexts, list_starts: Longs) -> Iterator[slice]:

@@ -70,7 +70,7 @@ class ModelFeature(Feature):
     def _score_blocks(self, model: TokenModel, hypotheses: Hypotheses) -> tuple[Scores, Scores]:
         log10_prob, oovs = np.empty((2, len(hypotheses)))
         is_alike, first_known = _splits_alike(model, hypotheses), UNKNOWN + model.is_closed
-        word_ids = hypotheses.tokens.ids_in(model.vocabulary.table) if is_alike else None
+        word_ids = hypotheses.tokens.ids_among(model.vocabulary) if is_alike else None
         zero_log10 = ZERO_PROB_LOG10 if self.is_zero_finite else math.nan
 
         def score(block: WordIdBlock) -> None:
