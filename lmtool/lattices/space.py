@@ -31,6 +31,10 @@ from lmtool.storage.loading import load_scorer
 from lmtool.transcripts.utterances import Transcripts, list_ids
 from lmtool.wer.word_rules import WordRules
 
+# Untuned, a new model may be anything from noise to a copy of the old one. So the old one loses
+# no weight, and the new one gets too little to outvote it or to move the LM scale far.
+_SHARE_BESIDE_OLD_LM = 0.25
+
 
 def read_lattices(
     paths: FilePath | Iterable[FilePath],
@@ -90,12 +94,12 @@ class Lattices(SearchSpace):
         return self._files.ids()
 
     def default_weights(self, model_names: Sequence[str]) -> dict[str, float]:
-        """The header's. New models take half the LM weight, or all if the old LM is gone."""
+        """The header's. New models get a share of its LM weight, or all if the old LM is gone."""
         lm_weight, bonus = self._own_weights
         weights = {RECOGNISER: 1.0, FIRST_PASS_LM: lm_weight, WORDS: bonus}
         weights |= {OLD_LM: 0.0} if self._old_lm else {}
         if model_names and self._has_lm_scores and not self._old_lm:
-            lm_weight = weights[FIRST_PASS_LM] = lm_weight / 2
+            lm_weight *= _SHARE_BESIDE_OLD_LM
         for name in model_names:
             weights |= {name: lm_weight / len(model_names), name + OOVS: 0.0}
         return weights

@@ -4,8 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Collection, Mapping, Sequence
 
 from lmtool.model.protocol import LanguageModel
-from lmtool.nbest.lists import FIRST_PASS_LM, NbestLists
-from lmtool.rescoring.defaults import remaining_old_lm_weight
+from lmtool.nbest.lists import NbestLists
 from lmtool.transcripts.utterances import Transcripts
 from lmtool.wer.word_rules import WordRules
 
@@ -48,9 +47,4 @@ class SearchSpace(ABC):
     def weights(self, model_names: Collection[str], given: Mapping[str, float]) -> dict[str, float]:
         """The weights `given`, and defaults that go with them."""
         active = [name for name in model_names if given.get(name) != 0]
-        weights = dict.fromkeys(model_names, 0.0) | self.default_weights(active) | dict(given)
-        old_lm_weight = self.default_weights(()).get(FIRST_PASS_LM)
-        if old_lm_weight and FIRST_PASS_LM not in given and given.keys() & model_names:
-            new_weight = sum(weights[name] for name in model_names)
-            weights[FIRST_PASS_LM] = remaining_old_lm_weight(old_lm_weight, new_weight)
-        return weights
+        return dict.fromkeys(model_names, 0.0) | self.default_weights(active) | dict(given)
