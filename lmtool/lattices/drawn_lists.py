@@ -37,7 +37,8 @@ class DrawnLists:
                 np.concatenate([first_pass.seconds, best.seconds]),
                 np.concatenate([first_pass.scores, best.scores]),
             )
-        spelt = list(map(self._words.spellings.__getitem__, paths.words.tolist()))
+        spellings = self._words.spellings
+        spelt = [spellings[word] for word in paths.words.tolist()]
         ends = (paths.words == END).nonzero()[0].tolist()
         starts, seconds = [0, *(end + 1 for end in ends[:-1])], paths.seconds
         texts = [" ".join(spelt[start:end]) for start, end in zip(starts, ends, strict=True)]

@@ -102,11 +102,13 @@ def check_size(count: int, place: Place) -> None:
 def sorted_graph(arcs: Arcs, start: int, end: int, place: Place, lines: Ints | None) -> Graph:
     """Check that the arcs are all on paths from `start` to `end`, and put the nodes in order.
 
-    No arc leaves `end`, and no node is higher. `lines` has the line of each arc in a text file.
+    No arc leaves `end`, and no node is higher. `lines` is for the arcs that a text file lists.
     """
 
     def error(arc: int, finding: str, remedy: str) -> InputError:
-        return place.error(finding, remedy, None if lines is None else int(lines[arc]))
+        return place.error(
+            finding, remedy, None if lines is None or arc >= len(lines) else int(lines[arc])
+        )
 
     for scores in (arcs.acoustic, arcs.first_pass_lm):
         if not np.abs(scores).max() <= MAX_ARC_SCORE:

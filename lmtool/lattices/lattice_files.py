@@ -16,8 +16,8 @@ from lmtool.files.writing import reporting_write_errors
 from lmtool.lattices import recognising
 from lmtool.lattices.kaldi_archives import KaldiReader
 from lmtool.lattices.lattice import FirstPassWeights, Lattice, Place
-from lmtool.lattices.line_ends import WatchedInput
 from lmtool.lattices.node_words import empty_graph
+from lmtool.lattices.opening import WatchedInput, open_watched
 from lmtool.lattices.options import LatticeOptions
 from lmtool.lattices.recognising import KALDI, KALDI_JOB, LATTICE_FORMATS, SLF, format_of_file
 from lmtool.lattices.slf import SlfReader
@@ -31,7 +31,7 @@ MAX_FILE_BYTES = 1 << 30
 
 _LATTICE_NAME = re.compile(r".+\.(?:lat|slf|lattice)(?:\.(?:gz|bz2|xz))?", re.IGNORECASE)
 _SUFFIXES = re.compile(r"(?<=.)(?:\.(?:lat|slf|lattice|htk|txt|gz|bz2|xz))+$", re.IGNORECASE)
-_BLOCK_BYTES = 1 << 16
+_BLOCK_BYTES = 1 << 18
 
 
 class _File(NamedTuple):
@@ -80,9 +80,8 @@ class LatticeFiles:
     def __iter__(self) -> Generator[Lattice, None, None]:
         file_of_id: dict[str, str] = {}
         for file in self._files:
-            with open_input(file.path) as source:
-                source.name = file.name
-                for lattice in self._read(WatchedInput(**vars(source))):
+            with open_watched(file.path, file.name) as source:
+                for lattice in self._read(source):
                     if (key := lattice.place.utterance_id) in file_of_id:
                         finding = f"the utterance {excerpt(key)} is also in {file_of_id[key]}"
                         remedy = "Give one lattice for each"
@@ -91,10 +90,9 @@ class LatticeFiles:
                     yield lattice
 
     def _read(self, source: WatchedInput) -> Iterator[Lattice]:
-        path = Path(source.name)
         place = Place(_id_of_file(source.name), source.name)
-        if not source.head.strip():
-            if self._format == KALDI or not _LATTICE_NAME.fullmatch(path.name):
+        if not source.head or source.head.isspace():
+            if self._format == KALDI or not _LATTICE_NAME.fullmatch(Path(source.name).name):
                 raise InputError("the file is empty", "Decode again, or leave it out", source.name)
             yield Lattice(place, *empty_graph(place), FirstPassWeights(1.0, 0.0))
             return
@@ -103,11 +101,12 @@ class LatticeFiles:
             raise InputError("this does not start as a lattice does", remedy, source.name)
         self.first_format = self.first_format or format
         if format == KALDI:
-            yield from self._kaldi.read(source, path.parent)
+            yield from self._kaldi.read(source, Path(source.name).parent)
         else:
             reader = self._slf if format == SLF else self._sphinx
             lattice = reader.read(self._whole_text(source), place)
-            yield replace(lattice, may_be_cut_short=source.ends_mid_line and format == SLF)
+            may_be_cut_short = source.ends_mid_line and format == SLF
+            yield replace(lattice, may_be_cut_short=True) if may_be_cut_short else lattice
 
     def _whole_text(self, source: WatchedInput) -> bytes:
         blocks, size_bytes = [], 0

@@ -12,7 +12,7 @@ from lmtool.lattices.best_paths import PathFinder
 from lmtool.lattices.expansion import NO_SEPARATOR, Expander
 from lmtool.lattices.lattice import MAX_ARC_SCORE, Lattice
 from lmtool.lattices.options import LatticeOptions
-from lmtool.lattices.viterbi import Paths, first_pass, scored
+from lmtool.lattices.viterbi import Paths, weigh
 from lmtool.lattices.word_tokens import GrowingTokens, compared_tokens, model_tokens
 from lmtool.lattices.words import END, WordList
 from lmtool.model.protocol import LanguageModel
@@ -73,14 +73,14 @@ class LatticeSearch:
 
     def search(self, lattice: Lattice) -> Found:
         weights = float(self._acoustic_weight), float(self._graph_weight)
-        scores, beam = scored(lattice, *weights, self._current_word_scores()), math.inf
-        widest = math.inf if self._options.beam is None else self._options.beam
+        first_pass, scores = weigh(lattice, *weights, self._current_word_scores())
+        beam, widest = math.inf, math.inf if self._options.beam is None else self._options.beam
         for tokens, expander, _ in self._models:
             if expander:
                 scores, used = expander.expand(scores, lattice.arcs.word, tokens.current(), widest)
                 beam = min(beam, used)
         best, is_shortened = self._finder.find(lattice, scores)
-        return Found(first_pass(lattice), best, beam, is_shortened)
+        return Found(first_pass, best, beam, is_shortened)
 
     def beats_first_pass(self, found: Found) -> bool:
         """Whether the best path has the higher total, by the features that need no model."""

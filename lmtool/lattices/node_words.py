@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lmtool.kernels import Doubles, Ints
+from lmtool.kernels import Doubles, Ints, inlined, kernel
 from lmtool.lattices.lattice import Arcs, Graph, Place, empty_arcs, sorted_graph
 from lmtool.lattices.words import END, FILLER, NO_WORD, WordList
 
@@ -19,8 +19,6 @@ _VARIANT = re.compile(r"(?<=.)\([0-9]+\)$")
 
 def word_of_label(label: str, words: WordList, is_sphinx: bool) -> int:
     """`read(2)` is a pronunciation of `read`. Only in Sphinx is `[NOISE]` sure to be no word."""
-    if label.isalpha():
-        return words.id_of(label)
     if label.endswith(")"):
         label = _VARIANT.sub("", label)
     if label in _NOT_WORDS:
@@ -47,26 +45,45 @@ class Terminal(NamedTuple):
     outer_seconds: float | None = None
 
 
+_Outer = tuple[int, int, float]
+"""A terminal's node, its word, and the time at that word's outer end."""
+
+
 def closed_graph(
     links: Links, node_seconds: Doubles, start: Terminal, end: Terminal, place: Place
 ) -> tuple[Graph, Arcs]:
     """Add an arc before the start and one after the end, for their words, and then END."""
-    first, after, last = range(len(node_seconds), len(node_seconds) + 3)
     first_seconds, last_seconds = (
-        node_seconds[each.node] if each.outer_seconds is None else each.outer_seconds
+        float(node_seconds[each.node] if each.outer_seconds is None else each.outer_seconds)
         for each in (start, end)
     )
-    seconds = np.concatenate([node_seconds, [first_seconds, last_seconds, last_seconds]])
-    added = np.array(
-        [[first, end.node, after], [start.node, after, last], [start.word, end.word, END]], np.int32
-    )
-    source, target, word = (np.concatenate(pair) for pair in zip(links[:3], added, strict=True))
-    acoustic, language = (np.concatenate([scores, np.zeros(3)]) for scores in links[3:5])
-    arcs = Arcs(
-        source, target, word, acoustic, language, seconds.take(source), seconds.take(target)
-    )
-    lines = np.concatenate([links.line, np.zeros(3, np.int32)])
-    return sorted_graph(arcs, first, last, place, lines), arcs
+    count, nodes = len(links.source) + 3, len(node_seconds)
+    arcs = Arcs(*np.empty((3, count), np.int32), *np.zeros((4, count)))
+    before = int(start.node), int(start.word), first_seconds
+    _close(links, node_seconds, before, (int(end.node), int(end.word), last_seconds), arcs)
+    return sorted_graph(arcs, nodes, nodes + 2, place, links.line), arcs
+
+
+@kernel
+def _close(links: Links, node_seconds: Doubles, start: _Outer, end: _Outer, arcs: Arcs) -> None:
+    count, nodes = len(links.source), len(node_seconds)
+    for arc in range(count):
+        source, target = links.source[arc], links.target[arc]
+        _put(arcs, arc, source, target, links.word[arc], node_seconds[source], node_seconds[target])
+        arcs.acoustic[arc], arcs.first_pass_lm[arc] = links.acoustic[arc], links.first_pass_lm[arc]
+    node, word, seconds = start
+    _put(arcs, count, nodes, node, word, seconds, node_seconds[node])
+    node, word, seconds = end
+    _put(arcs, count + 1, node, nodes + 1, word, node_seconds[node], seconds)
+    _put(arcs, count + 2, nodes + 1, nodes + 2, END, seconds, seconds)
+
+
+@inlined
+def _put(
+    arcs: Arcs, arc: int, source: int, target: int, word: int, start: float, end: float
+) -> None:
+    arcs.source[arc], arcs.target[arc], arcs.word[arc] = source, target, word
+    arcs.start_seconds[arc], arcs.end_seconds[arc] = start, end
 
 
 def empty_graph(place: Place) -> tuple[Graph, Arcs]:

@@ -38,7 +38,9 @@ def format_of_head(head: bytes) -> str | None:
         return KALDI
     if head.startswith((b"\xff\xfe", b"\xfe\xff")):
         head = head.decode("utf-16", "ignore").encode()
-    head = head.removeprefix(b"\xef\xbb\xbf").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    head = head.removeprefix(b"\xef\xbb\xbf")
+    if b"\r" in head:
+        head = head.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     if head.startswith(SPHINX_START):
         return SPHINX
     if _SLF.match(head):

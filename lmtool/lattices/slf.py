@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from lmtool.errors import InputError, excerpt
-from lmtool.kernels import Doubles, Ints
+from lmtool.kernels import Doubles, Ints, kernel
 from lmtool.lattices import sphinx
 from lmtool.lattices.lattice import MAX_ARC_SCORE, FirstPassWeights, Lattice, Place, check_size
 from lmtool.lattices.node_words import (
@@ -53,7 +53,7 @@ class SlfReader:
             _check_joined(rows, nodes, place)
             return Lattice(place, *empty_graph(place), header.weights())
         word = np.full(nodes + links, NO_WORD, np.int32)
-        named = np.flatnonzero(rows.word_end)
+        named = (rows.word_end != 0).nonzero()[0]
         labels = self._sphinx_labels if is_sphinx else self._htk_labels
         try:
             word[named] = labels.words(text, rows.word_start[named], rows.word_end[named])
@@ -63,6 +63,8 @@ class SlfReader:
         return (_from_pocketsphinx if is_sphinx else _from_htk)(header, rows, word, nodes)
 
     def _word(self, label: bytes, is_sphinx: bool) -> int:
+        if label.isalpha():
+            return self._words.id_of(label.decode())
         if is_sphinx:
             return word_of_label(label.decode(), self._words, is_sphinx)
         if len(label) > 1 and label[0] == label[-1] and label[0] in b"\"'":
@@ -115,16 +117,14 @@ class _Header:
         check_size(count := int(self._fields[name][0]), self.place)
         return count
 
-    def terminal(self, name: str, nodes: int, inner_nodes: Ints) -> int:
-        """The "start" or "end" node. If none is named, it is the one not among `inner_nodes`."""
+    def terminal(self, name: str, outer_links: Ints) -> int:
+        """The "start" or "end" node. If none is named, it is the one with no `outer_links`."""
         if name in self._fields:
-            if (node := self.count(name)) >= nodes:
+            if (node := self.count(name)) >= len(outer_links):
                 raise self._error(name, "is not a node", "Fix the header")
             return node
-        is_inner = np.zeros(nodes, np.bool_)
-        is_inner[inner_nodes] = True
         # With none there is a cycle, and with several a dangling node, which sorting reports.
-        outer = np.flatnonzero(~is_inner).tolist() or [0]
+        outer = (outer_links == 0).nonzero()[0].tolist() or [0]
         return int(outer[0 if name == "start" else -1])
 
     def natural_logs(self, scores: Doubles) -> Doubles:
@@ -149,25 +149,44 @@ class _Header:
 def _from_htk(header: _Header, rows: Rows, word: Ints, nodes: int) -> Lattice:
     """A node is the end of its word, so its word and scores belong to the links that enter it."""
     source, target, weights = rows.source[nodes:], rows.target[nodes:], header.weights()
-    link_word = np.where(rows.word_end[nodes:], word[nodes:], word.take(target))
     acoustic, pronunciation = map(header.natural_logs, (rows.acoustic, rows.pronunciation))
-    with np.errstate(all="ignore"):  # Scores that are not finite are refused below.
-        acoustic = acoustic + header.relative_scale("prscale") * pronunciation
-        acoustic = acoustic[nodes:] + acoustic.take(target)
-    acoustic[link_word == FILLER] += weights.word_bonus
+    scale, bonus = float(header.relative_scale("prscale")), float(weights.word_bonus)
+    _move_to_links(target, rows.word_end, pronunciation, scale, bonus, word, acoustic)
     language = header.natural_logs(rows.language[nodes:])
-    links = Links(source, target, link_word, acoustic, language, rows.line[nodes:])
+    links = Links(source, target, word[nodes:], acoustic[nodes:], language, rows.line[nodes:])
     _check_joined(rows, nodes, header.place)
-    start, end = header.terminal("start", nodes, target), header.terminal("end", nodes, source)
+    start = header.terminal("start", rows.entries[:nodes])
+    end = header.terminal("end", rows.exits[:nodes])
     seconds = rows.seconds[:nodes] * header.number("tscale", 1)
     terminals = Terminal(start, word[start], outer_seconds=0), Terminal(end)
     return Lattice(header.place, *closed_graph(links, seconds, *terminals, header.place), weights)
 
 
+@kernel
+def _move_to_links(
+    target: Ints,
+    has_word: Ints,
+    pronunciation: Doubles,
+    pronunciation_scale: float,
+    filler_bonus: float,
+    word: Ints,
+    acoustic: Doubles,
+) -> None:
+    """Complete each link's `word` and `acoustic`. All but `target` have the nodes' rows first."""
+    nodes = len(word) - len(target)
+    for row in range(len(word)):
+        acoustic[row] += pronunciation_scale * pronunciation[row]
+    for row in range(nodes, len(word)):
+        node = target[row - nodes]
+        word[row] = word[row] if has_word[row] else word[node]
+        acoustic[row] += acoustic[node] + (filler_bonus if word[row] == FILLER else 0.0)
+
+
 def _from_pocketsphinx(header: _Header, rows: Rows, word: Ints, nodes: int) -> Lattice:
     """A node is the start of its word, whose score is on the links that leave it."""
     source, target, place = rows.source[nodes:], rows.target[nodes:], header.place
-    start, end = header.terminal("start", nodes, target), header.terminal("end", nodes, source)
+    start = header.terminal("start", rows.entries[:nodes])
+    end = header.terminal("end", rows.exits[:nodes])
     acoustic = header.natural_logs(rows.acoustic[nodes:])
     if (rows.language == header.no_score).all():
         language, caveat = sphinx.implied_lm_scores(source, acoustic, rows.posterior[nodes:], start)
@@ -193,9 +212,8 @@ def _check_complete(rows: Rows, nodes: int, place: Place) -> None:
 
 
 def _check_joined(rows: Rows, nodes: int, place: Place) -> None:
-    is_joined = np.zeros(nodes, np.bool_)
-    is_joined[rows.source[nodes:]] = is_joined[rows.target[nodes:]] = True
-    if nodes > 1 and not is_joined[node := np.argmin(is_joined)]:
+    links = rows.entries[:nodes] + rows.exits[:nodes]
+    if nodes > 1 and not links[node := links.argmin()]:
         finding = f"node {node} is dangling: no link touches it"
         raise place.error(finding, "Remove it, or add its links", int(rows.line[node]))
 

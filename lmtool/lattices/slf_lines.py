@@ -52,6 +52,9 @@ class Rows(NamedTuple):
     target: Ints
     word_start: Ints
     word_end: Ints
+    entries: Ints
+    """How many links enter a node."""
+    exits: Ints
     seconds: Doubles
     """NaN if not given."""
     acoustic: Doubles
@@ -64,7 +67,7 @@ def parse_rows(
     text: Bytes, start: int, nodes: int, links: int, no_score: float, place: Place
 ) -> Rows:
     """Parse from the offset `start` to the padding. `no_score` stands for any that is not given."""
-    rows = Rows(*np.zeros((5, nodes + links), np.int32), *np.full((5, nodes + links), no_score))
+    rows = Rows(*np.zeros((7, nodes + links), np.int32), *np.full((5, nodes + links), no_score))
     rows.seconds[:nodes] = np.nan
     first_line = 1 + text[:start].tobytes().count(b"\n")
     fault, position = _parse(text, start, first_line, nodes, *rows)
@@ -86,6 +89,8 @@ def _parse(
     target: Ints,
     word_start: Ints,
     word_stop: Ints,
+    entries: Ints,
+    exits: Ints,
     seconds: Doubles,
     acoustic: Doubles,
     language: Doubles,
@@ -157,6 +162,8 @@ def _parse(
                 if max(first, second) >= nodes:
                     return _NO_SUCH_NODE, position
                 source[row], target[row] = first, second
+                exits[first] += 1
+                entries[second] += 1
         position, line = position + 1, line + 1
     return _NO_FAULT, position
 

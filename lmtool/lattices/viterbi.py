@@ -36,44 +36,44 @@ class Paths(NamedTuple):
         )
 
 
-def scored(
+def weigh(
     lattice: Lattice, acoustic_weight: float, lm_weight: float, bonus: Doubles
-) -> ScoredGraph:
-    """`bonus` has one for each word id."""
-    scores = _unscored(lattice)
-    _weigh(lattice.arcs, acoustic_weight, lm_weight, bonus, scores)
-    return scores
-
-
-def first_pass(lattice: Lattice) -> Paths:
-    """The recogniser's own choice."""
-    nodes = len(lattice.graph.last_arc)
-    path, arcs_backwards = Paths.with_room(nodes, 1), np.empty(nodes, np.int32)
-    words = _first_pass(lattice.arcs, *lattice.weights, _unscored(lattice), arcs_backwards, path)
-    return Paths(path.words[:words], path.seconds[:words], path.scores)
-
-
-def _unscored(lattice: Lattice) -> ScoredGraph:
+) -> tuple[Paths, ScoredGraph]:
+    """The recogniser's own choice, and the lattice under new weights. `bonus` is by word id."""
     arcs, nodes = len(lattice.arcs.word), len(lattice.graph.last_arc)
     origin = np.arange(arcs, dtype=np.int32)
-    return ScoredGraph(lattice.graph, origin, np.empty(arcs), np.empty(nodes))
+    scores = ScoredGraph(lattice.graph, origin, np.empty(arcs), np.empty(nodes))
+    path, backwards = Paths.with_room(nodes, 1), np.empty(nodes, np.int32)
+    weights = acoustic_weight, lm_weight, bonus
+    words = _weigh(lattice.arcs, *lattice.weights, *weights, scores, backwards, path)
+    return Paths(path.words[:words], path.seconds[:words], path.scores), scores
 
 
 @kernel
 def _weigh(
-    arcs: Arcs, acoustic_weight: float, lm_weight: float, bonus: Doubles, scores: ScoredGraph
-) -> None:
+    arcs: Arcs,
+    own_lm_weight: float,
+    own_bonus: float,
+    acoustic_weight: float,
+    lm_weight: float,
+    bonus: Doubles,
+    scores: ScoredGraph,
+    backwards: Ints,
+    path: Paths,
+) -> int:
+    """Returns the number of words in the first pass, for which `scores` serves first."""
+    words = _first_pass(arcs, own_lm_weight, own_bonus, scores, backwards, path)
     for arc in range(len(arcs.word)):
         own = acoustic_weight * arcs.acoustic[arc] + lm_weight * arcs.first_pass_lm[arc]
         scores.score[arc] = own + bonus[arcs.word[arc]]
     _viterbi(scores)
+    return words
 
 
-@kernel
+@inlined
 def _first_pass(
     arcs: Arcs, lm_weight: float, bonus: float, scores: ScoredGraph, backwards: Ints, path: Paths
 ) -> int:
-    """Returns the number of words."""
     for arc in range(len(arcs.word)):
         own = arcs.acoustic[arc] + lm_weight * arcs.first_pass_lm[arc]
         scores.score[arc] = own + bonus * (arcs.word[arc] >= FIRST_WORD)

@@ -42,8 +42,9 @@ def model_tokens(words: WordList, model: TokenModel, rules: WordRules) -> Growin
     def tokenise(spellings: list[str]) -> WordTokens:
         _, tokens, line_start = model.tokenise(rules.rewrite(spellings))
         is_kept = (tokens != SENTENCE_START) & (tokens != SENTENCE_END)
-        start = np.append(0, np.cumsum(is_kept))[line_start].astype(np.int32)
-        return WordTokens(start, np.maximum(tokens[is_kept], UNKNOWN))
+        kept = is_kept.nonzero()[0]
+        start = kept.searchsorted(line_start).astype(np.int32)
+        return WordTokens(start, np.maximum(tokens.take(kept), UNKNOWN))
 
     return GrowingTokens(words, tokenise)
 

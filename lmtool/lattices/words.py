@@ -47,9 +47,11 @@ class Labels:
         """The id for each `text[start:end]`."""
         labels = self._table.add(text, np.ascontiguousarray(starts), np.ascontiguousarray(ends))
         if self._table.size > len(self._word):
-            unseen = np.flatnonzero(labels >= len(self._word))
-            first = unseen[np.unique(labels[unseen], return_index=True)[1]]
-            spans, view = zip(starts[first].tolist(), ends[first].tolist(), strict=True), text.data
-            words = [self._interpret(bytes(view[start:end])) for start, end in spans]
+            unseen = (labels >= (known := len(self._word))).nonzero()[0]
+            places = np.empty(self._table.size - known, np.int64)
+            places[labels[unseen] - known] = unseen
+            spans = zip(starts[places].tolist(), ends[places].tolist(), strict=True)
+            view = text.data
+            words = [self._interpret(view[start:end].tobytes()) for start, end in spans]
             self._word = np.concatenate([self._word, np.array(words, np.int32)])
         return self._word.take(labels)

@@ -1,5 +1,6 @@
 """`rescore` and `tune` take lattices with the flags that they take for lists."""
 
+import gzip
 import json
 
 import pytest
@@ -97,3 +98,20 @@ def test_a_flag_for_other_input_is_named(run, write, command, text, flag, purpos
 
 def test_lattices_given_to_decode_are_sent_to_rescore(run, write):
     assert "Use `lmtool rescore`" in run("decode", write("u.slf", ON_NODES), exit_code=1).stderr
+
+
+def test_an_untuned_model_takes_no_weight_from_the_first_pass_lm(write):
+    lattices = lmtool.read_lattices(write("u.slf", ON_NODES))
+    old = lattices.default_weights(())["first_pass_lm"]
+    weights = lattices.weights(["lm", "lm2"], {})
+    assert (weights["first_pass_lm"], weights["lm"], weights["lm2"]) == (old, old / 8, old / 8)
+    assert lattices.weights(["lm"], {"lm": 4.0})["first_pass_lm"] == old
+
+
+@pytest.mark.parametrize("place", [slice(-9, None), slice(30, 40), slice(-6, -5)])
+def test_a_small_gzip_file_that_is_damaged_is_refused(run, write, place):
+    packed = bytearray(gzip.compress(ON_NODES.encode()))
+    assert run("rescore", write("whole.slf.gz", bytes(packed))).stdout == "whole red fox\n"
+    del packed[place]
+    refusal = run("rescore", write("u.slf.gz", bytes(packed)), "--format", "slf", exit_code=1)
+    assert "u.slf.gz: the compressed data is damaged or cut short" in refusal.stderr
