@@ -1,7 +1,9 @@
 """What can be set about reading and searching lattices."""
 
 import math
+import os
 from dataclasses import dataclass
+from numbers import Integral
 
 from lmtool.errors import OptionError
 from lmtool.files import FilePath
@@ -30,8 +32,11 @@ class LatticeOptions:
     frame_seconds: float | None = None
 
     def __post_init__(self) -> None:
-        if not 1 <= self.nbest <= MAX_NBEST:
-            raise OptionError(f"--nbest is {self.nbest}. Give 1 to {MAX_NBEST:,}.")
+        if not (isinstance(self.nbest, Integral) and 1 <= self.nbest <= MAX_NBEST):
+            raise OptionError(f"--nbest is {self.nbest}. Give a whole number, 1 to {MAX_NBEST:,}.")
+        if not isinstance(self.old_lm, str | os.PathLike | None):
+            kind = type(self.old_lm).__name__
+            raise OptionError(f"old_lm is a {kind}. Give the path of the model's file.")
         if self.beam is not None and not self.beam >= 0:
             raise OptionError(f"--lattice-beam is {self.beam}. Give 0 or more.")
         if self.frame_seconds is not None and not 0 < self.frame_seconds < math.inf:

@@ -79,6 +79,8 @@ class Lattices(SearchSpace):
         if options.words and len(files.names) == len(files):
             self._note("--words was not used, as these lattices spell their words out.")
         self.format = files.first_format or SLF
+        if options.frame_seconds and self.format == SLF:
+            self._note("--frame-seconds was not used, as these lattices give times in seconds.")
         self.files = files.names + ((os.fspath(options.old_lm),) if options.old_lm else ())
         self._own_weights = first.weights
         self._has_lm_scores = bool(first.arcs.first_pass_lm.any())

@@ -115,3 +115,8 @@ def test_a_small_gzip_file_that_is_damaged_is_refused(run, write, place):
     del packed[place]
     refusal = run("rescore", write("u.slf.gz", bytes(packed)), "--format", "slf", exit_code=1)
     assert "u.slf.gz: the compressed data is damaged or cut short" in refusal.stderr
+
+
+def test_a_frame_length_that_slf_has_no_use_for_is_noted(run, write):
+    result = run("rescore", write("u.slf", ON_NODES), "--frame-seconds", 0.03)
+    assert "--frame-seconds was not used" in result.stderr

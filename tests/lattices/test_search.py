@@ -203,7 +203,15 @@ def test_rewriting_across_words_is_not_called_exact(folder, caplog):
 
 
 @pytest.mark.parametrize(
-    "options", [{"nbest": 0}, {"beam": -1}, {"beam": math.nan}, {"frame_seconds": 0}]
+    "options",
+    [
+        {"nbest": 0},
+        {"nbest": 2.5},
+        {"old_lm": object()},
+        {"beam": -1},
+        {"beam": math.nan},
+        {"frame_seconds": 0},
+    ],
 )
 def test_options_out_of_range_are_refused(options):
     with pytest.raises(lmtool.OptionError):
