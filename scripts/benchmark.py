@@ -2,8 +2,10 @@
 """Run lmtool and its peers in turn on the same input, and print a table of medians and ratios.
 
     scripts/benchmark.py build load --corpus a.txt.xz --corpus b.txt --text held-out.txt
+    scripts/benchmark.py SUITE ARGUMENTS...
 
 Nothing else should run meanwhile. The inputs default to those of docs/performance.md.
+A suite is a file of scripts/benchmarks/, with arguments of its own; see scripts/README.md.
 """
 
 import argparse
@@ -18,6 +20,7 @@ import tempfile
 from functools import cached_property, partial
 from importlib.util import find_spec
 from pathlib import Path
+from typing import NoReturn
 
 from benchmarks.measuring import (
     LMTOOL,
@@ -44,6 +47,7 @@ INPUTS_OF_PART = {
     "scale": ["corpus"],
 }
 PARTS = list(INPUTS_OF_PART)
+SUITES = ["binary_models", "decoding", "lattices", "neural", "querying", "rescoring", "shards"]
 
 
 class Benchmark:
@@ -238,9 +242,20 @@ def _missing_inputs(arguments: argparse.Namespace, parts: list[str]) -> list[str
     ]
 
 
+def _run_suite(name: str, arguments: list[str]) -> NoReturn:
+    """The path goes in the environment, because a suite may start itself in further processes."""
+    path = os.pathsep.join(filter(None, [str(SCRIPTS), os.environ.get("PYTHONPATH")]))
+    command = [sys.executable, "-m", f"benchmarks.{name}", *arguments]
+    os.execve(sys.executable, command, {**os.environ, "PYTHONPATH": path})
+
+
 def main() -> None:
+    if len(sys.argv) > 1 and sys.argv[1] in SUITES:
+        _run_suite(sys.argv[1], sys.argv[2:])
     parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
+        description=__doc__,
+        epilog=f"suites: {', '.join(SUITES)}",
+        formatter_class=argparse.RawTextHelpFormatter,
     )
     add = parser.add_argument
     add("parts", nargs="*", metavar="PART", help=f"of {', '.join(PARTS)}; default: all but scale")

@@ -1,1 +1,1 @@
-"""The parts of scripts/benchmark.py."""
+"""The suites that scripts/benchmark.py runs, and what they share."""

@@ -2,7 +2,7 @@
 
     build_binary probing model.arpa model.probing
     build_binary -q 8 -b 8 -a 22 trie model.arpa model.trie8
-    python -m benchmarks.binary_models model.lmb model.probing model.trie8    # in scripts/
+    scripts/benchmark.py binary_models model.lmb model.probing model.trie8
 
 The three files hold the same model. Nothing else should run meanwhile.
 """

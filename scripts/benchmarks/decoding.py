@@ -1,9 +1,8 @@
 """Word errors and speed of CTC decoding, against pyctcdecode and flashlight, on one core.
 
-    python -m benchmarks.decoding MODEL.lmb peers --kenlm MODEL.probing
-    python -m benchmarks.decoding MODEL.lmb sets hotwords long
+    scripts/benchmark.py decoding MODEL.lmb peers --kenlm MODEL.probing
+    scripts/benchmark.py decoding MODEL.lmb sets hotwords long
 
-Run it in scripts/.
 The peers need `pip install flashlight-text kenlm` and `pip install --no-deps pyctcdecode pygtrie`.
 Times are of the processor, and leave out loading, except where they are of a whole process.
 """

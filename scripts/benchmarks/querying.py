@@ -1,7 +1,7 @@
 """Querying a model word by word, beside the kenlm package and KenLM's `query`. Prints a table.
 
     build_binary probing model.arpa model.probing
-    python -m benchmarks.querying model.lmb model.probing    # in scripts/
+    scripts/benchmark.py querying model.lmb model.probing
 
 The two files hold the same model, and `query` is on PATH. Nothing else should run meanwhile.
 """

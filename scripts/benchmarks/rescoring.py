@@ -1,6 +1,6 @@
 """`lmtool rescore` and `tune` as whole processes, beside a plain script around kenlm.
 
-    python -m benchmarks.rescoring large4.lmb large4.probing FOLDER [PART...]    # in scripts/
+    scripts/benchmark.py rescoring large4.lmb large4.probing FOLDER [PART...]
 
 FOLDER keeps the made-up lists for the next run. Each is a real ESPnet list, deepened to 100 by
 copies of its hypotheses in which one or two words are replaced by words drawn from all the lists.

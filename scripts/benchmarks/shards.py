@@ -1,6 +1,6 @@
 """A binary model from shards under a memory cap, beside the same build in memory.
 
-    python -m benchmarks.shards corpus.txt    # in scripts/
+    scripts/benchmark.py shards corpus.txt
 
 The two files must be the same, byte for byte. Nothing else should run meanwhile.
 """

@@ -1,7 +1,7 @@
 #!/usr/bin/env python3
 """Cross-validate the rescoring of lattices, and of n-best lists drawn from them by the first pass.
 
-scripts/evaluate_lattices.py LATTICES REFERENCES MODEL [--folds N]
+scripts/evaluations/lattices.py LATTICES REFERENCES MODEL [--folds N]
 """
 
 import argparse

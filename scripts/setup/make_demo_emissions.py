@@ -17,7 +17,7 @@ import lmtool
 from lmtool.files.writing import write_lines
 from lmtool.neural.recogniser import recognise
 
-DATA = Path(__file__).resolve().parent.parent / "data"
+DATA = Path(__file__).resolve().parents[2] / "data"
 RECOGNISER = "facebook/wav2vec2-base-960h"
 # A floor and a coarse step make the arrays compress to under a third of their size.
 LN_FLOOR = -12

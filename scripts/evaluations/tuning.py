@@ -1,7 +1,7 @@
 #!/usr/bin/env python3
 """Print the word errors in docs/tuning.md: of each objective, and of the default weights.
 
-    scripts/evaluate_tuning.py objectives defaults whisper --lm large4.lmb --keep whisper-lists
+    scripts/evaluations/tuning.py objectives defaults whisper --lm large4.lmb --keep whisper-lists
 
 The first run of `whisper` decodes 23 minutes of speech. It resumes from the folder --keep.
 """
@@ -15,7 +15,7 @@ import numpy as np
 
 import lmtool
 
-ROOT = Path(__file__).resolve().parent.parent
+ROOT = Path(__file__).resolve().parents[2]
 DRAWS, DRAW_SIZE = 20, 100
 WHISPER, WHISPER_BEAM = "openai/whisper-tiny", 8
 AS_LIBRISPEECH = lmtool.WordRules(
