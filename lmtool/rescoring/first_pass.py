@@ -59,8 +59,9 @@ class FirstPass:
 
     @property
     def is_order_trusted(self) -> bool:
-        """Whether the order of a list outranks its scores where the two disagree."""
-        return self.lists.format not in _UNRANKED_FORMATS
+        """Whether the order of a list outranks its scores where the two disagree. It does not if
+        the user has said what the scores mean."""
+        return self.lists.format not in _UNRANKED_FORMATS and not self.lists.lower_is_better
 
 
 def log_ranks(lists: NbestLists) -> Scores:
