@@ -8,7 +8,8 @@ from typing import Literal
 from lmtool.errors import InputError, OptionError
 from lmtool.files import FilePath
 from lmtool.text.format import SPACE_TOKEN, TextFormat
-from lmtool.text.normalise import Normaliser
+from lmtool.text.normalise import DottedLowerCase, Normaliser
+from lmtool.text.vocabulary import Vocabulary
 
 _FORMAT_VERSION = 2
 _VERSION_1_NORMALISING = {"unicode_form", "case", "strip_punctuation", "zero_digits", "alphabet"}
@@ -37,6 +38,17 @@ class ModelSettings:
 
     def with_text_files(self, *paths: FilePath) -> "ModelSettings":
         return replace(self, text_files=self.text_files + paths)
+
+    def as_built(self, vocabulary: Vocabulary) -> "ModelSettings":
+        """A file does not say which lower case it was built with, but its words do."""
+        normaliser = self.text_format.normaliser
+        dotted_i = "i\u0307" if self.text_format.unit == "word" else " \u0307 "
+        if normaliser.case != "lower" or dotted_i.encode() not in vocabulary.spellings:
+            return self
+        if self.text_format.unit == "char" and normaliser.unicode_form in ("NFD", "NFKD"):
+            return self  # The dot may be any letter's.
+        dotted = DottedLowerCase(**asdict(normaliser))
+        return replace(self, text_format=replace(self.text_format, normaliser=dotted))
 
     def with_unit(
         self, unit: Literal["word", "char"] | None, vocabulary: Container[str]

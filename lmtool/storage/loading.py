@@ -119,7 +119,7 @@ def _load(
     for deviation, occurrences in deviations.items():
         if deviation.fix:
             note(f"{source.name}: {deviation.finding(occurrences)}; {deviation.fix}.")
-    settings = model.settings.with_unit(unit, model.vocabulary)
+    settings = model.settings.as_built(model.vocabulary).with_unit(unit, model.vocabulary)
     model.settings = replace(settings, model_files=(Path(source.name).absolute(),))
     return model
 

@@ -90,7 +90,7 @@ class Normaliser:
         if self.unicode_form:
             text = unicodedata.normalize(self.unicode_form, text)
         if self.case:
-            text = _CASES[self.case](text)
+            text = self._change_case(text)
         if self.strip_punctuation:
             text = _OUTER_APOSTROPHE.sub(" ", _without_punctuation(text))
         if self.zero_digits:
@@ -98,6 +98,21 @@ class Normaliser:
         if self.alphabet:
             text = _outside_alphabet(self.alphabet).sub("", text)
         return text
+
+    def _change_case(self, text: str) -> str:
+        return _CASES[self.case or "lower"](text)
+
+
+class DottedLowerCase(Normaliser):
+    """For a model from when lower case turned İ into i and a combining dot, as its words are."""
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Normaliser) and asdict(self) == asdict(other)
+
+    __hash__ = Normaliser.__hash__
+
+    def _change_case(self, text: str) -> str:
+        return text.lower()
 
 
 def rewrite_between_symbols(text: str, rewrite: Callable[[str], str]) -> str:
