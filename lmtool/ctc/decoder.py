@@ -20,6 +20,7 @@ from lmtool.ctc.search_weights import weights_for_decoder
 from lmtool.ctc.tokens import Tokens, TokenSet
 from lmtool.ctc.utterance_batches import cut, map_batches, search_batch
 from lmtool.errors import OptionError
+from lmtool.files import FilePath
 from lmtool.kernels import Ints
 from lmtool.model.protocol import LanguageModel
 from lmtool.rescoring.weights import Weights
@@ -55,7 +56,7 @@ class CtcDecoder:
     Args:
         tokens: A file such as vocab.json, the tokens in the order of the columns, or `{token: id}`.
         model: A model from `load_model`, or a mixture.
-        weights: From `tune`, or some of them by name, such as `{"lm": 0.5, "words": 1.5}`.
+        weights: From `tune`, or their file, or some by name, such as `{"lm": 0.5, "words": 1.5}`.
         beam: The most hypotheses that are kept. The other limits of the search grow with it.
         nbest: The most hypotheses that are returned.
         hotwords: Words and phrases to favour: a file, a list, or a mapping to their factors.
@@ -69,7 +70,7 @@ class CtcDecoder:
         tokens: Tokens,
         model: LanguageModel | None = None,
         *,
-        weights: Weights | Mapping[str, float] | None = None,
+        weights: Weights | Mapping[str, float] | FilePath | None = None,
         beam: int = DEFAULT_BEAM,
         nbest: int = 1,
         hotwords: Hotwords | None = None,

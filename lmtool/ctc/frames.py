@@ -12,6 +12,7 @@ from lmtool.kernels import Array, Floats, Ints, Longs, kernel
 from lmtool.progress import note
 
 _SUM_TOLERANCE = 0.05
+_FRAMES_TO_SAMPLE = 100
 _PADDING_VALUES = (0.0, -100.0)
 """A frame with nothing but one of these is padding, as NeMo and Transformers write it."""
 
@@ -45,6 +46,7 @@ def normalise_frames(pieces: Sequence[Piece], tokens: TokenSet) -> Frames:
     starts = np.cumsum([0, *(len(piece.values) for piece in pieces)])
     if len(values) > 1 and values[0].min() >= 0:
         _note_if_unnormalised(values)
+        _note_if_costs(values)
     best_token = np.empty(len(values), np.int32)
     bad_row = _subtract_best(values, starts, tokens.blank_column, best_token)
     if bad_row != ABSENT:
@@ -61,6 +63,15 @@ def _note_if_unnormalised(values: Floats) -> None:
         note(
             "The emissions lie between 0 and 1, but some frames do not sum to one, so they are "
             "taken as logits. If they are probabilities, give their logarithms."
+        )
+
+
+def _note_if_costs(values: Floats) -> None:
+    sample = values[:_FRAMES_TO_SAMPLE]
+    if sample.min() >= 0 and np.all(np.abs(np.exp(-sample).sum(axis=1) - 1) < _SUM_TOLERANCE):
+        note(
+            "The emissions look like costs, which are negated log-probabilities, but they are "
+            "taken as logits. If they are costs, negate them."
         )
 
 

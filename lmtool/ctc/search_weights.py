@@ -1,10 +1,12 @@
 """The features that the search weighs, besides the recogniser's score, whose weight is one."""
 
+import os
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from lmtool.ctc.tokens import TokenSet
 from lmtool.errors import OptionError
+from lmtool.files import FilePath
 from lmtool.nbest.lists import RECOGNISER
 from lmtool.rescoring.list_features import WORDS
 from lmtool.rescoring.model_feature import OOVS
@@ -57,9 +59,10 @@ def search_weights(
     scale = weights.get(RECOGNISER, 1.0)
     if not scale > 0:
         raise OptionError(f"The recogniser's weight is {scale:g}. A search needs one above zero.")
-    own = {name: weights.get(name, 0.0) for name in (WORDS, SPELLING, LETTERS, HOTWORDS)}
-    own["lm"] = sum(weights.get(name, 0.0) for name in model_names)
+    # `lm` comes first, since a fault in it spreads to the defaults of others.
+    own = {"lm": sum(weights.get(name, 0.0) for name in model_names)}
     own["lm_oovs"] = sum(weights.get(name + OOVS, 0.0) for name in model_names)
+    own |= {name: weights.get(name, 0.0) for name in (WORDS, SPELLING, LETTERS, HOTWORDS)}
     if rules.unit == "char" or (rules.unit == "mixed" and not tokens.has_word_boundaries):
         own[LETTERS], own[WORDS] = own[LETTERS] + own[WORDS], 0.0  # `words` counts characters.
     for name, weight in own.items():
@@ -72,15 +75,22 @@ def search_weights(
 
 
 def weights_for_decoder(
-    weights: Weights | Mapping[str, float] | None, model: object | None, tokens: TokenSet
+    weights: Weights | Mapping[str, float] | FilePath | None, model: object | None, tokens: TokenSet
 ) -> SearchWeights:
+    if isinstance(weights, str | os.PathLike):
+        weights = Weights.load(weights)
     names = [] if model is None else ["lm"]
     given = weights.values if isinstance(weights, Weights) else weights or {}
     known = default_weights(names, {})
     if unknown := [name for name, weight in given.items() if weight and name not in known]:
+        remedy = "For a second pass, give a CtcSearch to lmtool.rescore."
+        if unknown[0] in ("alpha", "beta"):
+            remedy = "pyctcdecode's alpha is lm, and its beta is words."
+        elif unknown[0] == "lm":
+            remedy = "Give it the model too."
         raise OptionError(
             f"The decoder has no feature {unknown[0]!r} to weight. It has: {', '.join(known)}. "
-            "For a second pass, give a CtcSearch to lmtool.rescore."
+            + remedy
         )
     rules = weights.rules if isinstance(weights, Weights) else WordRules()
     return search_weights(default_weights(names, given), names, rules, tokens)

@@ -62,6 +62,11 @@ class TokenSet:
             names = read_token_names(tokens, encoding)
             added = tuple(added_token_names(tokens, len(names)))
             own = cls(tuple(names), source=source_name(tokens), added=added)
+        elif not isinstance(tokens, Iterable):
+            raise OptionError(
+                f"The tokens are a {type(tokens).__name__}. Give a file, a list or a mapping to "
+                "ids, and check the order of the arguments."
+            )
         else:
             listed = names_from_ids(tokens, None) if isinstance(tokens, Mapping) else tokens
             own = cls(tuple(listed))

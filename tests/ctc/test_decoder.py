@@ -319,3 +319,32 @@ def test_noise_and_wild_weights_still_give_a_result(seed, weights, beam, is_clos
     assert all(math.isfinite(score) for _, score in found.nbest)
     assert [word.word for word in found.words] == found.text.split()
     assert not is_closed or {*found.text.split()} <= {*model.vocabulary, "bab"}
+
+
+def test_weights_may_be_a_file(demo, model, arrays, decoder, tmp_path):
+    lmtool.Weights(WEIGHTS).save(tmp_path / "weights.json")
+    from_file = CtcDecoder(demo.tokens, model, weights=tmp_path / "weights.json", nbest=8)
+    assert from_file.decode(arrays[0]).nbest == decoder.decode(arrays[0]).nbest
+
+
+@pytest.mark.parametrize(
+    ("weights", "message"),
+    [({"lm": math.nan}, "weight of lm is nan"), ({"alpha": 0.5}, "alpha is lm")],
+)
+def test_a_faulty_weight_is_named(model, weights, message):
+    with pytest.raises(OptionError, match=message):
+        CtcDecoder(LETTERS, model, weights=weights)
+
+
+def test_a_model_in_place_of_the_tokens_is_refused(model):
+    with pytest.raises(OptionError, match="order of the arguments"):
+        CtcDecoder(model, LETTERS)
+
+
+def test_negated_log_probabilities_are_noted(caplog):
+    probs = np.random.default_rng(0).dirichlet(np.ones(len(LETTERS)), 9)
+    for emissions in (probs, np.log(probs), np.log(probs) + 50):
+        CtcDecoder(LETTERS).decode(emissions)
+    assert "costs" not in caplog.text
+    CtcDecoder(LETTERS).decode(-np.log(probs))
+    assert "look like costs" in caplog.text
