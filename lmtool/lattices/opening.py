@@ -33,7 +33,8 @@ def open_watched(path: Path, name: str) -> Iterator[WatchedInput]:
         yield WatchedInput(name, data[:_HEAD_BYTES], BytesIO(data), None, is_compressed=True)
     else:
         with open_input(path) as source:
-            yield WatchedInput(**vars(source) | {"name": name})
+            source.name = name
+            yield WatchedInput(**vars(source))
 
 
 def _small_gzip(path: Path) -> bytes | None:

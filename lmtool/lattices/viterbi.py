@@ -44,8 +44,8 @@ def weigh(
     origin = np.arange(arcs, dtype=np.int32)
     scores = ScoredGraph(lattice.graph, origin, np.empty(arcs), np.empty(nodes))
     path, backwards = Paths.with_room(nodes, 1), np.empty(nodes, np.int32)
-    weights = acoustic_weight, lm_weight, bonus
-    words = _weigh(lattice.arcs, *lattice.weights, *weights, scores, backwards, path)
+    weights = *lattice.weights, acoustic_weight, lm_weight
+    words = _weigh(lattice.arcs, *weights, bonus, scores, backwards, path)
     return Paths(path.words[:words], path.seconds[:words], path.scores), scores
 
 
