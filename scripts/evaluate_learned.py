@@ -38,7 +38,7 @@ def perplexity_change(old: lmtool.BackoffModel, new: lmtool.BackoffModel, test: 
 def rescored_errors(model: lmtool.BackoffModel, nbest: Path) -> lmtool.WordErrors:
     """On test-clean, with weights tuned on dev-clean."""
     dev, test = (lmtool.read_nbest(nbest / f"{name}-clean.tsv.gz") for name in ("dev", "test"))
-    weights = lmtool.tune(dev, model, nbest / "dev-clean.ref").weights
+    weights = lmtool.tune(dev, model, nbest / "dev-clean.ref", objective="errors").weights
     return lmtool.rescore(test, model, weights=weights).assess(nbest / "test-clean.ref").rescored
 
 

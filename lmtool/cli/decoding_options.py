@@ -10,6 +10,7 @@ from lmtool.ctc.options import (
     DEFAULT_NBEST,
     DecodingOptions,
 )
+from lmtool.lattices.options import DEFAULT_NBEST as DEFAULT_LATTICE_NBEST
 
 decoding_options = bundled(
     "decoding",
@@ -34,14 +35,14 @@ decoding_options = bundled(
         "--beam",
         type=click.IntRange(1),
         metavar="N",
-        help=f"Hypotheses that the search keeps.  [default: {DEFAULT_BEAM}]",
+        help=f"Hypotheses that the search keeps.  [default: {DEFAULT_BEAM}; 8 for Whisper]",
     ),
     click.option(
         "--nbest",
         type=click.IntRange(1),
         metavar="N",
         help="Hypotheses that the search lists for the second pass.  "
-        f"[default: {DEFAULT_NBEST} for emissions]",
+        f"[default: {DEFAULT_NBEST} for emissions, {DEFAULT_LATTICE_NBEST} for lattices]",
     ),
     click.option(
         "--hotwords",
@@ -59,10 +60,13 @@ decoding_options = bundled(
     click.option(
         "--asr",
         metavar="NAME_OR_FOLDER",
-        help="INPUT is audio, for this CTC or Whisper model of Hugging Face's.",
+        help="Run this CTC or Whisper model of transformers on INPUT, which is audio.",
     ),
     click.option("--language", metavar="CODE", help="The language, for Whisper or MMS."),
     click.option(
-        "--save-emissions", type=OUTPUT, metavar="OUT.npz", help="Keep what --asr works out."
+        "--save-emissions",
+        type=OUTPUT,
+        metavar="OUT.npz",
+        help="Save the emissions that --asr computes.",
     ),
 )

@@ -13,7 +13,7 @@ _SECTIONS = {
     "kaldi",
     "N-best lists": "ac-cost lm-cost manifest lower-is-better",
     "Lattices": "words old-lm lattice-beam",
-    "Emissions and audio": "blank beam language save-emissions closed-vocabulary",
+    "Emissions and audio": "blank beam language save-emissions",
     "Search": "nbest frame-seconds",
     "Neural LM": "neural-style neural-depth neural-precision neural-cache no-neural-cache device",
     "Reading files": "format ref-format hyp-format text-format ref-column hyp-column text-column "
@@ -23,6 +23,8 @@ _SECTIONS = {
     "alphabet ignore split-multiwords join-subwords",
     "General": "seed threads json help",
 }
+_OTHER_MEANINGS = {"info": "words"}
+"""By command: the flags that mean something else there, and so are not in their section."""
 
 
 class SectionedCommand(click.Command):
@@ -31,6 +33,8 @@ class SectionedCommand(click.Command):
         shown = {p: record for p in options if (record := p.get_help_record(ctx))}
         sections = _SECTIONS if len(shown) > _MAX_FLAGS_IN_ONE_LIST else {}
         section_of = {f"--{flag}": name for name in sections for flag in sections[name].split()}
+        for flag in _OTHER_MEANINGS.get(self.name or "", "").split():
+            section_of.pop(f"--{flag}", None)
         records: dict[str, list[tuple[str, str]]] = {name: [] for name in ("Options", *sections)}
         for parameter, record in shown.items():
             long_flag = next(flag for flag in parameter.opts if flag.startswith("--"))

@@ -33,7 +33,7 @@ class NeuralOptions(NamedTuple):
                     raise OptionError(f"{flag} is for a neural LM. Name one with --neural-lm.")
             return None
         if self.neural_cache and self.no_neural_cache:
-            raise OptionError("--neural-cache and --no-neural-cache are at odds. Give only one.")
+            raise OptionError("--neural-cache contradicts --no-neural-cache. Give only one.")
 
         from lmtool.neural.language_model import NeuralLM
 

@@ -19,8 +19,12 @@ if TYPE_CHECKING:
 @click.command("ppl", cls=Command)
 @click.argument("model_path", metavar="MODEL", type=INPUT)
 @click.argument("text", type=INPUT, default="-")
-@click.option("--per-sentence", is_flag=True, help="Also give each sentence's figures.")
-@click.option("--per-word", is_flag=True, help="Also give each sentence's and each word's.")
+@click.option(
+    "--per-sentence",
+    is_flag=True,
+    help="Also give each sentence's log10 probability, perplexity and OOVs.",
+)
+@click.option("--per-word", is_flag=True, help="As --per-sentence, and score each word too.")
 @click.option(
     "--mix",
     "mixed_paths",

@@ -72,5 +72,9 @@ def join_options(callback: Callback) -> Callback:
 
     return stacked(
         click.option("--join", is_flag=True, help="Score each recording whole, however it is cut."),
-        click.option("--join-by", metavar="REGEX", help="--join, by this part of each id."),
+        click.option(
+            "--join-by",
+            metavar="REGEX",
+            help="As --join. REGEX picks the recording out of each utterance id.",
+        ),
     )(with_join)

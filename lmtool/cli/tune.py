@@ -47,7 +47,9 @@ def command(
     objective: Literal["risk", "errors"],
     folds: int,
 ) -> None:
-    """Find the weights that make the fewest word errors on INPUT: what `rescore` or `decode` takes.
+    """Tune the weights of `rescore` or `decode` for word error rate.
+
+    INPUT is n-best lists, lattices, emissions or audio.
 
     The WER on the lists that were tuned on is optimistically biased. The cross-validated one is
     what to expect of similar lists, and the one to report if you have no test set.

@@ -35,7 +35,9 @@ _EDIT_COLOURS = {"S": "yellow", "D": "red", "I": "cyan"}
 @click.argument("hyp2", type=INPUT, required=False)
 @click.option("--format", type=TRANSCRIPT_FORMAT, metavar="NAME", help="Format of all files.")
 @ref_format_option
-@click.option("--hyp-format", type=TRANSCRIPT_FORMAT, metavar="NAME", help="That of HYP and HYP2.")
+@click.option(
+    "--hyp-format", type=TRANSCRIPT_FORMAT, metavar="NAME", help="Format of HYP and HYP2."
+)
 @ref_column_option
 @click.option(
     "--hyp-column",
@@ -55,7 +57,11 @@ _EDIT_COLOURS = {"S": "yellow", "D": "red", "I": "cyan"}
 @click.option("--alignments", is_flag=True, help="Show each utterance that has errors.")
 @click.option("--per-utterance", is_flag=True, help="Show the counts of each utterance.")
 @click.option("--per-speaker", is_flag=True, help="Show the counts of each speaker.")
-@click.option("--group-by", metavar="REGEX", help="Show counts by this part of the id.")
+@click.option(
+    "--group-by",
+    metavar="REGEX",
+    help="Show counts by group. REGEX picks the group out of each utterance id.",
+)
 @click.option(
     "--confusions",
     type=click.IntRange(0),

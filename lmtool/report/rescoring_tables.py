@@ -80,6 +80,6 @@ def comparison_table(comparison: "Comparison") -> TextTable:
 
 def comparison_caveats(comparison: "Comparison") -> Iterator[str]:
     if any(row.test.oovs for row in comparison.rows):
-        yield "Methods price unknown words differently: compare their perplexity without OOV."
+        yield "Methods give <unk> different probabilities: compare their perplexity without OOVs."
     if not all(row.is_distribution for row in comparison.rows):
         yield "* Its scores are not a distribution, so its perplexities cannot be compared."

@@ -32,7 +32,7 @@ class CacheModel(Feature):
 
     def score(self, hypotheses: Hypotheses) -> Scores:
         lists, tokens = hypotheses.lists, hypotheses.units
-        groups = group_names(lists.ids, self.pattern)
+        groups = group_names(lists.ids, self.pattern, "--cache-by")
         _note_useless_groups(groups)
         # From here on, each array has one entry for each distinct word of each utterance.
         pairs: list[tuple[Array, ...]] = [

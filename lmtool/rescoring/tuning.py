@@ -150,7 +150,7 @@ def _cross_validate(fitted: Fitted, folds: int) -> WordErrors:
     """The errors of what each list chooses under weights that were tuned without it."""
     ids, cache_by = fitted.features.lists.ids, fitted.features.group_by
     # Neighbours tend to share a speaker, so folds are runs of lists, or of whole groups.
-    groups = group_names(ids, cache_by) if cache_by else ids
+    groups = group_names(ids, cache_by, "--cache-by") if cache_by else ids
     groups = groups if len(set(groups)) >= folds else ids
     order = {name: position for position, name in enumerate(dict.fromkeys(groups))}
     fold_of_list = np.array([order[name] * folds // len(order) for name in groups])

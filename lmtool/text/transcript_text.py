@@ -31,14 +31,14 @@ class Layout(NamedTuple):
     id_column: str | None
 
 
-def words_only(blocks: Iterator[TextBlock], source: str, said: Layout) -> Iterator[TextBlock]:
+def words_only(blocks: Iterator[TextBlock], source: str, layout: Layout) -> Iterator[TextBlock]:
     """A line for each utterance if the layout is certain, and otherwise the blocks as they are."""
     if (first := next(blocks, None)) is None:
         return
     head = first.data[:_SAMPLED_BYTES].decode(errors="ignore").removesuffix("\n").split("\n")
-    format = said.format or _detect(head[:_SAMPLED_LINES], source, said)
-    if said.column and format not in _FORMATS_WITH_COLUMNS:
-        finding = f"there is no column {excerpt(said.column)}, as this is not a table"
+    format = layout.format or _detect(head[:_SAMPLED_LINES], source, layout)
+    if layout.column and format not in _FORMATS_WITH_COLUMNS:
+        finding = f"there is no column {excerpt(layout.column)}, as this is not a table"
         raise InputError(finding, "Check the header, or drop --text-column", source)
     blocks = chain([first], blocks)
     if format == "plain":
@@ -47,19 +47,19 @@ def words_only(blocks: Iterator[TextBlock], source: str, said: Layout) -> Iterat
     # A manifest may be larger than memory. The other formats need their whole file.
     if not (format == "jsonl" and _is_record(head[0])):
         blocks = iter([TextBlock(b"".join(block.data for block in blocks), 1)])
-    column = said.column
+    column = layout.column
     for data, first_line in blocks:
         if data.isspace():
             continue
         request = Request(
-            source, _lines(data), column=column, id_column=said.id_column, drops_ids=True
+            source, _lines(data), column=column, id_column=layout.id_column, drops_ids=True
         )
         try:
             texts = READERS[format](request)
         except InputError as error:
             error.line = error.line and error.line + first_line - 1
             raise
-        if first_line == 1 and not (said.format or said.column):
+        if first_line == 1 and not (layout.format or layout.column):
             part = f"its {excerpt(texts.column)}" if texts.column else "its speech"
             note(
                 f"{source} is in the format {format}, so only {part} was read. "
@@ -70,16 +70,16 @@ def words_only(blocks: Iterator[TextBlock], source: str, said: Layout) -> Iterat
         yield TextBlock(lines.encode(), first_line)
 
 
-def _detect(head: list[str], source: str, said: Layout) -> str:
-    format, is_certain = corpus_format(head, source, said.column)
+def _detect(head: list[str], source: str, layout: Layout) -> str:
+    format, is_certain = corpus_format(head, source, layout.column)
     if format == "plain" and sum(map(_is_record, head)) >= len(head) / 2:
         format, is_certain = "jsonl", False
-    if said.id_column and format not in _FORMATS_WITH_COLUMNS:
-        finding = f"there is no column {excerpt(said.id_column)}, as this is not a table"
+    if layout.id_column and format not in _FORMATS_WITH_COLUMNS:
+        finding = f"there is no column {excerpt(layout.id_column)}, as this is not a table"
         raise InputError(finding, "Check the header, or give --drop-ids for Kaldi's text", source)
-    if is_certain or said.id_column:
+    if is_certain or layout.id_column:
         return format
-    if not said.column:
+    if not layout.column:
         note(f"{source} seems to {_DOUBTS[format]}. --text-format plain ends this note.")
     return "plain"
 

@@ -9,7 +9,7 @@ from lmtool.wer.units import CHINESE_OR_JAPANESE, OTHER_UNSPACED, TAG, Unit, spl
 
 SUBWORD_MARK = re.compile(r"\u2581|@@(?: |$)|(?:^| )##")
 _MULTIWORD_JOINT = re.compile(r"(?<=[^\s_])_(?=[^\s_])")
-_SENTENCE_MARKS = '.,;:!?"\u2026\u201c\u201d'
+_SENTENCE_PUNCTUATION = '.,;:!?"\u2026\u201c\u201d'
 _RATE_NAMES = {"word": "WER", "char": "CER", "mixed": "MER"}
 
 
@@ -102,7 +102,7 @@ class WordRules:
         """Case, and punctuation around a token, count only if they do in the rest of the text."""
         normaliser = self._steps
         spell = str.casefold if normaliser.case or normaliser.preset else str
-        marks = _SENTENCE_MARKS if normaliser.strip_punctuation or normaliser.preset else ""
+        marks = _SENTENCE_PUNCTUATION if normaliser.strip_punctuation or normaliser.preset else ""
         ignored = set(map(spell, self.ignore))
 
         def without_tag(tag: re.Match[str]) -> str:

@@ -192,6 +192,7 @@ def test_weights_refuse_a_mismatch(shell, options, message):
         ("rescore nbest --weight am=1", "There is no feature 'am'"),
         ("rescore nbest --lm lm.arpa --lm other.arpa --mix-weights 0.6,0.6", "sum"),
         ("rescore nbest --group-by (", "not a regular expression"),
+        ("rescore nbest --cache-by (", "--cache-by '(' is not"),
         ("rescore nbest --group-by -", "does not match the id 'u1'"),
         ("rescore nbest --explain u11", "Try 'u1'"),
         ("rescore nbest --html out", "Give --ref"),

@@ -99,7 +99,7 @@ def test_no_cache_leaves_nothing_behind(run, write, tiny, tmp_path, monkeypatch)
     ("stray", "message"),
     [
         (["--neural-depth", 3], "Name one with --neural-lm"),
-        (["--neural-lm", "m", "--neural-cache", "c", "--no-neural-cache"], "at odds"),
+        (["--neural-lm", "m", "--neural-cache", "c", "--no-neural-cache"], "contradicts"),
     ],
 )
 def test_flags_that_would_do_nothing_are_refused(stray, message, run, write):

@@ -88,7 +88,7 @@ def _best_correction(
         latest = adapt(objective, latest, from_dev)
         best = better_on(check)
     if best is uncorrected:
-        note("Learning gained nothing on held-back text, so the model is modified Kneser-Ney.")
+        note("Learning gained nothing on held-out text, so the model is modified Kneser-Ney.")
         return None
     return objective.correction(best)
 
