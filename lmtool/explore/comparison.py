@@ -27,7 +27,7 @@ from lmtool.progress import logger, note, stage
 from lmtool.smoothing.registry import METHODS, Smoothing
 from lmtool.text.format import TextFormat
 from lmtool.text.selection import VocabularyOptions
-from lmtool.text.sources import Text, files_of, no_words_error, sentence_batches
+from lmtool.text.sources import Text, files_of, read_sentences
 from lmtool.text.vocabulary import FIRST_WORD, SENTENCE_END, SENTENCE_START, Vocabulary
 from lmtool.text.word_lists import read_word_list
 
@@ -67,7 +67,7 @@ def compare_models(
     smoothings = [each for at, each in enumerate(given) if each not in given[:at]]
     orders, shares = sorted(set(orders)), sorted(set(shares))
     _check_plan(smoothings, orders, shares, cutoffs)
-    bench = _Bench(_sentences(test), None if dev is None else _sentences(dev), cutoffs, wer)
+    bench = _Bench(read_sentences(test), None if dev is None else read_sentences(dev), cutoffs, wer)
     if shares != [1] and vocabulary and vocabulary.words is not None:
         # It is needed for each share, and may be a pipe.
         listed = read_word_list(vocabulary.words, text_format or TextFormat())
@@ -99,18 +99,11 @@ def _check_plan(
     make_recipe(orders[-1], smoothings[0], None, cutoffs)
 
 
-def _sentences(text: Text) -> list[str]:
-    sentences = [sentence for _, batch in sentence_batches(text) for sentence in batch]
-    if not sentences:
-        raise no_words_error(text)
-    return sentences
-
-
 def _leading_shares(text: Text, shares: list[float]) -> Iterator[tuple[float, Text]]:
     if shares == [1]:
         yield 1.0, text
         return
-    sentences = _sentences(text)
+    sentences = read_sentences(text)
     for share in shares:
         yield share, sentences[: max(round(share * len(sentences)), 1)]
 

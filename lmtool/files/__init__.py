@@ -2,11 +2,17 @@
 
 import glob
 import os
+from collections.abc import Iterable
 
 FilePath = str | os.PathLike[str]
 """A path, or "-" for stdin or stdout."""
 
 STANDARD_OUTPUT = ("-", "/dev/stdout", "/dev/fd/1")
+
+
+def listed_paths(paths: FilePath | Iterable[FilePath]) -> list[FilePath]:
+    """For an argument that takes one path or several."""
+    return [paths] if isinstance(paths, str | os.PathLike) else list(paths)
 
 
 def matching_files(pattern: str) -> list[str]:

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from lmtool.errors import InputError, OptionError, excerpt
-from lmtool.files import FilePath
+from lmtool.files import FilePath, listed_paths
 from lmtool.files.reading import source_name
 from lmtool.files.tables import MAX_TITLE_LINES, column_name
 from lmtool.nbest import espnet, kaldi, moses, native, nemo, pocketsphinx, ranked_ids, srilm
@@ -64,7 +64,7 @@ def read_nbest(
         hypothesis_column: In a table or JSON Lines, where its name does not tell.
         id_column: Likewise.
     """
-    given = [paths] if isinstance(paths, str | os.PathLike) else list(paths)
+    given = listed_paths(paths)
     if isinstance(paths, io.IOBase) or not all(isinstance(p, str | os.PathLike) for p in given):
         raise OptionError("Give the names of files. For lists in memory, use NbestLists.from_dict.")
     if format is not None and format not in FORMATS:

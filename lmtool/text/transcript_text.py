@@ -8,13 +8,13 @@ from typing import NamedTuple
 from lmtool.errors import InputError, excerpt
 from lmtool.files.reading import TextBlock
 from lmtool.progress import note
+from lmtool.transcripts.choices import FORMATS_WITH_COLUMNS
 from lmtool.transcripts.corpus_text import corpus_format
 from lmtool.transcripts.format_detection import READERS
 from lmtool.transcripts.request import Request
 
 _SAMPLED_BYTES = 1 << 16
 _SAMPLED_LINES = 100
-_FORMATS_WITH_COLUMNS = ("table", "jsonl")
 _DOUBTS = {
     "kaldi": "start with ids, which were read as words. Give --drop-ids",
     "jsonl": "hold JSON among other lines, and all was read as words. Remove those lines",
@@ -37,7 +37,7 @@ def words_only(blocks: Iterator[TextBlock], source: str, layout: Layout) -> Iter
         return
     head = first.data[:_SAMPLED_BYTES].decode(errors="ignore").removesuffix("\n").split("\n")
     format = layout.format or _detect(head[:_SAMPLED_LINES], source, layout)
-    if layout.column and format not in _FORMATS_WITH_COLUMNS:
+    if layout.column and format not in FORMATS_WITH_COLUMNS:
         finding = f"there is no column {excerpt(layout.column)}, as this is not a table"
         raise InputError(finding, "Check the header, or drop --text-column", source)
     blocks = chain([first], blocks)
@@ -74,7 +74,7 @@ def _detect(head: list[str], source: str, layout: Layout) -> str:
     format, is_certain = corpus_format(head, source, layout.column)
     if format == "plain" and sum(map(_is_record, head)) >= len(head) / 2:
         format, is_certain = "jsonl", False
-    if layout.id_column and format not in _FORMATS_WITH_COLUMNS:
+    if layout.id_column and format not in FORMATS_WITH_COLUMNS:
         finding = f"there is no column {excerpt(layout.id_column)}, as this is not a table"
         raise InputError(finding, "Check the header, or give --drop-ids for Kaldi's text", source)
     if is_certain or layout.id_column:

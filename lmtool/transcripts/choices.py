@@ -4,3 +4,4 @@ FORMATS = (
     *("kaldi", "trn", "plain", "table", "jsonl", "stm", "ctm", "srt", "vtt", "whisper", "mlf"),
     *("icefall", "fairseq", "numbered"),
 )
+FORMATS_WITH_COLUMNS = ("table", "jsonl")

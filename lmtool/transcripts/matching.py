@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from lmtool.progress import note
 from lmtool.transcripts.by_time import without_unscored, words_by_segment
+from lmtool.transcripts.choices import FORMATS_WITH_COLUMNS
 from lmtool.transcripts.columns import audio_stem
 from lmtool.transcripts.recordings import (
     WHOLE_FILE,
@@ -20,8 +21,6 @@ from lmtool.transcripts.utterances import Transcripts, list_ids
 
 Join = bool | str
 """True to score whole recordings, or the pattern that picks the recording out of each id."""
-
-_ROW_FORMATS = ("table", "jsonl")
 
 
 class Matched(NamedTuple):
@@ -75,7 +74,7 @@ def needs_joining(references: Transcripts, hypotheses: Transcripts) -> bool:
         return times[0] != times[1] or "ctm" in (references.format, hypotheses.format)
     timed = references if references.segments or references.format == "folder" else hypotheses
     other = hypotheses if timed is references else references
-    if timed.has_ids or timed.format in _ROW_FORMATS:
+    if timed.has_ids or timed.format in FORMATS_WITH_COLUMNS:
         # A line for each segment pairs in order, as does a manifest.
         return len(timed) != len(other) and (len(other) == 1 or len(_whole(timed)) == 1)
     return not other.has_ids or len(other) == 1

@@ -10,7 +10,7 @@ from lmtool.errors import InputError, OptionError, excerpt
 from lmtool.files import FilePath
 from lmtool.files.reading import source_name
 from lmtool.progress import note
-from lmtool.transcripts.choices import FORMATS
+from lmtool.transcripts.choices import FORMATS, FORMATS_WITH_COLUMNS
 from lmtool.transcripts.columns import FLAGS
 from lmtool.transcripts.folders import read_folder, recording_files
 from lmtool.transcripts.format_detection import READERS, evident_format
@@ -143,7 +143,7 @@ class Opener:
         if not request.lines:
             raise request.error("the file is empty", "Give a transcript for each utterance")
         format = texts.format or evident_format(request)
-        if request.column and format not in ("table", "jsonl"):
+        if request.column and format not in FORMATS_WITH_COLUMNS:
             finding = f"there is no column {excerpt(request.column)}, as this is not a table"
             raise request.error(finding, f"Check the header, or drop {FLAGS[side]}")
         if format is None:

@@ -3,9 +3,10 @@ from contextlib import suppress
 
 import pytest
 
-from lmtool import InputError, LmtoolError, read_transcripts, word_errors
+from lmtool import InputError, LmtoolError, TextFiles, read_transcripts, word_errors
+from lmtool.text.sources import read_sentences
 from lmtool.transcripts.choices import FORMATS
-from lmtool.transcripts.corpus_text import corpus_format, corpus_lines
+from lmtool.transcripts.corpus_text import corpus_format
 from lmtool.transcripts.format_detection import READERS
 from tests.transcripts.samples import SAMPLES, TEXTS
 
@@ -23,11 +24,10 @@ def test_each_sample_is_detected_and_holds_only_its_words(write, format, content
 
 
 @pytest.mark.parametrize(("format", "content"), SAMPLES)
-def test_each_sample_can_be_a_corpus(format, content):
-    lines = content.splitlines()
-    assert corpus_format(lines, "file")[0] == format
+def test_each_sample_can_be_a_corpus(write, format, content):
+    assert corpus_format(content.splitlines(), "file")[0] == format
     if format != "kaldi":
-        assert corpus_lines(lines, "file") == TEXTS
+        assert read_sentences(TextFiles(write("file", content), format=format)) == TEXTS
 
 
 @pytest.mark.parametrize(("format", "content"), SAMPLES)
