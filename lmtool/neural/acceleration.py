@@ -12,7 +12,7 @@ from transformers.pytorch_utils import Conv1D
 def has_fast_bfloat16(device: torch.device) -> bool:
     """Where bfloat16 is only emulated, it is slower than float32."""
     if device.type == "cuda":
-        return torch.cuda.get_device_capability(device) >= (8, 0)
+        return bool(torch.cuda.get_device_capability(device) >= (8, 0))
     has_instructions = getattr(torch.cpu, "_is_avx512_bf16_supported", lambda: False)
     return device.type == "cpu" and has_instructions()
 
@@ -32,7 +32,7 @@ def accelerate(network: Any, device: torch.device, *, in_bfloat16: bool) -> None
         _replace_layers(network, (nn.Linear, Conv1D), _PackedLinear)
 
 
-class _PackedLinear(nn.Module):
+class _PackedLinear(nn.Module):  # type: ignore[misc]
     """A linear layer whose weights are put in oneDNN's layout once, and not at every call."""
 
     def __init__(self, layer: Any) -> None:

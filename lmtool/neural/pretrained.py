@@ -138,7 +138,7 @@ def _check_weights(name: str, folder: Path) -> None:
     """An index or a configuration can name other files, which transformers would unpickle."""
     named = {_json_object(folder / "config.json").get("transformers_weights")} - {None}
     named |= {*_json_object(folder / f"{_WEIGHTS}.index.json").get("weight_map", {}).values()}
-    if not all(fnmatch(file, _SHARDS) for file in named) or not any(folder.glob(_SHARDS)):
+    if not all(fnmatch(str(file), _SHARDS) for file in named) or not any(folder.glob(_SHARDS)):
         raise InputError(
             f"its weights are not in {_WEIGHTS}, and pickled weights are not read",
             "If you trust it, load it in transformers and write a copy with save_pretrained",

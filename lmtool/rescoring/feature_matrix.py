@@ -19,7 +19,7 @@ from lmtool.rescoring.model_feature import OOVS, ModelFeature
 from lmtool.rescoring.scorers import NamedScorers
 from lmtool.rescoring.search_space import SearchSpace
 from lmtool.rescoring.word_bonus import default_word_bonus
-from lmtool.wer.word_rules import WordRules
+from lmtool.wer.word_rules import WordRules, as_rules
 
 _NOTABLE_OOV_RATE = 0.02
 
@@ -57,7 +57,7 @@ class FeatureSet:
             scorers = scorers.with_models(space.adapt(scorers.models))
         if isinstance(chosen_columns, str):
             chosen_columns = chosen_columns.replace(",", " ").split()
-        return cls(scorers, rules or WordRules(), cache_by, chosen_columns, weighted, space)
+        return cls(scorers, as_rules(rules), cache_by, chosen_columns, weighted, space)
 
     def draw_lists(self, lists: NbestLists | SearchSpace, given: Mapping[str, float]) -> NbestLists:
         """The lists themselves, or those of a search under the weights `given` and defaults."""
