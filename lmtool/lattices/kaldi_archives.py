@@ -14,8 +14,8 @@ from lmtool.lattices import binary_archive, text_archive
 from lmtool.lattices.fields import NOT_A_NUMBER
 from lmtool.lattices.kaldi_fst import Fst, to_lattice
 from lmtool.lattices.lattice import Lattice, Place
-from lmtool.lattices.opening import WatchedInput
 from lmtool.lattices.options import LatticeOptions
+from lmtool.lattices.watched_input import WatchedInput
 from lmtool.lattices.words import NO_WORD, Labels, WordList
 from lmtool.progress import note
 

@@ -17,11 +17,11 @@ from lmtool.lattices import recognising
 from lmtool.lattices.kaldi_archives import KaldiReader
 from lmtool.lattices.lattice import FirstPassWeights, Lattice, Place
 from lmtool.lattices.node_words import empty_graph
-from lmtool.lattices.opening import WatchedInput, open_watched
 from lmtool.lattices.options import LatticeOptions
 from lmtool.lattices.recognising import KALDI, KALDI_JOB, LATTICE_FORMATS, SLF, format_of_file
 from lmtool.lattices.slf import SlfReader
 from lmtool.lattices.sphinx import SphinxReader
+from lmtool.lattices.watched_input import WatchedInput, open_watched
 from lmtool.lattices.words import WordList
 from lmtool.nbest.document import natural_order
 from lmtool.progress import note

@@ -19,7 +19,7 @@ from lmtool.lattices.fields import (
 )
 from lmtool.lattices.kaldi_fst import FINAL, Fst
 from lmtool.lattices.lattice import Place, check_size
-from lmtool.lattices.opening import WatchedInput
+from lmtool.lattices.watched_input import WatchedInput
 from lmtool.text.word_table import SPACE, padded, word_end
 
 _EMPTY_LINE = re.compile(rb"\n[\x01-\x09\x0b- ]*\n")
