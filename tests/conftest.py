@@ -1,5 +1,6 @@
 import os
 import re
+import sys
 from contextlib import contextmanager
 from importlib.util import find_spec
 from pathlib import Path
@@ -47,24 +48,26 @@ def lacking(reason):
     pytest.skip(reason, allow_module_level=True)
 
 
-def wanted_package(error):
-    """The package whose absence `error` reports: itself, or by quoting a command's message."""
-    if isinstance(error, ModuleNotFoundError):
-        return error.name
-    extra = re.search(r"needs the '(kenlm|neural)' extra", str(error))
-    return extra and {"kenlm": "kenlm", "neural": "torch"}[extra[1]]
+def heed_missing_package(report):
+    """`report`, an exception or a command's output, may name a package that is not installed."""
+    __tracebackhide__ = True
+    if isinstance(report, ModuleNotFoundError):
+        package = report.name
+    else:
+        extra = re.search(r"needs the '(kenlm|neural)' extra", str(report))
+        package = extra and {"kenlm": "kenlm", "neural": "torch"}[extra[1]]
+    # A test may hide an installed package, by putting None in sys.modules.
+    if package in OPTIONAL_PACKAGES and package not in sys.modules and not find_spec(package):
+        lacking(f"{package} is not installed: {OPTIONAL_PACKAGES[package]}")
 
 
 @contextmanager
 def optional_imports():
-    """Turn the want of an optional package into a skip, if it is indeed not installed."""
     try:
         yield
     except Exception as error:
-        package = wanted_package(error.__cause__ or error)
-        if package not in OPTIONAL_PACKAGES or find_spec(package):
-            raise
-        lacking(f"{package} is not installed: {OPTIONAL_PACKAGES[package]}")
+        heed_missing_package(error.__cause__ or error)
+        raise
 
 
 class ModuleWithOptionalImports(pytest.Module):
@@ -129,6 +132,7 @@ def run():
 
     def invoke(*args, stdin=None, exit_code=0):
         result = CliRunner().invoke(cli, list(map(str, args)), input=stdin, catch_exceptions=False)
+        heed_missing_package(result.stderr)
         assert result.exit_code == exit_code, result.output
         return result
 
