@@ -2,8 +2,8 @@
 
 Usage: python -m benchmarks.neural NBEST [MODEL [LISTS [RUNS]]], with scripts/ on PYTHONPATH.
 
-Both sides get the same tokens and one thread, and loading is not timed. The peer gets no duplicates,
-batches sorted by length, and no key-value cache to fill.
+Both sides get the same tokens and one thread, and loading is not timed. The peer gets no
+duplicates, batches sorted by length, and no key-value cache to fill.
 """
 
 import sys
