@@ -43,7 +43,7 @@ def greedy_log_probs(frames: Frames, starts: Longs, tokens: TokenSet) -> Doubles
 def note_odd_tokens(best_tokens: Sequence[Ints], tokens: TokenSet) -> None:
     """In speech, the blank is the best token of more frames than any other is."""
     frames = np.bincount(np.concatenate(best_tokens), minlength=len(tokens))
-    commonest, shares = int(frames.argmax()), frames / max(frames.sum(), 1)
+    commonest, shares = int(frames.argmax()), frames / max(int(frames.sum()), 1)
     blank_share = shares[tokens.blank_column]
     if frames.sum() >= _MIN_FRAMES and shares[commonest] > 1 / 3 and blank_share < 0.02:
         note(

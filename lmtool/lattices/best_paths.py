@@ -57,7 +57,7 @@ class PathFinder:
                 break
             room = min(4 * room, limit)
         whole_paths = self._whole_paths[:found]
-        paths = Paths.with_room(self._tails.word_count.take(whole_paths).sum(), found)
+        paths = Paths.with_room(int(self._tails.word_count.take(whole_paths).sum()), found)
         _trace(
             self._tails.arc, self._tails.shorter, whole_paths, scores.origin, lattice.arcs, paths
         )

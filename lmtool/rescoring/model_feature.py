@@ -65,7 +65,7 @@ class ModelFeature(Feature):
             tokens = hypotheses.tokens.counts[rows].sum()
         else:
             tokens = (self.model.score_sentences(hypotheses.texts[rows]).tokens - 1).sum()
-        return float(oovs[rows].sum() / max(tokens, 1))
+        return float(oovs[rows].sum() / max(int(tokens), 1))
 
     def _score_blocks(self, model: TokenModel, hypotheses: Hypotheses) -> tuple[Scores, Scores]:
         log10_prob, oovs = np.empty((2, len(hypotheses)))

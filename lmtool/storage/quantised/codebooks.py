@@ -56,4 +56,5 @@ def _spread(distinct: Floats, count_before: Longs, cuts: int) -> Longs:
     weights = np.maximum(in_cell**_DENSITY_POWER, _EMPTY_CELL_WEIGHT)
     weight_before = np.append(0, np.cumsum(weights))
     shares = np.linspace(0, weight_before[-1], cuts + 2)[1:-1]
-    return distinct.searchsorted(np.interp(shares, weight_before, edges).astype(np.float32))
+    boundaries = np.interp(shares, weight_before, edges).astype(np.float32)
+    return np.asarray(distinct.searchsorted(boundaries))
