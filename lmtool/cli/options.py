@@ -4,6 +4,7 @@ import functools
 import math
 import os
 from collections.abc import Callable, Iterator
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -38,6 +39,8 @@ class Command(SectionedCommand):
         inputs, outputs = list(self._paths(ctx, INPUT)), list(self._paths(ctx, OUTPUT))
         if set(outputs) & set(STANDARD_OUTPUT) and ctx.params.get("as_json"):
             raise OptionError("--json and an output both want standard output. Name a file.")
+        if ctx.params.get("output_format") == "srt":  # Subtitles may go to a folder.
+            outputs = [path for path in outputs if not Path(path).is_dir()]
         check_outputs(outputs, inputs)
         return super().invoke(ctx)
 

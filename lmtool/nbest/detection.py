@@ -50,7 +50,9 @@ def _line_format(document: Document, sample: list[str]) -> str:
             "Write `id score words...`, or a header with id, score and text, or give --format. "
             "If these are references, give them with --ref"
         )
-        if kaldi.has_ranked_keys(sample):
+        if sample[0].startswith(("VERSION=", "UTTERANCE=")):
+            remedy = "For lattices, give --format slf; in Python, use lmtool.read_lattices"
+        elif kaldi.has_ranked_keys(sample):
             remedy += "; if they are Kaldi's lists, give their --ac-cost and --lm-cost"
         finding = f"{excerpt(sample[0])} is in no known n-best format"
         raise InputError(finding, remedy, document.source, next(document.filled_lines())[0])

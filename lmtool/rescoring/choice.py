@@ -140,7 +140,8 @@ class Rescoring:
 
     def write_transcripts(self, path: FilePath, format: str = "kaldi") -> None:
         """Write `transcript_lines`. For "srt", a folder gets a file for each recording."""
-        if format == "srt" and Path(path).is_dir():
+        is_new_folder = not (Path(path).suffix or Path(path).exists() or path == "-")
+        if format == "srt" and (Path(path).is_dir() or (is_new_folder and len(self.lists) > 1)):
             from lmtool.rescoring.list_output import write_subtitle_folder
 
             write_subtitle_folder(self, Path(path))

@@ -9,7 +9,7 @@ import numpy as np
 
 from lmtool.files import FilePath
 from lmtool.files.tables import write_csv
-from lmtool.files.writing import check_outputs, write_lines
+from lmtool.files.writing import check_outputs, reporting_write_errors, write_lines
 from lmtool.parallel import slices
 from lmtool.rescoring.choice import Rescoring
 from lmtool.rescoring.defaults import rounded
@@ -46,7 +46,10 @@ def write_reranked_lists(rescoring: Rescoring, path: FilePath) -> None:
 def write_subtitle_folder(rescoring: Rescoring, folder: Path) -> None:
     times = rescoring.lists.word_times
     paths = [folder / f"{_UNSAFE_IN_FILE_NAMES.sub('_', key)}.srt" for key in rescoring.best]
-    check_outputs(paths, rescoring.features.files)
+    if times:
+        with reporting_write_errors(folder):
+            folder.mkdir(exist_ok=True)
+    check_outputs(paths if times else [], rescoring.features.files)
     for path, entry, row in zip(paths, rescoring.best.items(), rescoring.chosen_rows, strict=True):
         spans = [times(int(row))] if times else None
         write_lines(path, transcript_lines(dict([entry]), "srt", spans))

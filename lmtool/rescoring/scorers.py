@@ -151,6 +151,6 @@ def _feature(name: str, scorer: object, is_zero_finite: bool) -> Feature:
     if callable(scorer):
         return FunctionFeature(scorer)
     raise OptionError(
-        f"{name} is a {type(scorer).__name__}, not a model, a Feature or a function. "
-        "Check the order of the arguments: the lists, then the models."
+        f"{name} is a {type(scorer).__module__}.{type(scorer).__name__}. After the lists, give a "
+        "model's path, a model from lmtool.load_scorer, a Feature or a function."
     )

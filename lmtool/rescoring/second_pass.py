@@ -54,7 +54,7 @@ def rescore(
         posterior_scale: What totals are multiplied by to give log posteriors.
         group_by: Another name for `cache_by`.
     """
-    lists, cache_by = checked_lists(lists), cache_by or group_by
+    lists, cache_by = checked_lists(lists, features), cache_by or group_by
     mix = () if mix_weights is None else tuple(map(float, mix_weights))
     if isinstance(weights, str | os.PathLike):
         weights = Weights.load(weights)
@@ -83,7 +83,11 @@ def rescore(
     return Rescoring(matrix, weights, mbr)
 
 
-def checked_lists(lists: object) -> NbestLists | SearchSpace:
+def checked_lists(lists: object, features: Collection[str] | None) -> NbestLists | SearchSpace:
+    if isinstance(lists, SearchSpace) and features is not None:
+        raise OptionError(
+            "--features picks columns of n-best lists, and a search has none. Drop it."
+        )
     if isinstance(lists, NbestLists | SearchSpace):
         return lists
     if isinstance(lists, Mapping):

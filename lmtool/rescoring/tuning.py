@@ -101,7 +101,7 @@ def tune(
         folds: Also cross-validate, in this many folds.
         seed: The seed of MERT's restarts and of the bootstrap.
     """
-    lists, space_class = checked_lists(lists), weight_space_for(objective)
+    lists, space_class = checked_lists(lists, features), weight_space_for(objective)
     if folds == 1 or folds < 0:
         raise OptionError(f"There cannot be {folds} folds. Give 2 or more, or 0 for none.")
     if references is None and (references := getattr(lists, "references", None)) is None:
