@@ -86,6 +86,7 @@ class _ProgressBar:
                 bars.BarColumn(),
                 bars.TaskProgressColumn(),
                 bars.TimeElapsedColumn(),
+                *([bars.TimeRemainingColumn()] if total else []),
                 console=console.Console(stderr=True),
                 transient=True,
                 redirect_stdout=sys.stdout.isatty(),
