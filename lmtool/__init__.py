@@ -8,4 +8,10 @@ import lazy_loader
 
 __version__ = "0.1.0"
 
-__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+_OTHER_SPELLINGS = {"Normalizer": "Normaliser", "recognize": "recognise"}
+
+_load, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+
+
+def __getattr__(name: str) -> object:
+    return _load(_OTHER_SPELLINGS.get(name, name))

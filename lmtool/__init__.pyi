@@ -99,3 +99,6 @@ from .wer.significance import wer_interval as wer_interval
 from .wer.word_rules import WordRules as WordRules
 
 __version__: str
+
+Normalizer = Normaliser
+recognize = recognise

@@ -25,7 +25,7 @@ from lmtool.model.arrays import Level
 from lmtool.model.backoff import BackoffModel
 from lmtool.model.protocol import LOG10_ZERO, MAX_LOG10_ZERO
 from lmtool.progress import note, stage
-from lmtool.text.normalise import Normaliser
+from lmtool.text.normalise import Normaliser, accepting_ize
 from lmtool.text.sources import Text, files_of
 from lmtool.text.vocabulary import FIRST_WORD, SENTENCE_END, Vocabulary
 from lmtool.trie import find_ngrams
@@ -72,6 +72,7 @@ class Boosted:
         return f"<Boosted: {len(self.phrases):,} phrases with {new:,} new words, in {self.model}>"
 
 
+@accepting_ize
 def boost_model(
     model: BackoffModel,
     phrases: Text | Mapping[str, float],

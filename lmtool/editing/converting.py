@@ -15,12 +15,14 @@ from lmtool.model.arguments import require_model
 from lmtool.model.arrays import Level, drop_ngrams
 from lmtool.model.backoff import BackoffModel
 from lmtool.progress import note
+from lmtool.text.normalise import accepting_ize
 from lmtool.text.selection import VocabularyOptions
 from lmtool.text.sources import TextFiles, files_of
 from lmtool.text.vocabulary import FIRST_WORD, UNKNOWN, UNKNOWN_SPELLINGS, Vocabulary
 from lmtool.text.word_lists import read_word_list
 
 
+@accepting_ize
 def convert_model(
     model: BackoffModel,
     *,

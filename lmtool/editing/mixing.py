@@ -21,7 +21,7 @@ from lmtool.model.protocol import MAX_LOG10_ZERO
 from lmtool.model.sentence_totals import sum_by_line
 from lmtool.model.token_model import TokenModel
 from lmtool.progress import note
-from lmtool.text.normalise import Normaliser
+from lmtool.text.normalise import Normaliser, accepting_ize
 from lmtool.text.sources import Text, files_of
 from lmtool.text.vocabulary import SENTENCE_START, UNKNOWN
 
@@ -87,6 +87,7 @@ class Mixed:
         }
 
 
+@accepting_ize
 def fit_mixture(
     models: Iterable[TokenModel], dev: Text, *, normaliser: Normaliser | None = None
 ) -> Mixture:
@@ -97,6 +98,7 @@ def fit_mixture(
     )
 
 
+@accepting_ize
 def mix_models(
     models: Iterable[BackoffModel],
     *,

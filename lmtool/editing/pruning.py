@@ -14,7 +14,7 @@ from lmtool.kernels import Ints
 from lmtool.model.arguments import require_model
 from lmtool.model.backoff import BackoffModel
 from lmtool.progress import note, stage
-from lmtool.text.normalise import Normaliser
+from lmtool.text.normalise import Normaliser, accepting_ize
 from lmtool.text.sources import Text, files_of
 
 _TEXT_WEIGHT = 0.4
@@ -29,6 +29,7 @@ _REFITS_PER_ROUND = 2
 _FINAL_REFITS = 5
 
 
+@accepting_ize
 def prune_model(
     model: BackoffModel,
     *,

@@ -18,7 +18,7 @@ from lmtool.model.perplexity import Perplexity
 from lmtool.model.protocol import SentenceScores
 from lmtool.model.token_model import TokenModel
 from lmtool.progress import note
-from lmtool.text.normalise import Normaliser
+from lmtool.text.normalise import Normaliser, accepting_ize
 from lmtool.text.sources import Text, no_words_error, sentence_batches
 from lmtool.text.vocabulary import FIRST_WORD
 
@@ -56,6 +56,7 @@ class Identification:
         return {"best": self.best, "margin": self.margin, "ranking": ranking}
 
 
+@accepting_ize
 def identify(
     models: Mapping[str, TokenModel], text: Text, *, normaliser: Normaliser | None = None
 ) -> Identification:
@@ -69,6 +70,7 @@ def identify(
     return _ranked(totals, log10_probs)
 
 
+@accepting_ize
 def identify_lines(
     models: Mapping[str, TokenModel], text: Text, *, normaliser: Normaliser | None = None
 ) -> Iterator[tuple[int, str, Identification]]:

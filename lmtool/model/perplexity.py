@@ -17,7 +17,7 @@ from lmtool.model.token_scores import TokenScores
 from lmtool.parallel import map_blocks, slices
 from lmtool.progress import note
 from lmtool.text.format import character_model_advice, look_alike_warning
-from lmtool.text.normalise import Normaliser
+from lmtool.text.normalise import Normaliser, accepting_ize
 from lmtool.text.sources import Text, no_words_error, sentence_batches, text_name
 
 _SUSPICIOUS_OOV_RATE = 0.5
@@ -104,6 +104,7 @@ class ScoredBlock(NamedTuple):
         return log10_probs, list(map(_perplexity, log10_probs, self.scores.tokens.tolist()))
 
 
+@accepting_ize
 def perplexity(
     model: LanguageModel, text: Text, *, normaliser: Normaliser | None = None
 ) -> Perplexity:
@@ -115,6 +116,7 @@ def perplexity(
     return sum((Perplexity.from_scores(block.scores) for block in blocks), Perplexity())
 
 
+@accepting_ize
 def sentence_perplexities(
     model: LanguageModel, text: Text, *, normaliser: Normaliser | None = None
 ) -> Iterator[tuple[int, str, Perplexity]]:

@@ -210,6 +210,9 @@ class TokenModel(ABC):
             return self.tokenise([sentence.replace("\n", " ") for sentence in sentences])
         return result
 
+    def tokenize(self, sentences: Sequence[str]) -> TokenisedLines:
+        return self.tokenise(sentences)
+
     def _score_block(self, sentences: Sequence[str]) -> SentenceScores:
         _, tokens, line_start = self.tokenise(sentences)
         return sum_by_line(tokens, line_start, self._score_ids(tokens)[0], self.is_closed)

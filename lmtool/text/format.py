@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Literal
 
 from lmtool.errors import InputError, OptionError
-from lmtool.text.normalise import SYMBOL, Normaliser
+from lmtool.text.normalise import SYMBOL, Normaliser, accepting_ize
 
 if TYPE_CHECKING:
     from lmtool.text.vocabulary import Vocabulary
@@ -23,6 +23,7 @@ _UNSPACED_SCRIPT = (
 _SAMPLED_TOKENS = 2000
 
 
+@accepting_ize
 @dataclass(frozen=True, kw_only=True)
 class TextFormat:
     """How raw text becomes tokens.
@@ -47,6 +48,10 @@ class TextFormat:
             raise OptionError("Only a model of characters can drop spaces. Add --unit char.")
         if self.space_token is not None and not WORD.fullmatch(self.space_token):
             raise OptionError(f"The space token is {self.space_token!r}. Give one word, or None.")
+
+    @property
+    def normalizer(self) -> Normaliser:
+        return self.normaliser
 
     @property
     def is_plain(self) -> bool:

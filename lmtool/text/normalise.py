@@ -4,11 +4,13 @@ import re
 import unicodedata
 from collections.abc import Callable
 from dataclasses import asdict, dataclass
-from functools import cache, cached_property
-from typing import Literal
+from functools import cache, cached_property, wraps
+from typing import Any, Literal, TypeVar, cast
 
 from lmtool.errors import OptionError
 from lmtool.text.presets import PRESETS, lower_case
+
+Target = TypeVar("Target", bound=Callable[..., Any])
 
 UnicodeForm = Literal["NFC", "NFD", "NFKC", "NFKD"]
 
@@ -113,6 +115,24 @@ class DottedLowerCase(Normaliser):
 
     def _change_case(self, text: str) -> str:
         return text.lower()
+
+
+def accepting_ize(target: Target) -> Target:
+    """Let a function or a class take `normalizer=` for `normaliser=`, and so for `renormalize=`."""
+    if isinstance(target, type):
+        target.__init__ = accepting_ize(target.__init__)  # type: ignore[misc]
+        return target
+
+    @wraps(target)
+    def respelt(*arguments: Any, **keywords: Any) -> Any:
+        for given, own in ("normalizer", "normaliser"), ("renormalize", "renormalise"):
+            if given in keywords:
+                if own in keywords:
+                    raise OptionError(f"`{given}` and `{own}` are the same option. Give only one.")
+                keywords[own] = keywords.pop(given)
+        return target(*arguments, **keywords)
+
+    return cast(Target, respelt)
 
 
 def rewrite_between_symbols(text: str, rewrite: Callable[[str], str]) -> str:

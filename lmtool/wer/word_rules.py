@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass, field
 
 from lmtool.errors import OptionError
-from lmtool.text.normalise import SYMBOL, Normaliser
+from lmtool.text.normalise import SYMBOL, Normaliser, accepting_ize
 from lmtool.wer.units import CHINESE_OR_JAPANESE, OTHER_UNSPACED, TAG, Unit, split_units
 
 SUBWORD_MARK = re.compile(r"\u2581|@@(?: |$)|(?:^| )##")
@@ -13,6 +13,7 @@ _SENTENCE_PUNCTUATION = '.,;:!?"\u2026\u201c\u201d'
 _RATE_NAMES = {"word": "WER", "char": "CER", "mixed": "MER"}
 
 
+@accepting_ize
 @dataclass(frozen=True, kw_only=True)
 class WordRules:
     """Opt-in rewriting, in the order of these fields. The default only splits at white space.
@@ -47,6 +48,10 @@ class WordRules:
     def __repr__(self) -> str:
         changed = (f"{k}={v!r}" for k, v in vars(self).items() if v and v != "word")
         return f"WordRules({', '.join(changed)})"
+
+    @property
+    def normalizer(self) -> Normaliser:
+        return self.normaliser
 
     @property
     def rate_name(self) -> str:
@@ -97,6 +102,8 @@ class WordRules:
                 texts = [re.sub("|".join(fillers), " ", text) for text in texts]
         texts = split_units(texts, self.unit)
         return self._without_ignored(texts) if self.ignore and self.unit == "mixed" else texts
+
+    tokenize = tokenise
 
     def _without_ignored(self, texts: list[str]) -> list[str]:
         """Case, and punctuation around a token, count only if they do in the rest of the text."""
