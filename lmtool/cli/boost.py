@@ -61,5 +61,5 @@ def command(
     boosted = lmtool.boost_model(model, listed, factor=factor, normaliser=normaliser)
     output.write(boosted.model)
     change = ModelChange(model, boosted.model, sentences)
-    result = change.as_dict() | {"phrases": list(map(asdict, boosted.phrases))}
+    result = change.to_dict() | {"phrases": list(map(asdict, boosted.phrases))}
     print_result(result, [phrase_table(boosted.phrases), change_table(change)], as_json, output)

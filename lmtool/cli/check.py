@@ -36,6 +36,6 @@ def command(
     text = read.optional_text(kenlm)
     given = {} if tolerance is None else {"tolerance": tolerance}
     check = lmtool.check_model(model, kenlm_text=text, encoding=read.encoding, **given)
-    print_result(check.as_dict(), [TextTable(None, check.findings(), "<<")], as_json)
+    print_result(check.to_dict(), [TextTable(None, check.findings(), "<<")], as_json)
     if not check.passed:
         raise click.exceptions.Exit(1)

@@ -81,4 +81,4 @@ def command(
     )
     lmtool.save_model(converted, out, format=output_format, quantise=quantise)
     change = ModelChange(model, converted)
-    print_result(change.as_dict(), [change_table(change)], as_json, [out])
+    print_result(change.to_dict(), [change_table(change)], as_json, [out])

@@ -48,7 +48,7 @@ def command(
             _print_lines(lmtool.identify_lines(models, files, normaliser=normaliser), as_json)
             return
         result = lmtool.identify(models, files, normaliser=normaliser)
-    print_result(result.as_dict(), [ranking_table(result)], as_json)
+    print_result(result.to_dict(), [ranking_table(result)], as_json)
     if not as_json:
         margin = "" if math.isnan(result.margin) else f", by a margin of {result.margin:.3f}"
         click.echo(f"Best: {printable(result.best)}{margin}.")
@@ -56,7 +56,7 @@ def command(
 
 def _print_lines(results: Iterator[tuple[int, str, lmtool.Identification]], as_json: bool) -> None:
     if as_json:
-        entries = [{"line": line, "text": text, **own.as_dict()} for line, text, own in results]
+        entries = [{"line": line, "text": text, **own.to_dict()} for line, text, own in results]
         print_json({"per_line": entries})
         return
     for number, (line, text, own) in enumerate(results):

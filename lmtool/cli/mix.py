@@ -55,4 +55,4 @@ def command(
     output.write(mixed.model)
     if output.is_empty:
         note("The merged model was not written. Give --arpa or --binary to keep it.")
-    print_result(mixed.as_dict(paths), [mix_table(mixed, paths, models)], as_json, output)
+    print_result(mixed.to_dict(paths), [mix_table(mixed, paths, models)], as_json, output)

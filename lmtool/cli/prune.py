@@ -68,4 +68,4 @@ def command(
     )
     output.write(pruned)
     change = ModelChange(model, pruned, sentences)
-    print_result(change.as_dict(), [change_table(change)], as_json, output)
+    print_result(change.to_dict(), [change_table(change)], as_json, output)

@@ -23,7 +23,7 @@ class ModelChange:
         self._models = before, after
         self._perplexities = [perplexity(model, dev) for model in self._models if dev]
 
-    def as_dict(self) -> dict[str, object]:
+    def to_dict(self) -> dict[str, object]:
         """The new model's metrics, with the old one's under "before"."""
         before, after = metrics = [model_size(model) for model in self._models]
         for own, result in zip(metrics, self._perplexities, strict=False):

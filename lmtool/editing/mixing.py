@@ -71,7 +71,7 @@ class Mixed:
         on_dev = f", dev perplexity {self.merged.perplexity:.2f}" if self.merged else ""
         return f"<Mixed with weights {weights}: {sum(self.model.ngram_counts):,} n-grams{on_dev}>"
 
-    def as_dict(self, names: Sequence[str] = ()) -> dict[str, object]:
+    def to_dict(self, names: Sequence[str] = ()) -> dict[str, object]:
         """What `lmtool mix --json` prints. Without `names`, the parts are numbered from 1."""
         weights = self.mixture.weights
         labels = names or range(1, len(weights) + 1)

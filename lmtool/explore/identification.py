@@ -46,7 +46,7 @@ class Identification:
         ranked = ", ".join(f"{name} {own.perplexity:.3f}" for name, own in self.ranking.items())
         return f"<Identification by perplexity: {ranked}>"
 
-    def as_dict(self) -> dict[str, object]:
+    def to_dict(self) -> dict[str, object]:
         """What `lmtool identify --json` prints."""
         names = "perplexity", "log10_prob", "tokens", "oovs", "zero_probs"
         ranking = [

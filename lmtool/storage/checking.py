@@ -95,7 +95,7 @@ class ModelCheck:
     def __str__(self) -> str:
         return "\n".join(f"{label:14}{finding}" for label, finding in self.findings())
 
-    def as_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> dict[str, Any]:
         """What `lmtool check --json` prints."""
         loaders = {n.lower(): {"loads": v.loads, **asdict(v)} for n, v in self.loaders.items()}
         return asdict(self) | {

@@ -81,7 +81,7 @@ def test_split(same):
 def test_check(same):
     same(
         ["check", "a.arpa", "--kenlm", TEST],
-        lambda: lmtool.check_model("a.arpa", kenlm_text=TEST).as_dict(),
+        lambda: lmtool.check_model("a.arpa", kenlm_text=TEST).to_dict(),
     )
 
 
@@ -89,7 +89,7 @@ def test_check(same):
 def test_mix(dev, same, models):
     def mix():
         mixed = lmtool.mix_models(models.values(), dev=dev)
-        return saved(mixed.model) | mixed.as_dict(list(models))
+        return saved(mixed.model) | mixed.to_dict(list(models))
 
     same(["mix", *models, "--arpa", "shell", *(["--dev", dev] if dev else [])], mix)
 
@@ -146,4 +146,4 @@ def test_generate(same, models):
 
 
 def test_identify(same, models):
-    same(["identify", *models, TEST], lambda: lmtool.identify(models, TEST).as_dict())
+    same(["identify", *models, TEST], lambda: lmtool.identify(models, TEST).to_dict())
