@@ -28,7 +28,7 @@ def block_lines(block: ScoredBlock) -> str:
     """A line for each sentence, and under it one for each of its tokens if those were scored."""
     sentences = map(_tidied, block.sentences)
     oovs = block.scores.oovs.tolist()
-    rows = zip(block.lines, *block.sentence_figures(), oovs, sentences, strict=True)
+    rows = zip(block.lines, *block.sentence_metrics(), oovs, sentences, strict=True)
     lines = map("%d\t%.4f\t%.2f\t%d\t%s\n".__mod__, rows)
     return "".join(map(str.__add__, lines, _word_lines(block.tokens)) if block.tokens else lines)
 

@@ -11,7 +11,6 @@ import click
 from lmtool import progress
 from lmtool.files import STANDARD_OUTPUT
 from lmtool.report.terminal_text import TextTable, json_value
-from lmtool.report.terminal_text import display_width as display_width
 from lmtool.report.terminal_text import printable as printable
 
 

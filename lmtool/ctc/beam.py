@@ -30,6 +30,8 @@ class Beam(NamedTuple):
     Attributes:
         parents: The prefixes as they were before this frame.
         offers: This frame's tokens, likeliest first.
+        candidates: The prefixes that can afford the latest token.
+        extenders: Those of them that can also afford its first letter.
         slots: A hash table of prefixes, whose size is a power of two.
     """
 
@@ -39,8 +41,8 @@ class Beam(NamedTuple):
     results: Array
     parents: Array
     offers: Array
-    hopeful: Ints
-    takers: Ints
+    candidates: Ints
+    extenders: Ints
     slots: Array
 
 

@@ -127,7 +127,7 @@ def _wait(beam: Beam, probs: Floats, row: int, blank: int, is_end: bool) -> floa
             prefix["token_mass"] *= probs[np.uint64(row), np.uint32(prefix["last_token"])]
         best = max(best, prefix["blank_mass"] + prefix["token_mass"])
         first_with(beam, _text_key(prefix), index)
-        beam.hopeful[index] = index
+        beam.candidates[index] = index
     return best
 
 
@@ -137,14 +137,16 @@ def _grow(
 ) -> float:
     """Each prefix takes each token that is likely enough. Returns the best mass."""
     status, prefixes = beam.status[0], beam.prefixes
-    count = hopefuls = status["prefixes"]
+    count = candidate_count = status["prefixes"]
     for offer in range(offers):
         prob, token = beam.offers[offer]["prob"], beam.offers[offer]["token"]
-        hopefuls, takers = _list_takers(graph, beam, hopefuls, token, best * min_ratio / prob)
-        if not hopefuls:
+        candidate_count, extender_count = _list_extenders(
+            graph, beam, candidate_count, token, best * min_ratio / prob
+        )
+        if not candidate_count:
             break
-        for place in range(takers):
-            index = np.uint32(beam.takers[place])
+        for place in range(extender_count):
+            index = np.uint32(beam.extenders[place])
             prefix, parent, new = prefixes[index], beam.parents[index], prefixes[np.uint32(count)]
             is_repeat = prefix["last_token"] == token
             mass = prob * (parent["blank_mass"] if is_repeat else parent["mass"])
@@ -168,22 +170,22 @@ def _grow(
 
 
 @inlined
-def _list_takers(
-    graph: Graph, beam: Beam, hopefuls: int, token: int, min_mass: float
+def _list_extenders(
+    graph: Graph, beam: Beam, candidate_count: int, token: int, min_mass: float
 ) -> tuple[int, int]:
     """Count and list, with no branch, who can afford a token, and who also its first letter.
 
     Tokens get less likely and the best gets better, so who cannot afford one is out of the frame.
     """
     letter = graph.token_letters[np.uint32(graph.token_start[token])]
-    left = takers = 0
-    for place in range(hopefuls):
-        index = np.uint32(beam.hopeful[place])
+    left = extender_count = 0
+    for place in range(candidate_count):
+        index = np.uint32(beam.candidates[place])
         mass, node = beam.parents[index]["mass"], beam.prefixes[index]["node"]
-        beam.hopeful[np.uint32(left)] = beam.takers[np.uint32(takers)] = index
+        beam.candidates[np.uint32(left)] = beam.extenders[np.uint32(extender_count)] = index
         left += mass > min_mass
-        takers += (mass * first_gain(graph.trie, node, letter) > min_mass) | (letter == END)
-    return left, takers
+        extender_count += (mass * first_gain(graph.trie, node, letter) > min_mass) | (letter == END)
+    return left, extender_count
 
 
 @inlined

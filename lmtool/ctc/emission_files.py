@@ -1,7 +1,6 @@
 """Reading emissions: .npz, safetensors, .npy, or a folder of them. Nothing is ever unpickled."""
 
 import json
-import os
 import zipfile
 import zlib
 from collections.abc import Iterable, Iterator
@@ -14,7 +13,7 @@ import numpy as np
 from lmtool.ctc.emissions import DESCRIPTION_KEY, FORMAT_VERSION, Emissions
 from lmtool.ctc.tokens import Tokens, TokenSet
 from lmtool.errors import InputError, OptionError, excerpt
-from lmtool.files import FilePath
+from lmtool.files import FilePath, listed_paths
 from lmtool.kernels import Array
 
 _SUFFIXES = (".npz", ".npy", ".safetensors")
@@ -51,7 +50,7 @@ def read_emissions(
         blank: A token or a column, if it is not found by its name or as an extra last column.
         frame_seconds: The time from one frame to the next, for word times.
     """
-    files = list(_expand([paths] if isinstance(paths, str | os.PathLike) else paths))
+    files = list(_expand(listed_paths(paths)))
     arrays: dict[str, Array] = {}
     origins: dict[str, Path] = {}
     saved: set[tuple[TokenSet, float | None]] = set()

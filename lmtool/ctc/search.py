@@ -60,8 +60,8 @@ class Search:
             results=np.zeros(utterances, RESULT),
             parents=np.empty(pruning.beam, PARENT),
             offers=np.empty(self._pruning.max_tokens + 1, OFFER),
-            hopeful=np.empty(pruning.beam, np.int32),
-            takers=np.empty(pruning.beam, np.int32),
+            candidates=np.empty(pruning.beam, np.int32),
+            extenders=np.empty(pruning.beam, np.int32),
             slots=np.zeros(1 << capacity.bit_length(), SLOT),
         )
         self._beam.status["marks"] = FIRST_MARK + 1

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from lmtool.errors import OptionError
-from lmtool.files import FilePath
+from lmtool.files import FilePath, listed_paths
 from lmtool.kernels import Doubles
 from lmtool.lattices.drawn_lists import DrawnLists
 from lmtool.lattices.lattice import Lattice
@@ -51,7 +51,7 @@ def read_lattices(
         encoding: For files that are not UTF-8.
         options: Kaldi's word table, the first-pass model, the depth of the lists and the beam.
     """
-    given = [paths] if isinstance(paths, str | os.PathLike) else list(paths)
+    given = listed_paths(paths)
     options = options or LatticeOptions()
     files = LatticeFiles(given, format, encoding, options)
     old_lm = load_scorer(options.old_lm, encoding=encoding) if options.old_lm else None
@@ -119,7 +119,9 @@ class Lattices(SearchSpace):
     ) -> NbestLists:
         """Each list has the recogniser's best path, and the best word sequences under `weights`."""
         if self._old_lm and not models:
-            raise OptionError("--old-lm takes the first-pass model out. Give its successor: --lm.")
+            raise OptionError(
+                "--old-lm subtracts the first-pass model. Give its replacement with --lm."
+            )
         words = self._files.words
         search = LatticeSearch(words, models, self._old_lm, weights, rules, self._options)
         unchanged = self.default_weights(())

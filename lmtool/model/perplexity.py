@@ -60,8 +60,8 @@ class Perplexity:
         )
 
     def __repr__(self) -> str:
-        figures = f"{self.perplexity:.3f} ({self.perplexity_without_oov:.3f} without OOVs)"
-        return f"<Perplexity {figures}: {self.tokens:,} tokens, {self.oovs:,} OOVs>"
+        metrics = f"{self.perplexity:.3f} ({self.perplexity_without_oov:.3f} without OOVs)"
+        return f"<Perplexity {metrics}: {self.tokens:,} tokens, {self.oovs:,} OOVs>"
 
     def __radd__(self, other: int) -> "Perplexity":
         """`sum` starts from 0."""
@@ -98,7 +98,7 @@ class ScoredBlock(NamedTuple):
     def of_sentence(self, index: int) -> Perplexity:
         return Perplexity.from_scores(self.scores, slice(index, index + 1))
 
-    def sentence_figures(self) -> tuple[list[float], list[float]]:
+    def sentence_metrics(self) -> tuple[list[float], list[float]]:
         """The `log10_prob` and `perplexity` of each sentence, without an object for each."""
         log10_probs = np.where(self.scores.zero_probs, -np.inf, self.scores.log10_prob).tolist()
         return log10_probs, list(map(_perplexity, log10_probs, self.scores.tokens.tolist()))
@@ -120,7 +120,7 @@ def perplexity(
 def sentence_perplexities(
     model: LanguageModel, text: Text, *, normaliser: Normaliser | None = None
 ) -> Iterator[tuple[int, str, Perplexity]]:
-    """Like `perplexity`, for each sentence: its line number, its text and its figures."""
+    """Like `perplexity`, for each sentence: its line number, its text and its metrics."""
     for block in scored_blocks(model, text, normaliser):
         for index, (line, sentence) in enumerate(zip(block.lines, block.sentences, strict=True)):
             yield line, sentence, block.of_sentence(index)

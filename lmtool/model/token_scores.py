@@ -38,8 +38,8 @@ class TokenScores(NamedTuple):
     def of_sentence(self, sentence: int) -> list[WordScore]:
         own, text = slice(*self.sentence_start[sentence : sentence + 2].tolist()), self.text.data
         return [
-            WordScore(str(text[start:end], "utf-8", "replace"), *figures)
-            for start, end, *figures in zip(*(a[own].tolist() for a in self[2:]), strict=True)
+            WordScore(str(text[start:end], "utf-8", "replace"), *metrics)
+            for start, end, *metrics in zip(*(a[own].tolist() for a in self[2:]), strict=True)
         ]
 
 

@@ -29,7 +29,7 @@ _MAX_PERPLEXITY_RATIO = 1e-5
 _LEGAL_DEVIATIONS = {
     Deviation.NO_UNKNOWN,
     Deviation.MISSING_SUFFIX,
-    Deviation.MARK_INSIDE,
+    Deviation.BOUNDARY_INSIDE,
     Deviation.GUESSED_UNKNOWN,
 }
 

@@ -37,8 +37,11 @@ class Deviation(Enum):
     REPEATED = "n-grams are repeated ({n})", "the first of each was kept"
     MISSING_PREFIX = "prefixes of n-grams are missing ({n})", "they were added, changing no score"
     MISSING_SUFFIX = "suffixes of n-grams are missing ({n})", "they were added, changing no score"
-    MARK_INSIDE = "n-grams reach across a sentence boundary ({n})", "they were left out, as unused"
-    RESPELLED_MARK = "the sentence boundaries are not spelled <s> and </s>", "they are now"
+    BOUNDARY_INSIDE = (
+        "n-grams reach across a sentence boundary ({n})",
+        "they were left out, as unused",
+    )
+    RESPELLED_BOUNDARY = "the sentence boundaries are not spelled <s> and </s>", "they are now"
     GUESSED_UNKNOWN = "the unknown word has an unusual spelling", "it was taken for <unk>"
     BOTH_UNKNOWNS = "both <unk> and <UNK> are listed", "they were read as one word, as in KenLM"
     DECIMAL_COMMA = "numbers have decimal commas", "they were read as points"

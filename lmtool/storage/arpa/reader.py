@@ -119,7 +119,7 @@ class _Reader:
             if is_unknown:
                 self._deviations[Deviation.GUESSED_UNKNOWN] += found not in (None, *candidates[:3])
             else:
-                self._deviations[Deviation.RESPELLED_MARK] += found not in (None, spellings[0])
+                self._deviations[Deviation.RESPELLED_BOUNDARY] += found not in (None, spellings[0])
             symbols.append(found or spellings[0])
         return symbols
 
@@ -133,7 +133,7 @@ class _Reader:
             is_unreachable = (words[1:] == SENTENCE_START).any(axis=0)
             is_unreachable |= (words[:-1] == SENTENCE_END).any(axis=0)
             if is_unreachable.any():
-                deviations[Deviation.MARK_INSIDE] = int(is_unreachable.sum())
+                deviations[Deviation.BOUNDARY_INSIDE] = int(is_unreachable.sum())
                 words, log10_prob = words[:, ~is_unreachable], log10_prob[~is_unreachable]
                 log10_backoff = log10_backoff[~is_unreachable[: len(log10_backoff)]]
             return assembler.batch(words, log10_prob, log10_backoff), listed, deviations
