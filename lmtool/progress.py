@@ -54,3 +54,16 @@ def each_note_once() -> Iterator[None]:
 def note(message: str) -> None:
     """Tell the user of something that was assumed, fixed or looks like a mistake."""
     logger.warning("%s", message)
+
+
+class NoteOnce:
+    """`note` for an object that is used again and again, as in tuning, and should not repeat."""
+
+    def __init__(self) -> None:
+        self._given: set[str] = set()
+
+    def __call__(self, message: str, topic: str | None = None) -> None:
+        """Messages with the same `topic` count as one."""
+        if (topic or message) not in self._given:
+            self._given.add(topic or message)
+            note(message)

@@ -3,7 +3,6 @@
 So the search needs no tokeniser, and any sequence of subwords that spells a word is that word.
 """
 
-import copy
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -15,7 +14,7 @@ from lmtool.ctc.tokens import TokenSet
 from lmtool.errors import OptionError, excerpt
 from lmtool.groups import ABSENT
 from lmtool.kernels import Flags, Ints
-from lmtool.model.token_model import TokenModel
+from lmtool.model.token_model import TokenModel, reading_as
 from lmtool.progress import note
 from lmtool.text.format import TextFormat
 from lmtool.text.normalise import Normaliser
@@ -102,7 +101,7 @@ def fit_model(model: TokenModel, tokens: TokenSet) -> TokenModel:
                 )
                 break
     coverage.check()
-    return model if coverage.text_format == own else _reading_as(model, coverage.text_format)
+    return reading_as(model, coverage.text_format)
 
 
 class _Coverage:
@@ -157,13 +156,6 @@ def _is_of_characters(model: TokenModel, tokens: TokenSet) -> bool:
     if any(model.vocabulary[word] != space_token for word in longer.tolist()):
         return False
     return space_token is not None or not tokens.has_word_boundaries or len(lengths) > 100
-
-
-def _reading_as(model: TokenModel, text_format: TextFormat) -> TokenModel:
-    fitted = copy.copy(model)
-    fitted.settings = replace(model.settings, text_format=text_format)
-    vars(fitted).pop("_is_plain", None)
-    return fitted
 
 
 def _code_points(text: str) -> Ints:

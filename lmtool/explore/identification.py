@@ -9,14 +9,13 @@ one more for the rest.
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
-from copy import copy
 from dataclasses import dataclass, replace
 
 from lmtool.errors import OptionError
 from lmtool.model.arguments import require_scorer
 from lmtool.model.perplexity import Perplexity
 from lmtool.model.protocol import SentenceScores
-from lmtool.model.token_model import TokenModel
+from lmtool.model.token_model import TokenModel, reading_as
 from lmtool.progress import note
 from lmtool.text.normalise import Normaliser, accepting_ize
 from lmtool.text.sources import Text, no_words_error, sentence_batches
@@ -126,12 +125,7 @@ def _with_one_alphabet(models: Mapping[str, TokenModel]) -> Mapping[str, TokenMo
 
 def _with_alphabet(model: TokenModel, alphabet: str | None) -> TokenModel:
     own = model.settings.text_format
-    text_format = replace(own, normaliser=replace(own.normaliser, alphabet=alphabet))
-    if text_format == own:
-        return model
-    model = copy(model)
-    model.settings = replace(model.settings, text_format=text_format)
-    return model
+    return reading_as(model, replace(own, normaliser=replace(own.normaliser, alphabet=alphabet)))
 
 
 def _check_comparable(models: Mapping[str, TokenModel]) -> None:

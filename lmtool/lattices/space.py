@@ -22,7 +22,7 @@ from lmtool.lattices.word_tokens import compared_tokens
 from lmtool.model.protocol import LanguageModel
 from lmtool.model.token_model import TokenModel
 from lmtool.nbest.lists import FIRST_PASS_LM, RECOGNISER, NbestLists
-from lmtool.progress import note, stage
+from lmtool.progress import NoteOnce, stage
 from lmtool.rescoring.hypotheses import Hypotheses
 from lmtool.rescoring.list_features import WORDS
 from lmtool.rescoring.model_feature import OOVS, ModelFeature
@@ -70,17 +70,19 @@ class Lattices(SearchSpace):
         self, files: LatticeFiles, old_lm: TokenModel | None, options: LatticeOptions
     ) -> None:
         self._files, self._old_lm, self._options = files, old_lm, options
-        self._notes: set[str] = set()
+        self._note_once = NoteOnce()
         self._count: int | None = None
         with closing(iter(files)) as lattices:
             first = next(lattices)
             if first.is_empty:
                 first = next((lattice for lattice in lattices if not lattice.is_empty), first)
         if options.words and len(files.names) == len(files):
-            self._note("--words was not used, as these lattices spell their words out.")
+            self._note_once("--words was not used, as these lattices spell their words out.")
         self.format = files.first_format or SLF
         if options.frame_seconds and self.format == SLF:
-            self._note("--frame-seconds was not used, as these lattices give times in seconds.")
+            self._note_once(
+                "--frame-seconds was not used, as these lattices give times in seconds."
+            )
         self.files = files.names + ((os.fspath(options.old_lm),) if options.old_lm else ())
         self._own_weights = first.weights
         self._has_lm_scores = bool(first.arcs.first_pass_lm.any())
@@ -135,10 +137,11 @@ class Lattices(SearchSpace):
             is_misranked = keeps_first_pass and search.beats_first_pass(found)
             drawn.add(lattice, found.first_pass, None if is_misranked else found.best)
             remarks.add(lattice, found)
-        self._note(*remarks.messages())
+        for message in remarks.messages():
+            self._note_once(message)
         first_texts = [drawn.texts[row] for row in drawn.starts[:-1]]
         if not _is_word_by_word(rules, first_texts):
-            self._note(
+            self._note_once(
                 "The text is rewritten across words, and lattices are searched word by word. "
                 "So the search is not exact, and the oracle is that of the lists drawn from them."
             )
@@ -153,7 +156,7 @@ class Lattices(SearchSpace):
                 units = references[key].split()
                 reference = np.array([ids.setdefault(unit, len(ids)) for unit in units], np.int32)
                 if (path := oracle_words(lattice, tokens.current(), reference)) is None:
-                    self._note(
+                    self._note_once(
                         f"{list_ids([key])} is too large for a true oracle. Its list's is used."
                     )
                 else:
@@ -191,18 +194,11 @@ class Lattices(SearchSpace):
     def _old_lm_scores(self, old_lm: TokenModel, lists: NbestLists) -> Doubles:
         scores = ModelFeature(old_lm).score(Hypotheses(lists, WordRules()))
         if scores[OOVS][lists.first_rows].sum() > 0.01 * len(lists):
-            self._note(
+            self._note_once(
                 "The first pass has words that --old-lm does not know. "
                 "Check that it is the model that the lattices were made with."
             )
         return scores[""]
-
-    def _note(self, *messages: str) -> None:
-        """Once, however often tuning searches."""
-        for message in messages:
-            if message not in self._notes:
-                self._notes.add(message)
-                note(message)
 
 
 def _is_word_by_word(rules: WordRules, texts: list[str]) -> bool:

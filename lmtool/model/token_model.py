@@ -5,6 +5,8 @@ from abc import ABC, abstractmethod
 from bisect import bisect_left
 from collections import deque
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from copy import copy
+from dataclasses import replace
 from functools import cached_property
 from itertools import accumulate, pairwise
 from typing import Any, cast
@@ -21,6 +23,7 @@ from lmtool.model.short_lines import LINE_END, MAX_SHORT_LINE_BYTES, step_throug
 from lmtool.model.stepping import Storage, bound_step, step_through, step_to_each_word
 from lmtool.model.token_scores import TokenScores, spelled_scores
 from lmtool.parallel import map_blocks, thread_count
+from lmtool.text.format import TextFormat
 from lmtool.text.tokenise import TokenisedLines, tokenise
 from lmtool.text.vocabulary import SENTENCE_END, SENTENCE_START, UNKNOWN, Vocabulary
 
@@ -216,6 +219,16 @@ class TokenModel(ABC):
     def _score_block(self, sentences: Sequence[str]) -> SentenceScores:
         _, tokens, line_start = self.tokenise(sentences)
         return sum_by_line(tokens, line_start, self._score_ids(tokens)[0], self.is_closed)
+
+
+def reading_as(model: TokenModel, text_format: TextFormat) -> TokenModel:
+    """The same n-grams, with another way from text to tokens."""
+    if text_format == model.settings.text_format:
+        return model
+    other = copy(model)
+    other.settings = replace(model.settings, text_format=text_format)
+    vars(other).pop("_rewrite", None)  # It is cached from the old format.
+    return other
 
 
 def checked_ids(tokens: Ints, vocabulary_size: int) -> Ints:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from lmtool.errors import InputError, OptionError, excerpt, import_extra
-from lmtool.files import FilePath
+from lmtool.files import FilePath, listed_paths
 from lmtool.kernels import Floats
 from lmtool.progress import note
 
@@ -34,7 +34,7 @@ def find_audio(paths: FilePath | Iterable[FilePath]) -> dict[str, Path]:
     Where names recur in the subfolders of one folder, its ids are the paths below it.
     """
     found: dict[str, Path] = {}
-    for given in [paths] if isinstance(paths, str | os.PathLike) else paths:
+    for given in listed_paths(paths):
         if not isinstance(given, str | os.PathLike):
             raise OptionError(f"Audio is given as paths, and this is a {type(given).__name__}.")
         for name, path in _named_files(Path(given)):

@@ -22,7 +22,7 @@ from lmtool.neural.pretrained import find_pretrained
 from lmtool.neural.score_cache import ScoreCache, WordLogProbs, default_folder
 from lmtool.neural.text_style import detect_style
 from lmtool.neural.word_mixture import mixed_log_probs, sentence_totals
-from lmtool.progress import note, stage
+from lmtool.progress import NoteOnce, stage
 from lmtool.rescoring.defaults import default_lm_weight
 from lmtool.rescoring.feature import Feature
 from lmtool.rescoring.hypotheses import Hypotheses
@@ -78,7 +78,7 @@ class NeuralLM(Feature):
         folder = Path(cache).expanduser() if cache and cache is not True else None
         self._cache = ScoreCache(default_folder() if cache is True else folder)
         self._known: dict[str, WordLogProbs] = {style: {} for style in STYLES}
-        self._notes: set[str] = set()
+        self._note_once = NoteOnce()
 
     def __repr__(self) -> str:
         return f"<NeuralLM: {self._files.name}, style {self._style}>"
@@ -153,12 +153,6 @@ class NeuralLM(Feature):
                         known |= batch
                         advance(_characters(batch))
         return [known[text] for text in texts]
-
-    def _note_once(self, message: str, topic: str | None = None) -> None:
-        """Tuning a search scores new hypotheses in every round."""
-        if (topic or message) not in self._notes:
-            self._notes.add(topic or message)
-            note(message)
 
 
 def _with_own_case(hypotheses: Hypotheses) -> list[str]:

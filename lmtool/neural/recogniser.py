@@ -54,7 +54,7 @@ def recognise(
                 model = find_pretrained(asr, _PURPOSE, [f"adapter.{language}.safetensors"])
             recogniser = CtcNetwork(model, choose_device(device), language)
         seconds = round(sum(file.seconds for file in files.values()))
-        with stage("Recognising seconds of audio", seconds) as advance:
+        with stage("Recognising audio (seconds)", seconds) as advance:
             return recogniser.recognise(files, _in_whole_steps(advance))
 
 
