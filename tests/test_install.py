@@ -118,7 +118,8 @@ def test_lattices_and_kenlm_binaries_need_no_extra(installed, write):
     lattice = write("u.slf", ON_NODES.replace("read", "reads").replace("fox", "poems"))
     scorer = ROOT / "tests/storage/scorers/english.scorer"
     assert installed("rescore", lattice).stdout == "u red poems\n"
-    assert installed("rescore", lattice, "--lm", scorer).stdout == "u reads poems\n"
+    rescored = installed("rescore", lattice, "--lm", scorer, "--lm-weight", 100)
+    assert rescored.stdout == "u reads poems\n"
 
 
 def all_but_notes(stderr):
