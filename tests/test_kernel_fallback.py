@@ -7,7 +7,6 @@ import sys
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-import kenlm
 import pytest
 
 import lmtool
@@ -120,6 +119,8 @@ def test_the_main_job_gives_the_same_bytes_both_ways(tmp_path):
     # The unchecked code against this process's, which CI checks the bounds of, and against KenLM.
     lmtool.build_file(DATA / "train.txt", arpa=tmp_path / "here.arpa")
     assert (tmp_path / "here.arpa").read_bytes() == linked["model.arpa"]
+    import kenlm
+
     theirs, sentences = (
         kenlm.Model(str(tmp_path / "here.arpa")),
         json.loads(linked["ppl"])["per_sentence"],

@@ -1,6 +1,6 @@
 """Rescore SLF lattices with lmtool and with plain Python over KenLM, and print a table.
 
-    python -m benchmarks.lattices MODEL.lmb KENLM_BINARY    # in scripts/
+    scripts/benchmark.py lattices MODEL.lmb KENLM_BINARY
 
 Both read every file and search it exactly. Loading the libraries and the model is not timed.
 """

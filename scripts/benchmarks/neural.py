@@ -1,6 +1,6 @@
 """Neural LM scoring against padded batches through transformers, on evenly spaced n-best lists.
 
-Usage: python -m benchmarks.neural NBEST [MODEL [LISTS [RUNS]]], with scripts/ on PYTHONPATH.
+    scripts/benchmark.py neural NBEST [MODEL [LISTS [RUNS]]]
 
 Both sides get the same tokens and one thread, and loading is not timed. The peer gets no
 duplicates, batches sorted by length, and no key-value cache to fill.

@@ -7,7 +7,6 @@ from functools import cache
 from itertools import product
 from pathlib import Path
 
-import kenlm
 from hypothesis import strategies as st
 
 import lmtool
@@ -100,6 +99,8 @@ def assert_sound(model):
         total = sum(arpa.prob(word, context) for word in arpa.words)
         assert math.isclose(total, 1, abs_tol=1e-5), context
     if model.order > 1:
+        import kenlm
+
         theirs = kenlm.Model(str(_SCRATCH))
         for ngram in arpa.entries:
             sentence = " ".join(word for word in ngram * 2 if word not in ("<s>", "</s>")) + " oov"

@@ -2,7 +2,6 @@
 
 import math
 
-import kenlm
 import pytest
 
 import lmtool
@@ -62,6 +61,8 @@ ngram 2=2
 
 def test_a_word_may_start_with_a_byte_order_mark(write, run):
     path = write("model.arpa", MARKED_WORD)
+    import kenlm
+
     model, theirs = lmtool.load_model(path), kenlm.Model(str(path))
     for sentence in ("red fox", "fox \ufeffred"):
         assert model.score(sentence) == pytest.approx(theirs.score(sentence))
@@ -71,6 +72,8 @@ def test_a_word_may_start_with_a_byte_order_mark(write, run):
 @pytest.mark.parametrize(("first", "second"), [("<unk>", "<UNK>"), ("<UNK>", "<unk>")])
 def test_two_spellings_of_the_unknown_word_are_one_as_in_kenlm(first, second, write, run, caplog):
     path = write("model.arpa", TWO_UNKNOWNS.format(first=first, second=second))
+    import kenlm
+
     model, theirs = lmtool.load_model(path), kenlm.Model(str(path))
     assert "both <unk> and <UNK>" in caplog.text
     for sentence in ("a <UNK>", "a zzz", "<unk> a", "zzz zzz a"):

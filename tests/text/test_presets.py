@@ -18,8 +18,9 @@ well-known ... ? ' been 's ½ ™ 你好""".split()  # noqa: SIM905
 
 
 @pytest.fixture(scope="module")
-def whisper():
+def whisper(require):
     """Run from its file, since importing the package takes many seconds."""
+    require(find_spec("transformers"), "transformers")
     package = Path(find_spec("transformers").origin).parent
     module = runpy.run_path(package / "models" / "whisper" / "english_normalizer.py")
     spellings = files("whisper_normalizer").joinpath("normalizers/english.json").read_text("utf-8")
