@@ -1,11 +1,13 @@
 """The `lmtool` command: finds the subcommand, and turns errors into one message and an exit."""
 
+import atexit
 import errno
 import gc
 import io
 import os
 import signal
 import sys
+from contextlib import suppress
 from importlib import import_module
 from typing import Any, NoReturn
 
@@ -104,6 +106,14 @@ def _terminate(signal_number: int, frame: object) -> NoReturn:
     raise SystemExit(128 + signal_number)
 
 
+def _skip_teardown() -> None:
+    """After a success, freeing each module and array would only add a twentieth to a short run."""
+    with suppress(OSError, AttributeError):  # Then Python ends as usual, and reports it.
+        sys.stdout.flush()
+        sys.stderr.flush()
+        os._exit(0)
+
+
 def main() -> None:
     # lmtool runs its own threads. BLAS's would spin beside them and make sums depend on the cores.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -116,7 +126,13 @@ def main() -> None:
         sys.stdin = io.TextIOWrapper(io.BytesIO())
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
+    # Registered first, so that it runs after the clean-ups that the command registers.
+    atexit.register(_skip_teardown)
     try:
         cli(prog_name="lmtool", windows_expand_args=False)
+    except BaseException as ending:
+        if not isinstance(ending, SystemExit) or ending.code:
+            atexit.unregister(_skip_teardown)
+        raise
     finally:
         gc.freeze()

@@ -111,7 +111,7 @@ def main() -> None:
     if "test-clean" in parts:
         lists = arguments.folder / "test-clean.tsv"
         lists.write_bytes(gzip.decompress((NBEST / "test-clean.tsv.gz").read_bytes()))
-        against_script("Rescore test-clean", lists, arguments, 11)
+        against_script("Rescore test-clean", lists, arguments, 25)
     for command in {"rescore", "tune"}.intersection(parts):
         if not large.with_suffix(".ref").exists():
             write_ten_times(small, large)
