@@ -51,14 +51,21 @@ def keep_code(symbol: str, code: bytes) -> bool:
     return False
 
 
+def user_cache_folder() -> Path | None:
+    users = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA")
+    try:
+        return Path(users or Path.home() / ".cache", "lmtool")
+    except RuntimeError:  # There is no home folder.
+        return None
+
+
 def _folders() -> Iterator[Path]:
     if chosen := os.environ.get("NUMBA_CACHE_DIR"):
         yield Path(chosen, "lmtool")
         return
     yield _PACKAGE / "__pycache__"
-    with suppress(RuntimeError):  # There may be no home folder.
-        users = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA")
-        yield Path(users or Path.home() / ".cache", "lmtool")
+    if users := user_cache_folder():
+        yield users
 
 
 def _describe(kernel: Definition, classes: list[type], seen: set[Definition]) -> Iterator[object]:

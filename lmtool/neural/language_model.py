@@ -14,12 +14,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lmtool.errors import OptionError
+from lmtool.kernels.caching import user_cache_folder
 from lmtool.model.protocol import WordScore
 from lmtool.nbest.lists import Scores
 from lmtool.neural.model_digest import model_digest
 from lmtool.neural.options import DEFAULT_DEPTH, PRECISIONS, STYLES
 from lmtool.neural.pretrained import find_pretrained
-from lmtool.neural.score_cache import ScoreCache, WordLogProbs, default_folder
+from lmtool.neural.score_cache import ScoreCache, WordLogProbs
 from lmtool.neural.text_style import detect_style
 from lmtool.neural.word_mixture import mixed_log_probs, sentence_totals
 from lmtool.progress import NoteOnce, stage
@@ -76,7 +77,7 @@ class NeuralLM(Feature):
         self._style, self._device, self._precision = style, device, precision
         self._files = find_pretrained(model, "A neural language model")
         folder = Path(cache).expanduser() if cache and cache is not True else None
-        self._cache = ScoreCache(default_folder() if cache is True else folder)
+        self._cache = ScoreCache(user_cache_folder() if cache is True else folder)
         self._known: dict[str, WordLogProbs] = {style: {} for style in STYLES}
         self._note_once = NoteOnce()
 

@@ -5,7 +5,6 @@ and no text. It is never needed: if it fails, the work goes on without it.
 """
 
 import hashlib
-import os
 import sqlite3
 from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager
@@ -79,14 +78,6 @@ class ScoreCache:
                 "Delete it if it is damaged, or choose another folder with --neural-cache."
             )
             self.path = None
-
-
-def default_folder() -> Path | None:
-    users = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA")
-    try:
-        return Path(users or Path.home() / ".cache", "lmtool")
-    except RuntimeError:  # There is no home folder.
-        return None
 
 
 def _connect(path: Path) -> sqlite3.Connection:
