@@ -27,7 +27,8 @@ def error_grid(rescoring: Rescoring, row_errors: Rows) -> ErrorGrid:
     lm_weights = {name: weights.pop(name) for name in features.scorers}
     is_lm_used = any(lm_weights.values())
     if not is_lm_used:
-        lm_weights = {name: features.default_weights()[name] for name in lm_weights}
+        defaults = features.default_weights()
+        lm_weights = {name: defaults[name] for name in lm_weights}
     lm_weight = sum(map(abs, lm_weights.values()))
     lm_totals = features.totals(lm_weights)
     bonus = weights.pop(WORDS)

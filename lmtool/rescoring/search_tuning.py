@@ -53,18 +53,17 @@ def tune_by_searching(
         return _Round(int(table.row_errors[chosen].sum()), weights, features, table)
 
     with stage("Tuning", 1 + _MAX_ROUNDS) as advance:
-        rounds = [search({}, notes=True)]
-        pool = rounds[0].features
+        first = search({}, notes=True)
+        pool = first.features
         for _ in range(_MAX_ROUNDS):
             advance(1)
             fitter = weight_space(pool, count_errors(pool))
             latest = search(fitter.fit())
             size, pool = pool.lists.row_count, _pooled(pool, latest.features)
-            rounds[1:] = [latest]
             if pool.lists.row_count <= size * (1 + _SETTLED_GROWTH):
                 break
         # The last fit has seen the most. It is kept unless the defaults or first pass beat it.
-        best = min(reversed(rounds), key=lambda found: found.errors)
+        best = min(latest, first, key=lambda found: found.errors)
         if best.errors > best.error_table.row_errors[best.features.lists.first_rows].sum():
             unweighted = dict.fromkeys(best.weights, 0.0) | space.default_weights(())
             best = min(best, search(unweighted), key=lambda found: found.errors)
