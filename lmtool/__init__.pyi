@@ -55,20 +55,20 @@ from .model.protocol import SentenceScores as SentenceScores
 from .model.protocol import WordScore as WordScore
 from .nbest.list_files import read_nbest as read_nbest
 from .nbest.lists import NbestLists as NbestLists
-from .neural.language_model import NeuralLM as NeuralLM
-from .neural.recogniser import recognise as recognise
+from .neural.asr.recogniser import recognise as recognise
+from .neural.lm.language_model import NeuralLM as NeuralLM
 from .parallel import set_threads as set_threads
 from .report.html import write_error_report as write_error_report
 from .report.html import write_rescoring_report as write_rescoring_report
 from .report.plots import plot_comparison as plot_comparison
 from .report.plots import plot_tuning_curve as plot_tuning_curve
-from .rescoring.assessment import Assessment as Assessment
 from .rescoring.choice import Rescoring as Rescoring
-from .rescoring.feature import Feature as Feature
-from .rescoring.hypotheses import Hypotheses as Hypotheses
+from .rescoring.diagnosis.assessment import Assessment as Assessment
+from .rescoring.features.feature import Feature as Feature
+from .rescoring.features.hypotheses import Hypotheses as Hypotheses
 from .rescoring.second_pass import rescore as rescore
-from .rescoring.tuning import Tuning as Tuning
-from .rescoring.tuning import tune as tune
+from .rescoring.tuning.tune import Tuning as Tuning
+from .rescoring.tuning.tune import tune as tune
 from .rescoring.weights import Weights as Weights
 from .smoothing.registry import Smoothing as Smoothing
 from .storage.checking import ModelCheck as ModelCheck
@@ -83,6 +83,7 @@ from .text.normalise import Normaliser as Normaliser
 from .text.selection import VocabularyOptions as VocabularyOptions
 from .text.sources import TextFiles as TextFiles
 from .text.splits import split_corpus as split_corpus
+from .text.word_rules import WordRules as WordRules
 from .transcripts.transcript_file import TranscriptFile as TranscriptFile
 from .transcripts.transcript_file import read_transcripts as read_transcripts
 from .transcripts.utterances import Transcripts as Transcripts
@@ -96,7 +97,6 @@ from .wer.sclite_markup import Sclite as Sclite
 from .wer.significance import SystemComparison as SystemComparison
 from .wer.significance import compare_systems as compare_systems
 from .wer.significance import wer_interval as wer_interval
-from .wer.word_rules import WordRules as WordRules
 
 __version__: str
 

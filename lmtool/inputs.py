@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, NamedTuple
 from lmtool.ctc.options import DecodingOptions
 from lmtool.errors import InputError, OptionError
 from lmtool.files import FilePath
+from lmtool.lattices.formats.lattice_detection import LATTICE_FORMATS, holds_lattices
 from lmtool.lattices.options import LatticeOptions
-from lmtool.lattices.recognising import LATTICE_FORMATS, holds_lattices
 from lmtool.nbest.list_files import read_nbest
 from lmtool.nbest.list_options import ListOptions
 from lmtool.nbest.lists import RECOGNISER, NbestLists
@@ -128,7 +128,7 @@ class InputFiles(NamedTuple):
 
 def _is_for_decoding(paths: Sequence[FilePath], options: DecodingOptions) -> bool:
     from lmtool.ctc.emission_files import is_emissions
-    from lmtool.neural.audio import is_audio
+    from lmtool.neural.asr.audio import is_audio
 
     return bool(options.asr or options.tokens) or any(is_emissions(p) or is_audio(p) for p in paths)
 

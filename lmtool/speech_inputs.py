@@ -13,7 +13,7 @@ from lmtool.errors import InputError, OptionError
 from lmtool.files import FilePath
 from lmtool.files.writing import check_outputs
 from lmtool.nbest.lists import NbestLists
-from lmtool.neural.audio import find_audio, is_audio
+from lmtool.neural.asr.audio import find_audio, is_audio
 from lmtool.progress import inform
 from lmtool.text.sources import TextFiles
 
@@ -64,7 +64,7 @@ def _read(paths: Sequence[FilePath], options: DecodingOptions, encoding: str | N
 def _recognise(
     paths: Sequence[FilePath], asr: str, options: DecodingOptions, device: str | None
 ) -> Emissions | NbestLists:
-    from lmtool.neural.recogniser import is_whisper, recognise
+    from lmtool.neural.asr.recogniser import is_whisper, recognise
 
     if options.tokens or options.blank or options.frame_seconds is not None:
         raise OptionError(

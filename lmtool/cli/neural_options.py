@@ -8,10 +8,10 @@ import click
 
 from lmtool.cli.options import bundled
 from lmtool.errors import OptionError
-from lmtool.neural.options import DEFAULT_DEPTH, PRECISIONS, STYLES
+from lmtool.neural.lm.options import DEFAULT_DEPTH, PRECISIONS, STYLES
 
 if TYPE_CHECKING:
-    from lmtool.neural.language_model import NeuralLM
+    from lmtool.neural.lm.language_model import NeuralLM
 
 
 class NeuralOptions(NamedTuple):
@@ -35,7 +35,7 @@ class NeuralOptions(NamedTuple):
         if self.neural_cache and self.no_neural_cache:
             raise OptionError("--neural-cache contradicts --no-neural-cache. Give only one.")
 
-        from lmtool.neural.language_model import NeuralLM
+        from lmtool.neural.lm.language_model import NeuralLM
 
         return NeuralLM(
             self.model,

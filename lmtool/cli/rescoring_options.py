@@ -33,13 +33,13 @@ from lmtool.cli.scoring_options import (
     word_rules_options,
 )
 from lmtool.errors import OptionError
-from lmtool.lattices.recognising import LATTICE_FORMATS
+from lmtool.lattices.formats.lattice_detection import LATTICE_FORMATS
 from lmtool.nbest.list_options import FORMATS, ListOptions
 from lmtool.transcripts.output import OUTPUT_FORMATS
 
 if TYPE_CHECKING:
     from lmtool.inputs import InputFiles
-    from lmtool.rescoring.scorers import Scorer
+    from lmtool.rescoring.features.scorers import Scorer
     from lmtool.storage.model_file import ModelFile
 
 
@@ -87,7 +87,7 @@ class SharedFlags(NamedTuple):
         return [ModelFile(path, self.encoding, self.lm_unit) for path in self.lm]
 
     def models(self, files: list[ModelFile] | None = None) -> dict[str, Scorer]:
-        from lmtool.rescoring.scorers import default_names
+        from lmtool.rescoring.features.scorers import default_names
 
         files = files or self.model_files()
         ngrams: dict[str, Scorer] = dict(zip(default_names(len(files)), files, strict=True))

@@ -10,7 +10,7 @@ from lmtool.kernels.intrinsics import GOLDEN_RATIO
 from lmtool.model.protocol import MAX_LOG10_ZERO
 from lmtool.model.stepping import Storage, state_hash, step
 from lmtool.model.token_model import TokenModel
-from lmtool.rescoring.model_feature import ZERO_PROB_LOG10
+from lmtool.rescoring.features.model_feature import ZERO_PROB_LOG10
 
 START = 0
 """The context at the start of a sentence."""

@@ -19,7 +19,7 @@ from lmtool.errors import OptionError
 from lmtool.groups import ABSENT, starts_from_sizes
 from lmtool.model.protocol import MAX_LOG10_ZERO
 from lmtool.model.token_model import TokenModel
-from lmtool.rescoring.model_feature import ZERO_PROB_LOG10
+from lmtool.rescoring.features.model_feature import ZERO_PROB_LOG10
 from lmtool.text.vocabulary import FIRST_WORD, UNKNOWN
 
 

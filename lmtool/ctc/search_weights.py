@@ -8,10 +8,10 @@ from lmtool.ctc.tokens import TokenSet
 from lmtool.errors import OptionError
 from lmtool.files import FilePath
 from lmtool.nbest.lists import RECOGNISER
-from lmtool.rescoring.list_features import WORDS
-from lmtool.rescoring.model_feature import OOVS
+from lmtool.rescoring.features.list_features import WORDS
+from lmtool.rescoring.features.model_feature import OOVS
 from lmtool.rescoring.weights import Weights
-from lmtool.wer.word_rules import WordRules
+from lmtool.text.word_rules import WordRules
 
 SPELLING, LETTERS, HOTWORDS = "spelling", "letters", "hotwords"
 

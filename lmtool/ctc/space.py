@@ -29,7 +29,7 @@ from lmtool.nbest.lists import RECOGNISER, NbestLists
 from lmtool.progress import note
 from lmtool.rescoring.search_space import SearchSpace
 from lmtool.text.sources import files_of
-from lmtool.wer.word_rules import WordRules
+from lmtool.text.word_rules import WordRules
 
 _COLUMNS = (RECOGNISER, SPELLING, LETTERS, HOTWORDS)
 _FORBIDDEN_LOG_PROB = -1000.0

@@ -8,7 +8,7 @@ from lmtool.files import FilePath
 from lmtool.files.tables import write_csv
 from lmtool.files.writing import check_outputs
 from lmtool.model.perplexity import Perplexity
-from lmtool.rescoring.assessment import Assessment
+from lmtool.rescoring.diagnosis.assessment import Assessment
 from lmtool.rescoring.weights import Weights
 
 

@@ -10,26 +10,26 @@ import numpy as np
 from lmtool.errors import OptionError
 from lmtool.files import FilePath, listed_paths
 from lmtool.kernels import Doubles
-from lmtool.lattices.drawn_lists import DrawnLists
+from lmtool.lattices.formats.lattice_detection import SLF
+from lmtool.lattices.formats.lattice_files import LatticeFiles
 from lmtool.lattices.lattice import Lattice
-from lmtool.lattices.lattice_files import LatticeFiles
-from lmtool.lattices.lattice_search import OLD_LM, LatticeSearch
 from lmtool.lattices.options import LatticeOptions
-from lmtool.lattices.oracle import oracle_words
-from lmtool.lattices.recognising import SLF
-from lmtool.lattices.remarks import Remarks
-from lmtool.lattices.word_tokens import compared_tokens
+from lmtool.lattices.search.drawn_lists import DrawnLists
+from lmtool.lattices.search.lattice_search import OLD_LM, LatticeSearch
+from lmtool.lattices.search.oracle import oracle_words
+from lmtool.lattices.search.search_notes import Remarks
+from lmtool.lattices.search.word_tokens import compared_tokens
 from lmtool.model.protocol import LanguageModel
 from lmtool.model.token_model import TokenModel
 from lmtool.nbest.lists import FIRST_PASS_LM, RECOGNISER, NbestLists
 from lmtool.progress import NoteOnce, stage
-from lmtool.rescoring.hypotheses import Hypotheses
-from lmtool.rescoring.list_features import WORDS
-from lmtool.rescoring.model_feature import OOVS, ModelFeature
+from lmtool.rescoring.features.hypotheses import Hypotheses
+from lmtool.rescoring.features.list_features import WORDS
+from lmtool.rescoring.features.model_feature import OOVS, ModelFeature
 from lmtool.rescoring.search_space import SearchSpace
 from lmtool.storage.loading import load_scorer
+from lmtool.text.word_rules import WordRules
 from lmtool.transcripts.utterances import Transcripts, list_ids
-from lmtool.wer.word_rules import WordRules
 
 # Untuned, a new model may be anything from noise to a copy of the old one. So the old one loses
 # no weight, and the new one gets too little to outvote it or to move the LM scale far.

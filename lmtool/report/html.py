@@ -13,9 +13,9 @@ import jinja2
 from lmtool.errors import OptionError
 from lmtool.files import FilePath
 from lmtool.files.writing import check_outputs, open_output
-from lmtool.rescoring.assessment import Assessment
 from lmtool.rescoring.choice import Rescoring
-from lmtool.rescoring.error_grid import ErrorGrid, error_grid
+from lmtool.rescoring.diagnosis.assessment import Assessment
+from lmtool.rescoring.diagnosis.error_grid import ErrorGrid, error_grid
 from lmtool.wer.aligned_set import WordErrors, describe_origins, files_behind
 from lmtool.wer.alignment import Alignment
 from lmtool.wer.counts import ErrorCounts, percent, rate

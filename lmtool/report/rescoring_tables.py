@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from lmtool.model.protocol import WordScore
 from lmtool.report.terminal_text import TextTable, printable
-from lmtool.rescoring.explanation import Explanation
+from lmtool.rescoring.diagnosis.explanation import Explanation
 from lmtool.wer.counts import percent
 
 if TYPE_CHECKING:

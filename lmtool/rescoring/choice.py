@@ -11,15 +11,15 @@ import numpy as np
 from lmtool.files import FilePath
 from lmtool.files.writing import check_outputs, write_lines
 from lmtool.nbest.lists import NbestLists, Rows, Scores, best_rows
-from lmtool.rescoring.feature_matrix import Features
+from lmtool.rescoring.features.feature_matrix import Features
 from lmtool.rescoring.scale import posteriors
 from lmtool.rescoring.weights import Weights
 from lmtool.transcripts.output import transcript_lines
 from lmtool.transcripts.utterances import Transcripts
 
 if TYPE_CHECKING:  # Choosing needs none of these, and they take long to import.
-    from lmtool.rescoring.assessment import Assessment
-    from lmtool.rescoring.explanation import Explanation
+    from lmtool.rescoring.diagnosis.assessment import Assessment
+    from lmtool.rescoring.diagnosis.explanation import Explanation
     from lmtool.transcripts.pairing import Missing
     from lmtool.transcripts.transcript_file import TranscriptsLike
 
@@ -123,13 +123,13 @@ class Rescoring:
 
         `missing` and `join` are as for `word_errors`.
         """
-        from lmtool.rescoring.error_table import ErrorTable
+        from lmtool.rescoring.diagnosis.error_table import ErrorTable
 
         return ErrorTable(self.features, references, missing, join).assess(self.chosen_rows, seed)
 
     def explain(self, utterance_id: str) -> "Explanation":
         """How one utterance was decided: its `hypotheses` by feature, and its `words` by model."""
-        from lmtool.rescoring.explanation import explain
+        from lmtool.rescoring.diagnosis.explanation import explain
 
         return explain(self, utterance_id)
 

@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 
 from lmtool.nbest.lists import FIRST_PASS_LM
-from lmtool.rescoring.feature import Feature
-from lmtool.rescoring.first_pass import LOG_RANK, FirstPass
+from lmtool.rescoring.features.feature import Feature
+from lmtool.rescoring.features.first_pass import LOG_RANK, FirstPass
 
 # In units of the spread of the first-pass scores. It was chosen on dev data: ESPnet's and
 # PocketSphinx's lists, with and without their scores, and models of 1 to 15 million words.

@@ -9,7 +9,7 @@ from rapidfuzz.process import cdist
 from lmtool.nbest.lists import Scores
 from lmtool.parallel import slices
 from lmtool.progress import stage
-from lmtool.rescoring.hypotheses import Hypotheses
+from lmtool.rescoring.features.hypotheses import Hypotheses
 
 _NEGLIGIBLE_POSTERIOR = 1e-9
 _CELLS_AT_ONCE = 1 << 22

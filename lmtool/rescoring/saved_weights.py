@@ -6,11 +6,11 @@ from dataclasses import replace
 from lmtool.errors import OptionError
 from lmtool.nbest.lists import FIRST_PASS_LM, RECOGNISER, NbestLists
 from lmtool.progress import note
-from lmtool.rescoring.feature_matrix import Features, FeatureSet, compute_features
-from lmtool.rescoring.scorers import NamedScorers, Scorers
+from lmtool.rescoring.features.feature_matrix import Features, FeatureSet, compute_features
+from lmtool.rescoring.features.scorers import NamedScorers, Scorers
 from lmtool.rescoring.search_space import SearchSpace
 from lmtool.rescoring.weights import Weights
-from lmtool.wer.word_rules import WordRules
+from lmtool.text.word_rules import WordRules
 
 ALREADY_SET = (
     "--weights sets every weight. Drop it, or drop --lm-weight, --word-bonus and --weight."

@@ -4,7 +4,7 @@ import numpy as np
 
 from lmtool.nbest.lists import NbestLists, Rows, Scores
 from lmtool.parallel import map_blocks
-from lmtool.rescoring.list_blocks import ListBlock, list_blocks
+from lmtool.rescoring.tuning.list_blocks import ListBlock, list_blocks
 
 POSTERIOR_SPREAD = 2.0
 """The spread of scores that are true log posteriors, as an end-to-end recogniser's are."""

@@ -5,8 +5,8 @@ from collections.abc import Collection, Mapping, Sequence
 
 from lmtool.model.protocol import LanguageModel
 from lmtool.nbest.lists import NbestLists
+from lmtool.text.word_rules import WordRules
 from lmtool.transcripts.utterances import Transcripts
-from lmtool.wer.word_rules import WordRules
 
 
 class SearchSpace(ABC):

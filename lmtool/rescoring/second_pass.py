@@ -10,14 +10,14 @@ from lmtool.progress import inform, note
 from lmtool.rescoring import saved_weights
 from lmtool.rescoring.choice import Rescoring
 from lmtool.rescoring.defaults import rounded
-from lmtool.rescoring.feature_matrix import Features, FeatureSet, compute_features
-from lmtool.rescoring.first_pass import LOG_RANK
-from lmtool.rescoring.list_features import WORDS
+from lmtool.rescoring.features.feature_matrix import Features, FeatureSet, compute_features
+from lmtool.rescoring.features.first_pass import LOG_RANK
+from lmtool.rescoring.features.list_features import WORDS
+from lmtool.rescoring.features.scorers import NamedScorers, Scorers
 from lmtool.rescoring.scale import POSTERIOR_SPREAD
-from lmtool.rescoring.scorers import NamedScorers, Scorers
 from lmtool.rescoring.search_space import SearchSpace
 from lmtool.rescoring.weights import Weights
-from lmtool.wer.word_rules import WordRules, as_rules
+from lmtool.text.word_rules import WordRules, as_rules
 
 
 def rescore(

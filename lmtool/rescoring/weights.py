@@ -12,8 +12,8 @@ from lmtool.files.reading import source_name
 from lmtool.files.writing import check_outputs, write_lines
 from lmtool.nbest.lists import MAX_SCORE
 from lmtool.text.normalise import Normaliser
+from lmtool.text.word_rules import WordRules
 from lmtool.transcripts.input_checks import read_lines_unless_model
-from lmtool.wer.word_rules import WordRules
 
 FILE_FORMAT = "lmtool-weights"
 FILE_VERSION = 2

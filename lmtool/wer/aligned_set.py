@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from lmtool.errors import OptionError
+from lmtool.text.word_rules import WordRules
 from lmtool.transcripts.speakers import SPEAKER_PATTERN, group_names
 from lmtool.transcripts.utterances import Transcripts
 from lmtool.wer.alignment import Alignment, count_edits
@@ -15,7 +16,6 @@ from lmtool.wer.counts import ErrorCounts
 from lmtool.wer.keywords import KeywordCounts
 from lmtool.wer.sclite import as_compared
 from lmtool.wer.sclite_markup import Sclite
-from lmtool.wer.word_rules import WordRules
 
 
 class CommonErrors(NamedTuple):

@@ -7,10 +7,10 @@ from typing import NamedTuple, cast
 from rapidfuzz.distance import Levenshtein
 
 from lmtool.errors import OptionError
+from lmtool.text.units import split_units
 from lmtool.transcripts.input_checks import MAX_RECORDING_CHARACTERS, check_length
 from lmtool.transcripts.transcript_file import Words, as_text
 from lmtool.wer.counts import ErrorCounts
-from lmtool.wer.units import split_units
 
 _LONG_TEXT_WORDS = 50_000
 

@@ -7,9 +7,9 @@ from rapidfuzz.distance import Levenshtein
 
 from lmtool.parallel import slices
 from lmtool.progress import note
+from lmtool.text.units import TAG
 from lmtool.wer.alignment import Alignment
 from lmtool.wer.counts import rate
-from lmtool.wer.units import TAG
 
 MAX_CHARACTERS_TIMES_ERRORS = 10**11
 """The work for one pair of texts. This much takes a few seconds."""

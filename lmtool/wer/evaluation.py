@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 from lmtool.files import FilePath
+from lmtool.text.word_rules import WordRules, as_rules
 from lmtool.transcripts.matching import Join, Matched, match_sides
 from lmtool.transcripts.pairing import Missing, Pairs, pair
 from lmtool.transcripts.sides import read_sides
@@ -16,7 +17,6 @@ from lmtool.wer.keywords import count_keywords, note_unused_keywords, read_keywo
 from lmtool.wer.misreading import note_line_breaks, note_misreading
 from lmtool.wer.sclite import align_as_sclite, folded
 from lmtool.wer.sclite_markup import Sclite
-from lmtool.wer.word_rules import WordRules, as_rules
 
 
 def word_errors(

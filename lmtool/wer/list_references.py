@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from itertools import accumulate, pairwise
 
 from lmtool.progress import note
+from lmtool.text.word_rules import WordRules
 from lmtool.transcripts.matching import Join, find_recordings, needs_joining, respell_ids
 from lmtool.transcripts.pairing import Missing, pair
 from lmtool.transcripts.recordings import join_texts, recordings_among, whole_recordings
@@ -14,7 +15,6 @@ from lmtool.wer.aligned_set import WordErrors
 from lmtool.wer.alignment import check_lengths, find_edits
 from lmtool.wer.evaluation import align_pairs
 from lmtool.wer.misreading import note_misreading
-from lmtool.wer.word_rules import WordRules
 
 _MAX_LENGTH_RATIO = 3
 

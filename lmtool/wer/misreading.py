@@ -7,13 +7,13 @@ from itertools import chain
 
 from lmtool.errors import excerpt
 from lmtool.progress import note
+from lmtool.text.units import CHINESE_OR_JAPANESE, OTHER_UNSPACED, TAG
+from lmtool.text.word_rules import WordRules
 from lmtool.transcripts.columns import ID_NAMES, PATH_NAMES, is_text_name
 from lmtool.transcripts.utterances import list_ids
 from lmtool.wer.aligned_set import WordErrors
 from lmtool.wer.alignment import word_distances
 from lmtool.wer.spelling_mismatch import note_spelling_errors
-from lmtool.wer.units import CHINESE_OR_JAPANESE, OTHER_UNSPACED, TAG
-from lmtool.wer.word_rules import WordRules
 
 _SAMPLE_CHARACTERS = 20_000
 _NOT_SPEECH = {

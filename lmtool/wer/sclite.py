@@ -12,9 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lmtool.errors import InputError
+from lmtool.text.word_rules import WordRules
 from lmtool.wer.alignment import Alignment
 from lmtool.wer.sclite_markup import NO_WORD, Node, Sclite, parse_markup
-from lmtool.wer.word_rules import WordRules
 
 MAX_TABLE_CELLS = 30_000**2
 

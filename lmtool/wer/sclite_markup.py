@@ -7,7 +7,7 @@ from itertools import groupby
 from typing import NamedTuple
 
 from lmtool.errors import InputError, excerpt
-from lmtool.wer.word_rules import WordRules
+from lmtool.text.word_rules import WordRules
 
 NO_WORD = ""
 """What `@`, the empty alternative, stands for."""

@@ -9,10 +9,10 @@ from itertools import islice
 
 from lmtool.progress import note
 from lmtool.text.normalise import SYMBOL, Normaliser
+from lmtool.text.units import TAG
+from lmtool.text.word_rules import SUBWORD_MARK, WordRules
 from lmtool.wer.aligned_set import WordErrors
 from lmtool.wer.alignment import word_distances
-from lmtool.wer.units import TAG
-from lmtool.wer.word_rules import SUBWORD_MARK, WordRules
 
 _SAMPLE_CHARACTERS = 30_000
 _NOTABLE_SHARE = 0.1

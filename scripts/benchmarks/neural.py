@@ -17,10 +17,10 @@ import torch
 
 import lmtool
 from benchmarks.measuring import Measurement, in_turn, print_header, print_row
-from lmtool.neural.acceleration import has_fast_bfloat16
-from lmtool.neural.prefix_tree import Tokens
+from lmtool.neural.lm.acceleration import has_fast_bfloat16
+from lmtool.neural.lm.prefix_tree import Tokens
+from lmtool.neural.lm.text_scoring import TextScorer
 from lmtool.neural.pretrained import find_pretrained
-from lmtool.neural.text_scoring import TextScorer
 
 BATCH_SIZE = 16
 FLOAT32_TOLERANCE = 1e-3  # Nats, for every token.

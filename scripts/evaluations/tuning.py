@@ -97,9 +97,9 @@ def defaults(arguments, model):
 
 def whisper_hypotheses(audio, keep):
     """All that the beam search finishes, by id. One utterance is cut to Whisper's 30 s."""
-    from lmtool.neural.audio import open_audio
+    from lmtool.neural.asr.audio import open_audio
+    from lmtool.neural.asr.whisper import Hypothesis, Whisper
     from lmtool.neural.pretrained import choose_device, find_pretrained
-    from lmtool.neural.whisper import Hypothesis, Whisper
 
     keep.mkdir(exist_ok=True)
     found, recogniser = {}, None
@@ -133,7 +133,7 @@ def tuned_on_other_speakers(lists, references, models):
 
 
 def whisper(arguments, model):
-    from lmtool.neural.whisper import ranked
+    from lmtool.neural.asr.whisper import ranked
 
     found = whisper_hypotheses(arguments.data / "audio/librispeech-other", arguments.keep)
     references = lmtool.read_transcripts(arguments.data / "ctc/librispeech-other.ref")

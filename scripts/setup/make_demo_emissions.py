@@ -15,7 +15,7 @@ from rich.progress import track
 
 import lmtool
 from lmtool.files.writing import write_lines
-from lmtool.neural.recogniser import recognise
+from lmtool.neural.asr.recogniser import recognise
 
 DATA = Path(__file__).resolve().parents[2] / "data"
 RECOGNISER = "facebook/wav2vec2-base-960h"

@@ -5,8 +5,8 @@ from hypothesis import given, settings
 
 import lmtool
 from lmtool import LatticeOptions, read_lattices
-from lmtool.lattices import binary_archive, text_archive
-from lmtool.lattices.recognising import holds_lattices
+from lmtool.lattices.formats import binary_archive, text_archive
+from lmtool.lattices.formats.lattice_detection import holds_lattices
 from tests.lattices.small_lattices import (
     WORD_TABLE,
     Arc,

@@ -5,7 +5,7 @@ import pytest
 
 import lmtool
 from lmtool import read_lattices
-from lmtool.lattices.recognising import holds_lattices
+from lmtool.lattices.formats.lattice_detection import holds_lattices
 from tests.lattices.small_lattices import rows_of
 
 ON_NODES = """\

@@ -4,7 +4,7 @@ import soundfile
 from scipy.signal import resample_poly
 
 from lmtool.errors import InputError, OptionError
-from lmtool.neural.audio import AudioFile, find_audio, is_audio, open_audio
+from lmtool.neural.asr.audio import AudioFile, find_audio, is_audio, open_audio
 
 
 def tone(hz, rate_hz, seconds=1.0):

@@ -10,8 +10,8 @@ import transformers
 from safetensors.torch import save_file
 
 from lmtool.errors import InputError, OptionError
-from lmtool.neural.ctc_network import _seam
-from lmtool.neural.recogniser import recognise
+from lmtool.neural.asr.ctc_network import _seam
+from lmtool.neural.asr.recogniser import recognise
 
 VOCAB = {"a": 0, "_": 1, "b": 2, "<unk>": 3, "<pad>": 4}
 SMALL = {"hidden_size": 8, "num_attention_heads": 1, "intermediate_size": 8, "pad_token_id": 4}

@@ -15,9 +15,9 @@ from hypothesis import strategies as st
 
 from lmtool.errors import InputError, MissingExtraError, OptionError
 from lmtool.neural import pretrained
-from lmtool.neural.causal_network import CausalNetwork
-from lmtool.neural.language_model import NeuralLM
-from lmtool.neural.text_scoring import split_into_windows
+from lmtool.neural.lm.causal_network import CausalNetwork
+from lmtool.neural.lm.language_model import NeuralLM
+from lmtool.neural.lm.text_scoring import split_into_windows
 from tests.neural.tiny_models import plain_log_probs, save_tiny_model, spelt
 
 TEXTS = ["the cat sat", "the cat sang", "the cat", "a cat sat", "", "a", "a b", "</s> a"]
@@ -157,7 +157,7 @@ def test_an_interrupted_run_resumes(tiny, tmp_path, scored, monkeypatch):
 def test_cached_scores_need_no_torch(tiny, tmp_path):
     exact(tiny[0], cache=tmp_path).log_probs(["a"])
     script = (
-        "import sys; from lmtool.neural.language_model import NeuralLM\n"
+        "import sys; from lmtool.neural.lm.language_model import NeuralLM\n"
         "model = NeuralLM(sys.argv[1], style='as-is', precision='float32', cache=sys.argv[2])\n"
         "model.log_probs(['a']); sys.exit('torch' in sys.modules)"
     )

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import lmtool
-from lmtool.neural.causal_network import CausalNetwork
+from lmtool.neural.lm.causal_network import CausalNetwork
 from tests.neural.tiny_models import plain_log_probs, spelt
 
 DATA = Path(__file__).parents[2] / "data"

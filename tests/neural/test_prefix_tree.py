@@ -2,7 +2,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from lmtool.neural.prefix_tree import PrefixTree, pack_trees
+from lmtool.neural.lm.prefix_tree import PrefixTree, pack_trees
 
 SEQUENCES = st.lists(
     st.lists(st.integers(0, 2), min_size=2, max_size=7).map(tuple), max_size=30, unique=True

@@ -11,10 +11,10 @@ from scipy.signal import resample_poly
 
 import lmtool
 from lmtool.errors import OptionError
-from lmtool.neural.audio import AudioFile
+from lmtool.neural.asr.audio import AudioFile
+from lmtool.neural.asr.recogniser import is_whisper, recognise
+from lmtool.neural.asr.whisper import Hypothesis, Whisper, pieces, ranked
 from lmtool.neural.pretrained import find_pretrained
-from lmtool.neural.recogniser import is_whisper, recognise
-from lmtool.neural.whisper import Hypothesis, Whisper, pieces, ranked
 
 WAV2VEC2, WHISPER = "facebook/wav2vec2-base-960h", "openai/whisper-tiny"
 REFERENCES = {

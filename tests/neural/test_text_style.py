@@ -1,6 +1,6 @@
 import pytest
 
-from lmtool.neural.text_style import closing_mark, detect_style, restyle
+from lmtool.neural.lm.text_style import closing_mark, detect_style, restyle
 
 
 @pytest.mark.parametrize(

@@ -8,8 +8,8 @@ from pytest import approx
 
 import lmtool
 from lmtool import InputError, NbestLists, Normaliser, OptionError, Weights, WordRules, rescore
-from lmtool.rescoring.error_grid import error_grid
-from lmtool.rescoring.explanation import explain
+from lmtool.rescoring.diagnosis.error_grid import error_grid
+from lmtool.rescoring.diagnosis.explanation import explain
 from tests.rescoring.synthetic import noisy_lists
 
 VERSION_1 = Path(__file__).parent / "weights-v1.json"

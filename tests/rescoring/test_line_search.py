@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from lmtool.rescoring.line_search import plateaus_along
+from lmtool.rescoring.tuning.line_search import plateaus_along
 
 # Total, slope and errors. Small integers give parallel, equal and concurrent lines.
 rows = st.tuples(st.integers(-4, 4), st.integers(-3, 3), st.integers(0, 3))

@@ -4,7 +4,7 @@ from scipy.optimize import brentq
 from scipy.special import expit, softmax
 
 import lmtool
-from lmtool.rescoring.risk import PENALTY, RiskSurface, minimise_risk
+from lmtool.rescoring.tuning.risk import PENALTY, RiskSurface, minimise_risk
 
 
 @pytest.fixture(scope="module")

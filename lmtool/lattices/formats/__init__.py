@@ -1,0 +1,1 @@
+"""Reading lattices: Kaldi's archives, HTK's SLF and Sphinx's own format."""

@@ -1,0 +1,1 @@
+"""Searching a lattice: for its best paths under new models, or for its oracle."""

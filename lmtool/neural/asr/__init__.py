@@ -1,0 +1,1 @@
+"""Pretrained recognisers, and the audio that they take."""

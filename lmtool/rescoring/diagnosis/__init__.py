@@ -1,0 +1,1 @@
+"""How a choice of hypotheses did against the references, and why."""

@@ -1,0 +1,54 @@
+"""N-best lists against their references: the errors of every row, and of a choice of rows."""
+
+from lmtool.errors import OptionError
+from lmtool.nbest.lists import Rows, best_rows
+from lmtool.rescoring.diagnosis.assessment import Assessment
+from lmtool.rescoring.diagnosis.row_errors import count_row_errors
+from lmtool.rescoring.features.feature_matrix import Features
+from lmtool.transcripts.pairing import Missing
+from lmtool.transcripts.transcript_file import TranscriptsLike
+from lmtool.transcripts.utterances import Transcripts
+from lmtool.wer.aligned_set import WordErrors
+from lmtool.wer.list_references import ListReferences
+from lmtool.wer.significance import compare_systems
+
+
+class ErrorTable:
+    """Pairs lists with references once, and counts the errors of every row."""
+
+    def __init__(
+        self,
+        features: Features,
+        references: TranscriptsLike | None,
+        missing: Missing,
+        join: bool | str = False,
+    ) -> None:
+        lists = features.lists
+        if references is None and (references := lists.references) is None:
+            raise OptionError("These lists hold no references. Give them with --ref.")
+        self._features = features
+        first_pass = lists.chosen(lists.first_rows)
+        self.paired = ListReferences(references, first_pass, features.rules, missing, join)
+        self.files = (*features.files, *self.paired.references.files)
+        self.row_errors: Rows = count_row_errors(features.hypotheses, self.paired.per_list)
+
+    def errors_of(self, rows: Rows) -> WordErrors:
+        """`rows` holds one from each list."""
+        return self.paired.errors(self._features.lists.texts_of(rows))
+
+    def assess(self, rows: Rows, seed: int) -> Assessment:
+        first_pass, rescored = self.errors_of(self._features.lists.first_rows), self.errors_of(rows)
+        self.paired.note_mismatches(first_pass)
+        comparison = compare_systems(first_pass, rescored, seed=seed)
+        oracle = self._oracle()
+        return Assessment(first_pass, rescored, oracle, comparison, self.row_errors, self.files)
+
+    def _oracle(self) -> WordErrors:
+        lists, space = self._features.lists, self._features.feature_set.space
+        texts = lists.texts_of(best_rows(-self.row_errors, lists.starts))
+        if space:
+            own = zip(lists.ids, self.paired.per_list, strict=True)
+            references = {key: text for key, text in own if text is not None}
+            if best := space.oracle(Transcripts(references, "", "mapping"), self._features.rules):
+                texts = [best.get(key, text) for key, text in zip(lists.ids, texts, strict=True)]
+        return self.paired.errors(texts)

@@ -1,0 +1,1 @@
+"""The raw features of hypotheses, and the matrix that holds them."""

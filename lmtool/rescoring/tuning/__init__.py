@@ -1,0 +1,1 @@
+"""Fitting weights to references, on given lists or on those of repeated searches."""
