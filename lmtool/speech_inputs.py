@@ -8,10 +8,10 @@ from lmtool.ctc.emissions import Emissions
 from lmtool.ctc.hotwords import read_hotwords
 from lmtool.ctc.options import DEFAULT_BEAM, DEFAULT_NBEST, DecodingOptions
 from lmtool.ctc.space import CtcSearch
-from lmtool.ctc.tokens import TokenSet
 from lmtool.errors import InputError, OptionError
 from lmtool.files import FilePath
 from lmtool.files.writing import check_outputs
+from lmtool.fusion.tokens import TokenSet
 from lmtool.nbest.lists import NbestLists
 from lmtool.neural.asr.audio import find_audio, is_audio
 from lmtool.progress import inform

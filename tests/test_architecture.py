@@ -19,8 +19,8 @@ MODULES = sorted(path.relative_to(PACKAGE) for path in PACKAGE.rglob("*.py"))
 LAYERS = [
     *("errors", "progress", "container", "parallel", "kernels", "groups", "key_lookup", "trie"),
     *("files", "transcripts", "text", "counts", "model", "storage", "kenlm", "smoothing"),
-    *("building", "editing", "wer", "nbest", "rescoring", "ctc", "lattices", "neural"),
-    *("speech_inputs", "inputs", "explore", "report", "__init__", "cli", "__main__"),
+    *("building", "editing", "wer", "nbest", "rescoring", "fusion", "ctc", "lattices"),
+    *("neural", "speech_inputs", "inputs", "explore", "report", "__init__", "cli", "__main__"),
 ]
 
 

@@ -10,8 +10,8 @@ from typing import Literal
 
 import numpy as np
 
-from lmtool.ctc.tokens import TokenSet
 from lmtool.errors import OptionError, excerpt
+from lmtool.fusion.tokens import TokenSet
 from lmtool.groups import ABSENT
 from lmtool.kernels import Flags, Ints
 from lmtool.model.token_model import TokenModel, reading_as

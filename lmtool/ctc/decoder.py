@@ -17,10 +17,10 @@ from lmtool.ctc.hotwords import Hotwords, read_hotwords
 from lmtool.ctc.options import DEFAULT_BEAM, DEFAULT_FRAME_SECONDS
 from lmtool.ctc.search import Search, Setup
 from lmtool.ctc.search_weights import weights_for_decoder
-from lmtool.ctc.tokens import Tokens, TokenSet
 from lmtool.ctc.utterance_batches import cut, map_batches, search_batch
 from lmtool.errors import OptionError
 from lmtool.files import FilePath
+from lmtool.fusion.tokens import Tokens, TokenSet
 from lmtool.kernels import Ints
 from lmtool.model.protocol import LanguageModel
 from lmtool.rescoring.weights import Weights

@@ -11,9 +11,9 @@ from typing import IO, Any
 import numpy as np
 
 from lmtool.ctc.emissions import DESCRIPTION_KEY, FORMAT_VERSION, Emissions
-from lmtool.ctc.tokens import Tokens, TokenSet
 from lmtool.errors import InputError, OptionError, excerpt
 from lmtool.files import FilePath, listed_paths
+from lmtool.fusion.tokens import Tokens, TokenSet
 from lmtool.kernels import Array
 
 _SUFFIXES = (".npz", ".npy", ".safetensors")

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from lmtool.ctc.tokens import Tokens, TokenSet
 from lmtool.errors import InputError, OptionError, excerpt
 from lmtool.files import FilePath
 from lmtool.files.writing import check_outputs, open_output
+from lmtool.fusion.tokens import Tokens, TokenSet
 from lmtool.kernels import Array
 
 DESCRIPTION_KEY = "__lmtool__"

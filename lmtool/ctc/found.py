@@ -8,8 +8,8 @@ import numpy as np
 
 from lmtool.ctc.prefixes import CUT_WORD_TALLY
 from lmtool.ctc.search import Search
-from lmtool.ctc.tokens import TokenSet
 from lmtool.ctc.trail import Paths
+from lmtool.fusion.tokens import TokenSet
 from lmtool.kernels import Doubles, Ints
 from lmtool.text.format import WORD
 

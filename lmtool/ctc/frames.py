@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lmtool.ctc.tokens import TokenSet
 from lmtool.errors import InputError
+from lmtool.fusion.tokens import TokenSet
 from lmtool.groups import ABSENT
 from lmtool.kernels import Array, Floats, Ints, Longs, kernel
 from lmtool.progress import note

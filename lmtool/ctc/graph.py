@@ -13,9 +13,9 @@ from lmtool.ctc.new_words import new_word_log10_share
 from lmtool.ctc.prefixes import END, Graph
 from lmtool.ctc.search_weights import SearchWeights
 from lmtool.ctc.spelling import LN_10, indifferent_model, make_speller
-from lmtool.ctc.tokens import TokenSet
 from lmtool.editing.phrases import Phrase
 from lmtool.errors import OptionError
+from lmtool.fusion.tokens import TokenSet
 from lmtool.groups import ABSENT, starts_from_sizes
 from lmtool.model.protocol import MAX_LOG10_ZERO
 from lmtool.model.token_model import TokenModel

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from lmtool.ctc.frames import Frames
-from lmtool.ctc.tokens import TokenSet
 from lmtool.ctc.trail import Paths
 from lmtool.errors import excerpt
+from lmtool.fusion.tokens import TokenSet
 from lmtool.kernels import Doubles, Flags, Floats, Ints, Longs, kernel
 from lmtool.progress import note
 

@@ -13,8 +13,8 @@ from lmtool.ctc.beam_search import search_frames
 from lmtool.ctc.contexts import keep_contexts, new_contexts
 from lmtool.ctc.prefixes import PREFIX, Graph, Scratch, extend, start_prefix
 from lmtool.ctc.spelling import STATE_WIDTH
-from lmtool.ctc.tokens import TokenSet
 from lmtool.ctc.trail import FIRST_MARK, MARK, Paths, best_paths, keep_marks
+from lmtool.fusion.tokens import TokenSet
 from lmtool.groups import ABSENT
 from lmtool.kernels import Array, Doubles, Floats, Ints, Longs, int64, kernel
 from lmtool.model.token_model import TokenModel

@@ -4,9 +4,9 @@ import os
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from lmtool.ctc.tokens import TokenSet
 from lmtool.errors import OptionError
 from lmtool.files import FilePath
+from lmtool.fusion.tokens import TokenSet
 from lmtool.nbest.lists import RECOGNISER
 from lmtool.rescoring.features.list_features import WORDS
 from lmtool.rescoring.features.model_feature import OOVS

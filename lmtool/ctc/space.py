@@ -19,9 +19,9 @@ from lmtool.ctc.options import DEFAULT_BEAM, DEFAULT_FRAME_SECONDS, DEFAULT_NBES
 from lmtool.ctc.prefixes import CUT_WORD_TALLY, HOTWORD_TALLY, SPELLING_TALLY
 from lmtool.ctc.search import Search, Setup
 from lmtool.ctc.search_weights import HOTWORDS, LETTERS, SPELLING, default_weights, search_weights
-from lmtool.ctc.tokens import TokenSet
 from lmtool.ctc.utterance_batches import map_batches, search_batch
 from lmtool.errors import OptionError
+from lmtool.fusion.tokens import TokenSet
 from lmtool.kernels import Doubles, Ints, Longs
 from lmtool.model.protocol import LanguageModel
 from lmtool.model.token_model import TokenModel

@@ -8,7 +8,7 @@ import numpy as np
 
 from lmtool.ctc.frames import Frames, Piece, normalise_frames
 from lmtool.ctc.search import Search, Setup
-from lmtool.ctc.tokens import TokenSet
+from lmtool.fusion.tokens import TokenSet
 from lmtool.kernels import Ints, Longs
 from lmtool.parallel import map_blocks, slices
 from lmtool.progress import stage

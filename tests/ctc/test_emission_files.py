@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import lmtool
 from lmtool import InputError, OptionError, read_emissions
-from lmtool.ctc.tokens import TokenSet
+from lmtool.fusion.tokens import TokenSet
 
 NAMES = ["<pad>", "|", "a", "b"]
 ARRAYS = {"u1": np.arange(20, dtype=np.float32).reshape(5, 4), "file": np.ones((2, 4), np.float16)}

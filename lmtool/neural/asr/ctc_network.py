@@ -7,8 +7,8 @@ import numpy as np
 import torch
 
 from lmtool.ctc.emissions import Emissions
-from lmtool.ctc.tokens import TokenSet
 from lmtool.errors import InputError, OptionError, excerpt
+from lmtool.fusion.tokens import TokenSet
 from lmtool.kernels import Floats
 from lmtool.neural.asr.audio import AudioFile
 from lmtool.neural.model_settings import setting

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from lmtool.ctc.token_files import added_token_names, names_from_ids, read_token_names
 from lmtool.errors import InputError, OptionError, excerpt
 from lmtool.files import FilePath
 from lmtool.files.reading import source_name
+from lmtool.fusion.token_files import added_token_names, names_from_ids, read_token_names
 from lmtool.kernels import Ints
 from lmtool.progress import note
 

@@ -1,0 +1,1 @@
+"""Shallow fusion: the scores that a language model and hotwords give a recogniser's tokens."""
