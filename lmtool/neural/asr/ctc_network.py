@@ -1,6 +1,6 @@
 """Emissions from any CTC model of transformers. A long recording goes in overlapping windows."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ from lmtool.ctc.emissions import Emissions
 from lmtool.errors import InputError, OptionError, excerpt
 from lmtool.fusion.tokens import TokenSet
 from lmtool.kernels import Floats
+from lmtool.neural.asr.asr_network import EmittingNetwork, Recordings, recognising
 from lmtool.neural.asr.audio import AudioFile
 from lmtool.neural.model_settings import setting
 from lmtool.neural.pretrained import Pretrained
@@ -23,7 +24,7 @@ _PROBE_SECONDS = 0.96
 _MIN_SECONDS = 0.2
 
 
-class CtcNetwork:
+class CtcNetwork(EmittingNetwork):
     """A CTC model with its front end and its tokens."""
 
     def __init__(self, model: Pretrained, device: str, language: str | None) -> None:
@@ -45,15 +46,14 @@ class CtcNetwork:
         self._blank: int = getattr(config, "blank_token_id", config.pad_token_id)
         self._tokens = self._token_set(model, tokeniser, long.shape[1])
 
-    def recognise(
-        self, files: Mapping[str, AudioFile], advance: Callable[[float], None]
-    ) -> Emissions:
-        """Log probabilities for each file. `advance` is given the seconds as they are done."""
+    def recognise(self, recordings: Recordings, beam: int | None = None) -> Emissions:
+        with recognising(recordings) as advance:
+            arrays = {key: self._emissions(file, advance) for key, file in recordings.items()}
         return Emissions(
-            arrays={key: self._emissions(file, advance) for key, file in files.items()},
+            arrays=arrays,
             tokens=self._tokens,
             frame_seconds=self._frame_samples / self._rate_hz,
-            files=tuple(str(file.path) for file in files.values()),
+            files=tuple(str(file.path) for file in recordings.values()),
         )
 
     def _emissions(self, file: AudioFile, advance: Callable[[float], None]) -> Floats:

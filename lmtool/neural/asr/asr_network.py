@@ -1,0 +1,70 @@
+"""What every kind of recogniser offers, once it is loaded."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import NamedTuple
+
+from lmtool.ctc.emissions import Emissions
+from lmtool.ctc.hotwords import Hotwords
+from lmtool.ctc.options import DEFAULT_BEAM, DEFAULT_NBEST
+from lmtool.ctc.space import CtcSearch
+from lmtool.nbest.lists import NbestLists
+from lmtool.neural.asr.audio import AudioFile
+from lmtool.progress import stage
+from lmtool.rescoring.search_space import SearchSpace
+from lmtool.text.word_rules import WordRules
+
+Recordings = Mapping[str, AudioFile]
+
+
+class SearchOptions(NamedTuple):
+    """None leaves the default of the kind of recogniser."""
+
+    beam: int | None = None
+    nbest: int | None = None
+    hotwords: Hotwords | None = None
+    closed_vocabulary: bool = False
+
+
+class Network(ABC):
+    """A recogniser's network, front end and tokens. Several threads may use one at once."""
+
+    @abstractmethod
+    def search_space(self, recordings: Recordings, options: SearchOptions) -> SearchSpace:
+        """The hypotheses of the recordings. `Recogniser` asks for one at every call."""
+
+    def recognise(self, recordings: Recordings, beam: int | None) -> Emissions | NbestLists:
+        """What `lmtool.recognise` returns: by default, the lists of a search with no model."""
+        space = self.search_space(recordings, SearchOptions(beam))
+        return space.search({}, space.default_weights([]), WordRules())
+
+
+class EmittingNetwork(Network):
+    """A CTC network, whose emissions can be saved and searched without it."""
+
+    @abstractmethod
+    def recognise(self, recordings: Recordings, beam: int | None = None) -> Emissions: ...
+
+    def search_space(self, recordings: Recordings, options: SearchOptions) -> CtcSearch:
+        return CtcSearch(
+            self.recognise(recordings),
+            beam=options.beam or DEFAULT_BEAM,
+            nbest=options.nbest or DEFAULT_NBEST,
+            hotwords=options.hotwords,
+            closed_vocabulary=options.closed_vocabulary,
+        )
+
+
+@contextmanager
+def recognising(recordings: Recordings) -> Iterator[Callable[[float], None]]:
+    """Show progress. Call the yielded function with the seconds of audio just done."""
+    total, done = round(sum(recording.seconds for recording in recordings.values())), 0.0
+    with stage("Recognising audio (seconds)", total) as advance:
+
+        def advance_by(seconds: float) -> None:
+            nonlocal done
+            advance(round(done + seconds) - round(done))
+            done += seconds
+
+        yield advance_by

@@ -1,0 +1,78 @@
+"""The kinds of recogniser that `--asr` takes. Telling them apart imports no network's library."""
+
+import re
+from collections.abc import Callable
+from typing import NamedTuple
+
+from lmtool.errors import OptionError, excerpt
+from lmtool.files import FilePath
+from lmtool.nbest.lists import NbestLists
+from lmtool.neural.asr.asr_network import Network, Recordings, SearchOptions, recognising
+from lmtool.neural.model_settings import setting
+from lmtool.neural.pretrained import Pretrained, choose_device, find_pretrained, quiet_transformers
+from lmtool.rescoring.search_space import SearchSpace
+
+_PURPOSE = "Recognising audio"
+
+
+class Kind(NamedTuple):
+    """
+    Attributes:
+        name: For messages.
+        load: Makes the network from the model, the device and the language.
+        gives_emissions: Whether that is an `EmittingNetwork`.
+    """
+
+    name: str
+    load: Callable[[Pretrained, str | None, str | None], Network]
+    gives_emissions: bool = False
+
+
+def find_kind(asr: FilePath) -> tuple[Kind, Pretrained]:
+    """The kind of a model, and its files. Nothing is loaded."""
+    model = find_pretrained(asr, _PURPOSE)
+    return _BY_MODEL_TYPE.get(str(setting(model, "model_type")), CTC), model
+
+
+def check_language(language: str | None) -> None:
+    """A code can become part of a file's name."""
+    if language is not None and not re.fullmatch(r"[\w-]+", language):
+        raise OptionError(f"{excerpt(language)} is not a language code. Give one such as en.")
+
+
+def load_recogniser(asr: FilePath, device: str | None, language: str | None) -> Network:
+    check_language(language)
+    kind, model = find_kind(asr)
+    return kind.load(model, device, language)
+
+
+def _load_ctc(model: Pretrained, device: str | None, language: str | None) -> Network:
+    if language is not None and setting(model, "adapter_attn_dim"):
+        model = find_pretrained(model.name, _PURPOSE, [f"adapter.{language}.safetensors"])
+    with quiet_transformers():
+        from lmtool.neural.asr.ctc_network import CtcNetwork
+
+        return CtcNetwork(model, choose_device(device), language)
+
+
+class _WhisperLists(Network):
+    def __init__(self, model: Pretrained, device: str | None, language: str | None) -> None:
+        self._model, self._device, self._language = model, device, language
+
+    def search_space(self, recordings: Recordings, options: SearchOptions) -> SearchSpace:
+        raise OptionError("Whisper gives n-best lists, and cannot be searched.")
+
+    def recognise(self, recordings: Recordings, beam: int | None) -> NbestLists:
+        with quiet_transformers():
+            from lmtool.neural.asr.whisper import Whisper
+
+            whisper = Whisper(self._model, choose_device(self._device), beam or 8, self._language)
+            with recognising(recordings) as advance:
+                return whisper.recognise(recordings, advance)
+
+
+CTC = Kind("a CTC model", _load_ctc, gives_emissions=True)
+WHISPER = Kind("Whisper", _WhisperLists)
+
+_BY_MODEL_TYPE = {"whisper": WHISPER}
+"""By the `model_type` of config.json. transformers has too many CTC types to list."""
