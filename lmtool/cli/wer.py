@@ -33,17 +33,16 @@ _EDIT_COLOURS = {"S": "yellow", "D": "red", "I": "cyan"}
 @click.argument("ref", type=INPUT)
 @click.argument("hyp", type=INPUT, required=False)
 @click.argument("hyp2", type=INPUT, required=False)
+@click.argument("more", type=INPUT, nargs=-1, metavar="[HYP3]...")
 @click.option("--format", type=TRANSCRIPT_FORMAT, metavar="NAME", help="Format of all files.")
 @ref_format_option
-@click.option(
-    "--hyp-format", type=TRANSCRIPT_FORMAT, metavar="NAME", help="Format of HYP and HYP2."
-)
+@click.option("--hyp-format", type=TRANSCRIPT_FORMAT, metavar="NAME", help="Format of each HYP.")
 @ref_column_option
 @click.option(
     "--hyp-column",
     metavar="NAME",
     multiple=True,
-    help="The same for the hypotheses. Give it twice to compare two systems.",
+    help="The same for the hypotheses. Repeat it to compare systems.",
 )
 @id_column_option
 @missing_option
@@ -81,6 +80,7 @@ def command(
     ref: str,
     hyp: str | None,
     hyp2: str | None,
+    more: tuple[str, ...],
     format: str | None,
     ref_format: str | None,
     hyp_format: str | None,
@@ -106,7 +106,7 @@ def command(
     encoding: str | None,
     as_json: bool,
 ) -> None:
-    """Count the word errors of HYP against REF. With HYP2, test whether the two differ.
+    """Count the word errors of each HYP against REF, and test each against the first.
 
     Each is a file of transcripts, a table, subtitles, STM or CTM, or a folder with a file for each
     recording. A file that holds both sides needs no HYP. By default, text is compared as written.
@@ -130,9 +130,10 @@ def command(
             path, format=own_format or format, encoding=encoding, column=column, id_column=id_column
         )
 
+    paths = [hyp or ref, *([hyp2] if hyp2 else []), *more]
     systems = errors_by_system(
         file(ref, ref_format, ref_column),
-        [file(path, hyp_format, column) for path, column in _outputs(hyp or ref, hyp2, hyp_column)],
+        [file(path, hyp_format, column) for path, column in _systems(paths, hyp_column)],
         rules=rules,
         sclite=_sclite(sclite, not no_optional_words, case_sensitive),
         missing=missing,
@@ -169,12 +170,16 @@ def command(
                 print_table(part.header, part.rows)
 
 
-def _outputs(hyp: str, hyp2: str | None, columns: tuple[str, ...]) -> list[tuple[str, str | None]]:
-    """The file and column of each system. One of either serves for both."""
-    if len(columns) > 2:
-        raise OptionError("Two systems can be compared at a time. Give --hyp-column at most twice.")
-    first, second = (columns[0], columns[-1]) if columns else (None, None)
-    return [(hyp, first), (hyp2 or hyp, second)] if hyp2 or len(columns) > 1 else [(hyp, first)]
+def _systems(paths: list[str], columns: tuple[str, ...]) -> list[tuple[str, str | None]]:
+    """The file and column of each system. A single file or column serves for all."""
+    if len(paths) > 1 and len(columns) > 1:
+        if len(paths) != len(columns):
+            raise OptionError(
+                f"There are {len(paths)} files of hypotheses and {len(columns)} columns. "
+                "Give --hyp-column once, or once for each file."
+            )
+        return list(zip(paths, columns, strict=True))
+    return [(path, column) for path in paths for column in columns or [None]]
 
 
 def _sclite(is_wanted: bool, optional_words: bool, case_sensitive: bool) -> lmtool.Sclite | None:

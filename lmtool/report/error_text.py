@@ -2,13 +2,20 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 from lmtool.report.terminal_text import TextTable, display_width, printable
 from lmtool.wer.aligned_set import WordErrors, describe_origins
 from lmtool.wer.alignment import Alignment
 from lmtool.wer.counts import ErrorCounts, percent
 from lmtool.wer.keywords import KeywordCounts
-from lmtool.wer.significance import SystemComparison, compare_systems, interval_text, wer_interval
+from lmtool.wer.significance import (
+    SystemComparison,
+    against_first,
+    interval_text,
+    summary_cells,
+    wer_interval,
+)
 
 Paint = Callable[[str, str], str]
 """Colours a cell, given the letter of its edit."""
@@ -19,7 +26,7 @@ _ROW_LABELS = ("ref ", "hyp ", "    ")
 
 @dataclass(frozen=True, kw_only=True)
 class ErrorReport:
-    """One system or two, and which details to show beside the summary."""
+    """The systems, and which details to show beside the summary."""
 
     systems: Mapping[str, WordErrors]
     seed: int
@@ -31,9 +38,10 @@ class ErrorReport:
     kaldi: bool
 
     def to_dict(self) -> dict[str, object]:
-        first, *second = map(self._metrics, self.systems.values())
-        if comparison := self._comparison():
-            first |= {"second": second[0], "comparison": comparison.to_dict()}
+        first, *later = map(self._metrics, self.systems.values())
+        if comparisons := [comparison.to_dict() for comparison in self._comparisons.values()]:
+            others = [own | {"comparison": c} for own, c in zip(later, comparisons, strict=True)]
+            first |= {"second": later[0], "comparison": comparisons[0], "others": others}
         return first
 
     def parts(self, line_width: int, paint: Paint) -> list[TextTable | str]:
@@ -45,13 +53,14 @@ class ErrorReport:
                 parts += _alignment_lines(errors, prefix, line_width, paint)
             parts += self._detail_tables(errors, prefix)
         parts += map(_kaldi_summary, self.systems.values()) if self.kaldi else self._summary()
-        if comparison := self._comparison():
+        if len(self.systems) == 2:
+            [comparison] = self._comparisons.values()
             parts += ["", "The second against the first:", *comparison.describe()]
         return parts
 
-    def _comparison(self) -> SystemComparison | None:
-        first, *others = self.systems.values()
-        return compare_systems(first, others[0], seed=self.seed) if others else None
+    @cached_property
+    def _comparisons(self) -> dict[str, SystemComparison]:
+        return against_first(self.systems, self.seed)
 
     def _breakdowns(self, errors: WordErrors) -> Iterator[tuple[str, dict[str, ErrorCounts]]]:
         if self.per_utterance:
@@ -99,8 +108,12 @@ class ErrorReport:
         }
         if first.rules.unit == "word":
             extra["CER"] = [percent(errors.cer) for errors in systems]
+        settings = [printable(line) for line in (*describe_origins(systems), first.describe())]
+        if len(systems) > 2:
+            changes, p_texts = zip(*map(summary_cells, self._comparisons.values()), strict=True)
+            extra |= {"change": ["", *changes], "significance": ["", *p_texts]}
+            settings.append("Changes are against the first. p is not corrected for many tests.")
         totals = {name: errors.total for name, errors in self.systems.items()}
-        settings = map(printable, [*describe_origins(systems), first.describe()])
         return [counts_table("", first.rules.rate_name, totals, extra), "", *settings]
 
 

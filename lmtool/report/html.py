@@ -19,7 +19,7 @@ from lmtool.rescoring.diagnosis.error_grid import ErrorGrid, error_grid
 from lmtool.wer.aligned_set import WordErrors, describe_origins, files_behind
 from lmtool.wer.alignment import Alignment
 from lmtool.wer.counts import ErrorCounts, percent, rate
-from lmtool.wer.significance import compare_systems, interval_text, wer_interval
+from lmtool.wer.significance import against_first, interval_text, wer_interval
 
 _COMMON_ERRORS = 12
 
@@ -35,12 +35,14 @@ class _Cell(NamedTuple):
 def write_error_report(
     path: FilePath, systems: Mapping[str, WordErrors] | WordErrors, *, seed: int = 0
 ) -> None:
-    """Write the errors of one system, or of two on the same utterances, as a web page."""
+    """Write the errors of one system, or of several on the same utterances, as a web page."""
     systems = {"hypotheses": systems} if isinstance(systems, WordErrors) else systems
-    if len(systems) not in (1, 2):
-        raise OptionError(f"The report was given {len(systems)} systems. Give one or two.")
-    first, *others = systems.values()
-    findings = compare_systems(first, others[0], seed=seed).describe() if others else []
+    if not systems:
+        raise OptionError("The report was given no systems. Give one or more.")
+    findings = []
+    for name, comparison in against_first(systems, seed).items():
+        lines = comparison.describe()
+        findings += [f"{name} against the first: {' '.join(lines)}"] if len(systems) > 2 else lines
     _write(path, "Error report", systems, dict(systems), findings, seed)
 
 

@@ -114,12 +114,15 @@ def align_pairs(
 
 
 def _names(outputs: list[Transcripts]) -> list[str]:
+    """Each system's file, or its column, or both, or else its file and its place."""
     sources = [output.source for output in outputs]
     columns = [output.column or "" for output in outputs]
-    for names in (sources, columns):
-        if len(set(names)) == len(names):
+    both = [f"{source} {column}".strip() for source, column in zip(sources, columns, strict=True)]
+    for names in (sources, columns, both):
+        if all(names) and len(set(names)) == len(names):
             return names
-    return [sources[0], *(f"{source} (second)" for source in sources[1:])]
+    places = ["", " (second)", *(f" ({place})" for place in range(3, len(sources) + 1))]
+    return [source + place for source, place in zip(sources, places, strict=True)]
 
 
 def _pairing(match: Matched, as_read: Transcripts) -> str:

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -48,10 +49,7 @@ class SystemComparison:
     worse: int
 
     def __repr__(self) -> str:
-        change = (
-            "n/a" if self.wer_difference is None else f"{100 * self.wer_difference:+.2f} points"
-        )
-        p_text = _p_text(max(self.bootstrap_p, self.matched_pairs_p))
+        change, p_text = summary_cells(self)
         return f"<SystemComparison: {change}, {p_text}>"
 
     @property
@@ -75,6 +73,13 @@ class SystemComparison:
             f"Paired bootstrap {_p_text(self.bootstrap_p)}; "
             f"matched pairs Z = {self.matched_pairs_z:.3f}, {_p_text(self.matched_pairs_p)}.",
         ]
+
+
+def summary_cells(comparison: SystemComparison) -> tuple[str, str]:
+    """The change in WER, and the larger of the two p-values."""
+    difference = comparison.wer_difference
+    change = "n/a" if difference is None else f"{100 * difference:+.2f} points"
+    return change, _p_text(max(comparison.bootstrap_p, comparison.matched_pairs_p))
 
 
 def _p_text(p: float) -> str:
@@ -121,6 +126,12 @@ def compare_systems(first: WordErrors, second: WordErrors, *, seed: int = 0) -> 
         better=int(np.sum(changes < 0)),
         worse=int(np.sum(changes > 0)),
     )
+
+
+def against_first(systems: Mapping[str, WordErrors], seed: int) -> dict[str, SystemComparison]:
+    """The comparison of each later system with the first, by name."""
+    (_, first), *others = systems.items()
+    return {name: compare_systems(first, errors, seed=seed) for name, errors in others}
 
 
 def _errors_and_words(errors: WordErrors) -> tuple[NDArray[np.int64], NDArray[np.int64]]:

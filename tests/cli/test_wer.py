@@ -121,6 +121,31 @@ def test_two_identical_systems_have_p_1(wer, tmp_path):
     assert "is not significant" in wer(*arguments).stdout
 
 
+def test_any_number_of_systems_stand_in_one_table(run, write, tmp_path):
+    reference = write("ref", "a b\nc d\n")
+    texts = ["a x\nc y\n", "a b\nc y\n", "a b\nc d\n"]
+    paths = [write(f"hyp{number}", text) for number, text in enumerate(texts)]
+    lines = run("wer", reference, *paths, paths[0], "--html", tmp_path / "out.html").stdout
+    rows = [line.split() for line in lines.splitlines()[1:5]]
+    assert [row[-5] for row in rows[1:]] == ["-25.00", "-50.00", "+0.00"]
+    assert [row[-1] for row in rows[1:]] == ["1.000", "0.500", "1.000"]  # The sign test's floor.
+    assert (tmp_path / "out.html").read_text().count("against the first") == 3
+    printed = json.loads(run("wer", reference, *paths, "--json").stdout)
+    assert [(one["errors"], one["comparison"]["better"]) for one in printed["others"]] == [
+        (1, 1),
+        (0, 2),
+    ]
+    assert printed["second"]["errors"] == 1
+
+
+def test_columns_are_systems_too(run, write):
+    table = write("t.csv", "id,ref,a,b,c\nu1,go on,go on,go in,no in\n")
+    columns = [word for name in "abc" for word in ("--hyp-column", name)]
+    rows = [line.split()[:2] for line in run("wer", table, *columns).stdout.splitlines()[1:4]]
+    assert rows == [["a", "0.00%"], ["b", "50.00%"], ["c", "100.00%"]]
+    assert "once for each" in run("wer", table, table, table, *columns, exit_code=1).stderr
+
+
 def test_kaldis_lines(wer):
     assert wer("u1 a b c\nu2 d e\n", "u1 a x c y\nu2 d e\n", "--kaldi").stdout == (
         "%WER 40.00 [ 2 / 5, 1 ins, 0 del, 1 sub ]\n"
