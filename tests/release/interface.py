@@ -5,6 +5,7 @@ To pin a release, run this at its commit: `python -m tests.release.interface > C
 
 import contextlib
 import dataclasses
+import importlib
 import inspect
 import json
 import shlex
@@ -18,6 +19,7 @@ import lmtool
 from lmtool.cli.main import COMMANDS, cli
 
 DEMO_DATA = Path(__file__).resolve().parents[2] / "data"
+STORED = Path(__file__).parent / "stored"
 
 # In order: later commands read what earlier ones wrote.
 JSON_COMMANDS = [
@@ -46,7 +48,24 @@ JSON_COMMANDS = [
     "split data/dev.txt -o parts",
     "compare data/dev.txt --methods katz --orders 2 --test-nbest data/test.nbest.tsv "
     "--test-ref data/test.ref",
+    "decode data/test.emissions.npz --tokens data/tokens.txt --beam 4",
+    "decode data/test.emissions.npz --tokens data/tokens.txt --beam 4 --lm a.arpa "
+    "--ref data/test.ref --explain {id}",
+    "tune data/dev.emissions.npz --tokens data/tokens.txt --beam 4 --lm a.arpa "
+    "--ref data/dev.ref --folds 2",
+    "rescore test.lattices --lm a.arpa --ref test.lattices.ref",
+    "tune test.lattices --lm a.arpa --ref test.lattices.ref --folds 2",
+    "convert a.arpa compact.lmb --quantise 8",
+    "info compact.lmb",
 ]
+# What the manual imports from below the top level.
+IMPORTS = {
+    "lmtool.kenlm": [
+        *("ARPALoadComplain", "Config", "FullScoreReturn", "LanguageModel", "LoadMethod"),
+        *("Model", "State"),
+    ],
+    "lmtool.smoothing.method": ["ContextBlock", "Mass", "Smoother"],
+}
 _KEYED_BY_DATA = ("hypotheses", "alignments", "per_utterance", "per_group")
 
 
@@ -79,9 +98,11 @@ def members(cls):
 
 
 def public_names():
+    values = {name: getattr(lmtool, name) for name in sorted(lmtool.__all__)}
+    for module, names in IMPORTS.items():
+        values |= {f"{module}.{n}": getattr(importlib.import_module(module), n) for n in names}
     found = {}
-    for name in sorted(lmtool.__all__):
-        value = getattr(lmtool, name)
+    for name, value in values.items():
         found[name] = parameters(value)
         if inspect.isclass(value):
             found |= {f"{name}.{member}": each for member, each in members(value).items()}
@@ -119,6 +140,8 @@ def json_keys(commands=JSON_COMMANDS):
     found = {}
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
         shutil.copytree(DEMO_DATA, "data")
+        for name in ("test.lattices", "test.lattices.ref"):
+            shutil.copy(STORED / "578fcf5" / name, name)
         first_id = Path("data/test.ref").read_text("utf-8").split()[0]
         for command in commands:
             arguments = [*shlex.split(command.format(id=first_id)), "--json"]

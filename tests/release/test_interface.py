@@ -55,15 +55,11 @@ def test_commands_keep_their_flags(release):
         assert set(old["choices"]) <= set(flags[flag]["choices"]), flag
 
 
-def test_json_keeps_its_keys(release):
-    keys = interface.json_keys(list(release["json_keys"]))
+@pytest.fixture(scope="module")
+def keys():
+    return interface.json_keys()
+
+
+def test_json_keeps_its_keys(release, keys):
     lost = {command: set(old) - set(keys[command]) for command, old in release["json_keys"].items()}
     assert {command: paths for command, paths in lost.items() if paths} == {}
-
-
-def test_the_import_that_the_manual_showed_still_works():
-    from lmtool.smoothing.method import ContextBlock, Mass, Smoother
-
-    assert Mass(kept=1, handed_down=2) == (1, 2)
-    assert callable(ContextBlock.sum_by_context)
-    assert callable(Smoother.split)
