@@ -10,6 +10,7 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
+from contextvars import copy_context
 from functools import cache, partial
 from itertools import chain, islice
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
@@ -89,7 +90,7 @@ def map_blocks(
 class _Task(Generic[Result]):
     def __init__(self, call: Callable[[], Result], pool: ThreadPoolExecutor) -> None:
         self._call = call
-        self.future = pool.submit(call)
+        self.future = pool.submit(copy_context().run, call)  # It stays part of the job.
 
     def take_over(self) -> bool:
         """Run it in this thread, unless the pool has started it."""

@@ -4,6 +4,8 @@ import logging
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 
+from lmtool.job import running_jobs
+
 Advance = Callable[[int], None]
 Listener = Callable[[str, int | None], AbstractContextManager[Advance]]
 
@@ -30,40 +32,22 @@ def stage(description: str, total: int | None = None) -> AbstractContextManager[
 
 def inform(message: str) -> None:
     """Say what was done. Commands show it like a note; a program sees it only if it asks."""
-    logger.info("%s", message)
+    if _is_new(message):
+        logger.info("%s", message)
 
 
-@contextmanager
-def each_note_once() -> Iterator[None]:
-    """For work that goes over the same input several times."""
-    seen: set[str] = set()
+def note(message: str, topic: str | None = None) -> None:
+    """Tell the user of something that was assumed, fixed or looks like a mistake.
 
-    def is_new(record: logging.LogRecord) -> bool:
-        message = record.getMessage()
-        was_seen = message in seen
-        seen.add(message)
-        return not was_seen
-
-    logger.addFilter(is_new)
-    try:
-        yield
-    finally:
-        logger.removeFilter(is_new)
+    A job gives each note once, and those with the same `topic` count as one.
+    """
+    if _is_new(topic or message):
+        logger.warning("%s", message)
 
 
-def note(message: str) -> None:
-    """Tell the user of something that was assumed, fixed or looks like a mistake."""
-    logger.warning("%s", message)
-
-
-class NoteOnce:
-    """`note` for an object that is used again and again, as in tuning, and should not repeat."""
-
-    def __init__(self) -> None:
-        self._given: set[str] = set()
-
-    def __call__(self, message: str, topic: str | None = None) -> None:
-        """Messages with the same `topic` count as one."""
-        if (topic or message) not in self._given:
-            self._given.add(topic or message)
-            note(message)
+def _is_new(topic: str) -> bool:
+    if job := next(running_jobs(), None):
+        if topic in job.noted:
+            return False
+        job.noted.add(topic)
+    return True

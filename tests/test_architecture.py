@@ -17,7 +17,17 @@ MODULES = sorted(path.relative_to(PACKAGE) for path in PACKAGE.rglob("*.py"))
 
 # Each may import only from itself and from those before it.
 LAYERS = [
-    *("errors", "progress", "container", "parallel", "kernels", "groups", "key_lookup", "trie"),
+    *(
+        "errors",
+        "job",
+        "progress",
+        "container",
+        "parallel",
+        "kernels",
+        "groups",
+        "key_lookup",
+        "trie",
+    ),
     *("files", "transcripts", "text", "counts", "model", "storage", "kenlm", "smoothing"),
     *("building", "editing", "wer", "nbest", "rescoring", "fusion", "ctc", "lattices"),
     *("neural", "speech_inputs", "inputs", "explore", "report", "__init__", "cli", "__main__"),

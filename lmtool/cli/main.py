@@ -16,6 +16,7 @@ import click
 import lmtool
 from lmtool.cli.terminal import printable, reporting_to_stderr
 from lmtool.errors import LmtoolError
+from lmtool.job import job
 
 # Each is `command` in the module of its name. The summaries are here so that --help imports none.
 COMMAND_GROUPS = {
@@ -61,7 +62,7 @@ class _LazyGroup(click.Group):
 
     def invoke(self, ctx: click.Context) -> Any:
         try:
-            with reporting_to_stderr():
+            with reporting_to_stderr(), job():
                 try:
                     return super().invoke(ctx)
                 finally:

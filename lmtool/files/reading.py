@@ -18,6 +18,7 @@ from lmtool.errors import InputError
 from lmtool.files import FilePath
 from lmtool.files.decoding import UndecodableError, utf8_chunks
 from lmtool.files.deflate import DeflateError, gzip
+from lmtool.files.protection import protect
 
 BLOCK_BYTES = 1 << 21
 MAX_LINE_BYTES = 1 << 29
@@ -86,6 +87,7 @@ def open_input(path: FilePath) -> Iterator[Input]:
     name = source_name(path)
     with ExitStack() as stack:
         with _reporting_read_errors(name):
+            protect(path)
             is_stdin = os.fspath(path) == "-"
             raw = sys.stdin.buffer if is_stdin else stack.enter_context(Path(path).open("rb"))
             size_bytes = Path(path).stat().st_size if not is_stdin and raw.seekable() else None
@@ -97,6 +99,18 @@ def open_input(path: FilePath) -> Iterator[Input]:
             if head.startswith(magic):
                 raise InputError(f"this is {kind}", "Give plain text, or gz, bz2 or xz", name)
         yield Input(name, head, stream, size_bytes, decompressed is not None)
+
+
+def open_binary(path: FilePath, buffering: int = -1) -> IO[bytes]:
+    """Open a file as it is, for a reader that seeks in it."""
+    protect(path)
+    with _reporting_read_errors(os.fspath(path)):
+        return Path(path).open("rb", buffering)
+
+
+def read_bytes(path: FilePath) -> bytes:
+    with open_binary(path) as file:
+        return file.read()
 
 
 def read_lines(path: FilePath, encoding: str | None = None) -> Iterator[str]:

@@ -16,6 +16,7 @@ from typing import IO, Any
 from lmtool.errors import OptionError, OutputError
 from lmtool.files import STANDARD_OUTPUT, FilePath
 from lmtool.files.deflate import gzip
+from lmtool.files.protection import overwriting, refuse_input, release, reserve
 
 _IS_WINDOWS = os.name == "nt"
 
@@ -24,6 +25,7 @@ def check_outputs(outputs: Iterable[FilePath | None], inputs: Iterable[FilePath 
     """Refuse, before any work is done, paths that would lose an input or a result.
 
     An output must be writable, and be neither an input nor another output under any name or link.
+    That holds for all else that the job reads, before or after this.
     Only one input may be standard input. None, in either, is a file that was not asked for.
     """
     taken = [os.fspath(path) for path in inputs if path is not None]
@@ -38,10 +40,8 @@ def check_outputs(outputs: Iterable[FilePath | None], inputs: Iterable[FilePath 
         if output == "-" or _is_stream(Path(output)):
             continue
         if any(_is_same_file(Path(output), other) for other in taken):
-            raise OutputError(
-                f"{output}: this file is also an input or another output, and writing would "
-                "overwrite it. Choose another path."
-            )
+            raise overwriting(output)
+        reserve(output)
         _check_writable(output)
         taken.append(output)
 
@@ -119,6 +119,7 @@ def _open_destination(path: FilePath) -> Iterator[IO[bytes]]:
         with Path(path).open("ab") as file:
             yield file
     else:
+        release(path)
         # Resolved, so that a symbolic link stays a link.
         target = Path(path).resolve()
         partial = target.with_name(f".{target.name[:64]}.{os.urandom(4).hex()}.partial")
@@ -127,6 +128,7 @@ def _open_destination(path: FilePath) -> Iterator[IO[bytes]]:
                 yield file
             if target.exists():
                 shutil.copymode(target, partial)
+            refuse_input(path)  # The writer may have read it meanwhile.
             partial.replace(target)
         finally:
             with suppress(OSError):

@@ -22,7 +22,7 @@ from lmtool.lattices.search.word_tokens import compared_tokens
 from lmtool.model.protocol import LanguageModel
 from lmtool.model.token_model import TokenModel
 from lmtool.nbest.lists import FIRST_PASS_LM, RECOGNISER, NbestLists
-from lmtool.progress import NoteOnce, stage
+from lmtool.progress import note, stage
 from lmtool.rescoring.features.hypotheses import Hypotheses
 from lmtool.rescoring.features.list_features import WORDS
 from lmtool.rescoring.features.model_feature import OOVS, ModelFeature
@@ -70,19 +70,16 @@ class Lattices(SearchSpace):
         self, files: LatticeFiles, old_lm: TokenModel | None, options: LatticeOptions
     ) -> None:
         self._files, self._old_lm, self._options = files, old_lm, options
-        self._note_once = NoteOnce()
         self._count: int | None = None
         with closing(iter(files)) as lattices:
             first = next(lattices)
             if first.is_empty:
                 first = next((lattice for lattice in lattices if not lattice.is_empty), first)
         if options.words and len(files.names) == len(files):
-            self._note_once("--words was not used, as these lattices spell their words out.")
+            note("--words was not used, as these lattices spell their words out.")
         self.format = files.first_format or SLF
         if options.frame_seconds and self.format == SLF:
-            self._note_once(
-                "--frame-seconds was not used, as these lattices give times in seconds."
-            )
+            note("--frame-seconds was not used, as these lattices give times in seconds.")
         self.files = files.names + ((os.fspath(options.old_lm),) if options.old_lm else ())
         self._own_weights = first.weights
         self._has_lm_scores = bool(first.arcs.first_pass_lm.any())
@@ -138,10 +135,10 @@ class Lattices(SearchSpace):
             drawn.add(lattice, found.first_pass, None if is_misranked else found.best)
             remarks.add(lattice, found)
         for message in remarks.messages():
-            self._note_once(message)
+            note(message)
         first_texts = [drawn.texts[row] for row in drawn.starts[:-1]]
         if not _is_word_by_word(rules, first_texts):
-            self._note_once(
+            note(
                 "The text is rewritten across words, and lattices are searched word by word. "
                 "So the search is not exact, and the oracle is that of the lists drawn from them."
             )
@@ -156,9 +153,7 @@ class Lattices(SearchSpace):
                 units = references[key].split()
                 reference = np.array([ids.setdefault(unit, len(ids)) for unit in units], np.int32)
                 if (path := oracle_words(lattice, tokens.current(), reference)) is None:
-                    self._note_once(
-                        f"{list_ids([key])} is too large for a true oracle. Its list's is used."
-                    )
+                    note(f"{list_ids([key])} is too large for a true oracle. Its list's is used.")
                 else:
                     texts[key] = " ".join(words.spellings[word] for word in path.tolist())
         if not _is_word_by_word(rules, list(texts.values())):
@@ -194,7 +189,7 @@ class Lattices(SearchSpace):
     def _old_lm_scores(self, old_lm: TokenModel, lists: NbestLists) -> Doubles:
         scores = ModelFeature(old_lm).score(Hypotheses(lists, WordRules()))
         if scores[OOVS][lists.first_rows].sum() > 0.01 * len(lists):
-            self._note_once(
+            note(
                 "The first pass has words that --old-lm does not know. "
                 "Check that it is the model that the lattices were made with."
             )

@@ -1,6 +1,5 @@
 """One file of n-best lists, and the steps that the readers of line formats share."""
 
-import os
 import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
@@ -10,6 +9,7 @@ from pathlib import Path
 from lmtool.errors import InputError, excerpt
 from lmtool.files import FilePath
 from lmtool.files.json_records import JsonRecord, looks_like_json, read_json_records
+from lmtool.files.listing import as_id
 from lmtool.files.reading import open_input
 from lmtool.files.signatures import model_kind
 from lmtool.files.tables import parse_numbers
@@ -50,7 +50,6 @@ class Document:
     @classmethod
     def open(cls, path: FilePath, encoding: str | None, folder: Path | None = None) -> "Document":
         name = Path(path).relative_to(folder).as_posix() if folder else Path(path).name
-        name = os.fsencode(name).decode(errors="backslashreplace")  # It may not be valid text.
         content = bytearray()
         with open_input(path) as source:
             if kind := model_kind(source.head):
@@ -59,7 +58,7 @@ class Document:
             for block in source.blocks(encoding, _BLOCK_BYTES):
                 content += block.data
         content += PADDING
-        return cls(source.name, _KNOWN_SUFFIXES.sub("", name), content)
+        return cls(source.name, as_id(_KNOWN_SUFFIXES.sub("", name)), content)
 
     @cached_property
     def lines(self) -> list[str]:
@@ -107,8 +106,3 @@ class Document:
 
 
 Reader = Callable[[Document, ListBuilder], None]
-
-
-def natural_order(path: Path) -> list[str]:
-    """A sort key by which 2 comes before 10."""
-    return [re.sub(r"[0-9]+", lambda number: number[0].zfill(20), part) for part in path.parts]

@@ -4,8 +4,9 @@ import re
 from pathlib import Path
 
 from lmtool.errors import InputError
+from lmtool.files.listing import natural_order
 from lmtool.nbest.builder import ListBuilder
-from lmtool.nbest.document import Document, natural_order
+from lmtool.nbest.document import Document
 from lmtool.nbest.keyed_files import numbers_for, read_keyed
 from lmtool.nbest.lists import RECOGNISER
 from lmtool.progress import note

@@ -4,8 +4,9 @@ import re
 from pathlib import Path
 
 from lmtool.files import FilePath
+from lmtool.files.listing import natural_order
 from lmtool.nbest.builder import ListBuilder
-from lmtool.nbest.document import Document, natural_order
+from lmtool.nbest.document import Document
 from lmtool.nbest.keyed_files import numbers_for, read_keyed
 from lmtool.nbest.lists import FIRST_PASS_LM, RECOGNISER
 from lmtool.progress import note

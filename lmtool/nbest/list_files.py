@@ -12,12 +12,13 @@ import numpy as np
 
 from lmtool.errors import InputError, OptionError, excerpt
 from lmtool.files import FilePath, listed_paths
+from lmtool.files.listing import files_under, natural_order
 from lmtool.files.reading import source_name
 from lmtool.files.tables import MAX_TITLE_LINES, column_name
 from lmtool.nbest import espnet, kaldi, moses, native, nemo, pocketsphinx, ranked_ids, srilm
 from lmtool.nbest.builder import ListBuilder
 from lmtool.nbest.detection import detect_format
-from lmtool.nbest.document import Document, Reader, natural_order
+from lmtool.nbest.document import Document, Reader
 from lmtool.nbest.list_options import FORMATS
 from lmtool.nbest.lists import RECOGNISER, NbestLists
 from lmtool.nbest.table_columns import NamedColumns
@@ -160,10 +161,8 @@ def _read_kaldi(
 def _documents(path: FilePath, encoding: str | None) -> Iterator[Document]:
     folder = Path(path)
     if os.fspath(path) != "-" and folder.is_dir():
-        for file in sorted(folder.rglob("*"), key=natural_order):
-            is_hidden = any(part.startswith(".") for part in file.relative_to(folder).parts)
-            if not file.is_dir() and not is_hidden:
-                yield Document.open(file, encoding, folder)
+        for file in sorted(files_under(folder), key=natural_order):
+            yield Document.open(file, encoding, folder)
         return
     document = Document.open(path, encoding)
     listed = _listed_files(document, folder.parent)

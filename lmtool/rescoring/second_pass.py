@@ -5,6 +5,7 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 
 from lmtool.errors import OptionError
+from lmtool.job import job
 from lmtool.nbest.lists import RECOGNISER, NbestLists
 from lmtool.progress import inform, note
 from lmtool.rescoring import saved_weights
@@ -20,6 +21,7 @@ from lmtool.rescoring.weights import Weights
 from lmtool.text.word_rules import WordRules, as_rules
 
 
+@job()
 def rescore(
     lists: NbestLists | SearchSpace,
     models: Scorers = (),

@@ -1,6 +1,7 @@
 """A model's file with the options to load it by, so that loading can overlap other work."""
 
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextvars import copy_context
 from pathlib import Path
 
 from lmtool.files import FilePath
@@ -18,7 +19,7 @@ class ModelFile:
         self._loading: Future[TokenModel] | None = None
         if Path(path).suffix == ".lmb" and Path(path).is_file() and thread_count() > 1:
             thread = ThreadPoolExecutor(1, initializer=become_worker)
-            self._loading = thread.submit(self._load)
+            self._loading = thread.submit(copy_context().run, self._load)
             thread.shutdown(wait=False)
 
     def model(self) -> TokenModel:

@@ -4,6 +4,8 @@ from collections import Counter
 from pathlib import Path
 
 from lmtool.errors import InputError
+from lmtool.files.listing import by_id, file_ids, files_under
+from lmtool.files.protection import protect
 from lmtool.progress import note
 from lmtool.transcripts.columns import AUDIO_SUFFIX, audio_stem
 from lmtool.transcripts.format_detection import READERS, evident_format
@@ -18,13 +20,7 @@ _SUFFIXES = (".stm", ".ctm", ".txt", ".lab", ".srt", ".vtt", ".json", ".trn", ".
 
 def recording_files(folder: Path, format: str | None) -> dict[str, Path]:
     """The files of one kind at any depth, by id. Audio and hidden files are passed over."""
-    paths = sorted(
-        path
-        for path in folder.rglob("*")
-        if path.is_file()
-        and not AUDIO_SUFFIX.search(path.name)
-        and not any(part.startswith(".") for part in path.relative_to(folder).parts)
-    )
+    paths = sorted(path for path in files_under(folder) if not AUDIO_SUFFIX.search(path.name))
     if not paths:
         remedy = "Put a text file in it for each recording"
         raise InputError("the folder holds no transcripts", remedy, str(folder))
@@ -33,12 +29,11 @@ def recording_files(folder: Path, format: str | None) -> dict[str, Path]:
     known = [suffix for suffix in _SUFFIXES if suffix in counts] or list(counts)
     suffix = asked if asked in counts else max(known, key=counts.__getitem__)
     chosen = [path for path in paths if _plain(path).suffix == suffix]
+    for path in paths:
+        protect(path)  # Those that are passed over are the user's references too.
     if others := len(paths) - len(chosen):
         note(f"{folder}: the {suffix or 'unsuffixed'} files were read, and not {others:,} others.")
-    ids = [audio_stem(_plain(path).stem.removesuffix(".trans")) for path in chosen]
-    if len(set(ids)) < len(ids):
-        ids = [path.relative_to(folder).as_posix().removesuffix(suffix) for path in chosen]
-    return dict(zip(ids, chosen, strict=True))
+    return by_id(zip(file_ids(chosen, folder, _stem), chosen, strict=True))
 
 
 def read_folder(source: str, requests: dict[str, Request], format: str | None) -> Transcripts:
@@ -61,6 +56,10 @@ def _format_of(recording: str, request: Request) -> str:
     has_ids = all(word.startswith(recording) for word in first_words(request.lines))
     is_named = not recording.isalpha() and not recording.isdigit()
     return evident_format(request) or ("kaldi" if has_ids and is_named else "plain")
+
+
+def _stem(name: str) -> str:
+    return audio_stem(_plain(Path(name)).stem.removesuffix(".trans"))
 
 
 def _plain(path: Path) -> Path:

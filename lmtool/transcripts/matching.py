@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
+from lmtool.files.listing import as_id
 from lmtool.progress import note
 from lmtool.transcripts.by_time import without_unscored, words_by_segment
 from lmtool.transcripts.choices import FORMATS_WITH_COLUMNS
@@ -114,10 +115,10 @@ def find_recordings(
 
 
 def respell_ids(texts: Transcripts, other: Transcripts, folds_ids: bool = False) -> Transcripts:
-    """With the other side's ids, where they differ only in folders and suffixes, or in case."""
+    """With the other side's ids, where they differ only in spaces, folders, suffixes or case."""
     if not (texts.has_ids and other.has_ids) or texts.texts.keys() == other.texts.keys():
         return texts
-    spellings: list[Callable[[str], str]] = [str.lower] if folds_ids else []
+    spellings: list[Callable[[str], str]] = [as_id, str.lower] if folds_ids else [as_id]
     spellings += [] if texts.keys() & other.keys() else [audio_stem]
     for spell in spellings:
         known = {spell(key): key for key in other}

@@ -8,7 +8,7 @@ import numpy as np
 
 from lmtool.errors import InputError, excerpt
 from lmtool.files import FilePath
-from lmtool.files.reading import read_lines, source_name
+from lmtool.files.reading import read_bytes, read_lines, source_name
 from lmtool.kernels import Ints
 from lmtool.lattices.formats import binary_archive, text_archive
 from lmtool.lattices.formats.fields import NOT_A_NUMBER
@@ -108,7 +108,7 @@ def _find_symbol_table(folder: Path, archive: str) -> Path:
     named = [path for path in found if set(path.parent.name.split("_")[1:]) <= name_parts]
     longest = max((path.parent.name.count("_") for path in named), default=0)
     candidates = [path for path in named if path.parent.name.count("_") == longest] or found
-    if len({path.read_bytes() for path in candidates}) == 1:
+    if len(set(map(read_bytes, candidates))) == 1:
         return candidates[0]
     finding = "the lattices hold word ids, and " + (
         f"{' and '.join(map(str, candidates))} differ"
@@ -121,5 +121,5 @@ def _find_symbol_table(folder: Path, archive: str) -> Path:
 def _subsampling(folder: Path) -> int:
     """Chain models emit a frame for every three, and their folder says so."""
     path = folder.absolute().parent / "frame_subsampling_factor"
-    factor = path.read_bytes().strip() if path.is_file() else b""
+    factor = read_bytes(path).strip() if path.is_file() else b""
     return int(factor) if re.fullmatch(rb"[1-9][0-9]?", factor) else 1

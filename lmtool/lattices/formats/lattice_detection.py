@@ -2,12 +2,13 @@
 
 import os
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from importlib import import_module
 from itertools import islice
 from pathlib import Path
 
 from lmtool.files import FilePath
+from lmtool.files.listing import files_under
 
 SLF, KALDI, SPHINX = LATTICE_FORMATS = ("slf", "kaldi-lattice", "sphinx-lattice")
 KALDI_JOB = re.compile(r"lat\.([0-9]+)(?:\.gz)?")
@@ -50,13 +51,6 @@ def format_of_head(head: bytes) -> str | None:
 
 def format_of_file(path: Path) -> str | None:
     return format_of_head(_head(path))
-
-
-def files_under(folder: Path) -> Iterator[Path]:
-    """Those of a folder come before those of its subfolders. Hidden ones are left out."""
-    for parent, subfolders, names in os.walk(folder):
-        subfolders[:] = sorted(name for name in subfolders if not name.startswith("."))
-        yield from (Path(parent, name) for name in sorted(names) if not name.startswith("."))
 
 
 def folder_of_listed_files(path: Path) -> Path | None:

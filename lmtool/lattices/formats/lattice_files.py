@@ -11,7 +11,8 @@ from typing import NamedTuple
 
 from lmtool.errors import InputError, OptionError, excerpt
 from lmtool.files import FilePath
-from lmtool.files.reading import open_input, read_lines, source_name
+from lmtool.files.listing import as_id, file_ids, files_under, natural_order
+from lmtool.files.reading import open_input, read_bytes, read_lines, source_name
 from lmtool.files.writing import reporting_write_errors
 from lmtool.lattices.formats.kaldi_archives import KaldiReader
 from lmtool.lattices.formats.lattice_detection import (
@@ -19,7 +20,6 @@ from lmtool.lattices.formats.lattice_detection import (
     KALDI_JOB,
     LATTICE_FORMATS,
     SLF,
-    files_under,
     folder_of_listed_files,
     format_of_file,
     format_of_head,
@@ -31,7 +31,6 @@ from lmtool.lattices.formats.watched_input import WatchedInput, open_watched
 from lmtool.lattices.lattice import FirstPassWeights, Lattice, Place
 from lmtool.lattices.options import LatticeOptions
 from lmtool.lattices.words import WordList
-from lmtool.nbest.document import natural_order
 from lmtool.progress import note
 
 MAX_FILE_BYTES = 1 << 30
@@ -46,6 +45,8 @@ class _File(NamedTuple):
     name: str
     path: Path
     """A copy, if the file can be read only once."""
+    utterance_id: str
+    """Unless it is an archive. A header's UTTERANCE is often the path of a feature file."""
 
 
 class LatticeFiles:
@@ -80,7 +81,7 @@ class LatticeFiles:
         """Only archives are read for them."""
         if any((self._format or format_of_file(file.path)) == KALDI for file in self._files):
             return [lattice.place.utterance_id for lattice in self]
-        return [_id_of_file(file.name) for file in self._files]
+        return [file.utterance_id for file in self._files]
 
     def __len__(self) -> int:
         return len(self._files)
@@ -89,7 +90,7 @@ class LatticeFiles:
         file_of_id: dict[str, str] = {}
         for file in self._files:
             with open_watched(file.path, file.name) as source:
-                for lattice in self._read(source):
+                for lattice in self._read(source, file.utterance_id):
                     if (key := lattice.place.utterance_id) in file_of_id:
                         finding = f"the utterance {excerpt(key)} is also in {file_of_id[key]}"
                         remedy = "Give one lattice for each"
@@ -97,8 +98,8 @@ class LatticeFiles:
                     file_of_id[key] = file.name
                     yield lattice
 
-    def _read(self, source: WatchedInput) -> Iterator[Lattice]:
-        place = Place(_id_of_file(source.name), source.name)
+    def _read(self, source: WatchedInput, utterance_id: str) -> Iterator[Lattice]:
+        place = Place(utterance_id, source.name)
         if not source.head or source.head.isspace():
             if self._format == KALDI or not _LATTICE_NAME.fullmatch(Path(source.name).name):
                 raise InputError("the file is empty", "Decode again, or leave it out", source.name)
@@ -127,7 +128,9 @@ class LatticeFiles:
     def _files_of(self, given: FilePath) -> list[_File]:
         path = Path(given)
         if os.fspath(given) == "-" or not (path.is_file() or path.is_dir()):
-            return [_File(source_name(given), self._copy(given))]
+            return [
+                _File(name := source_name(given), self._copy(given), as_id(_stem(Path(name).name)))
+            ]
         if path.is_dir():
             paths = _kaldi_jobs(path) or _lattices_under(path)
         elif not format_of_file(path) and (folder := folder_of_listed_files(path)):
@@ -135,7 +138,8 @@ class LatticeFiles:
             paths = [folder / name for name in names]
         else:
             paths = [path]
-        return [_File(str(each), each) for each in paths]
+        ids = file_ids(paths, path if path.is_dir() else None, _stem)
+        return [_File(str(each), each, key) for each, key in zip(paths, ids, strict=True)]
 
     def _copy(self, pipe: FilePath) -> Path:
         with open_input(pipe) as source, reporting_write_errors(tempfile.gettempdir()):
@@ -146,9 +150,8 @@ class LatticeFiles:
         return Path(name)
 
 
-def _id_of_file(name: str) -> str:
-    """Not the header's UTTERANCE, which is often the path of a feature file."""
-    return "_".join(_SUFFIXES.sub("", Path(name).name).split())
+def _stem(name: str) -> str:
+    return _SUFFIXES.sub("", name)
 
 
 def _kaldi_jobs(folder: Path) -> list[Path]:
@@ -156,7 +159,7 @@ def _kaldi_jobs(folder: Path) -> list[Path]:
     paths = sorted(folder.glob("lat.*"), key=natural_order)
     jobs = {path: int(match[1]) for path in paths if (match := KALDI_JOB.fullmatch(path.name))}
     if jobs and (record := folder / "num_jobs").is_file():
-        count, present = record.read_bytes().strip(), set(jobs.values())
+        count, present = read_bytes(record).strip(), set(jobs.values())
         expected = range(1, int(count) + 1) if re.fullmatch(rb"[0-9]{1,6}", count) else ()
         if missing := [job for job in expected if job not in present]:
             finding = f"num_jobs says {int(count)}, and lat.{missing[0]}.gz is missing"

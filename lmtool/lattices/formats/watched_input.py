@@ -6,7 +6,7 @@ from io import BytesIO
 from pathlib import Path
 
 from lmtool.files.deflate import DeflateError, gzip
-from lmtool.files.reading import BLOCK_BYTES, Input, open_input
+from lmtool.files.reading import BLOCK_BYTES, Input, open_binary, open_input
 
 _SMALL_GZIP_BYTES = 1 << 17
 """Deflate expands about a thousand times at most, so such a file is safe to unpack at once."""
@@ -40,7 +40,7 @@ def open_watched(path: Path, name: str) -> Iterator[WatchedInput]:
 def _small_gzip(path: Path) -> bytes | None:
     """Setting up a stream costs more than unpacking it. Faults are left to `open_input` to name."""
     try:
-        with path.open("rb", buffering=0) as file:
+        with open_binary(path, buffering=0) as file:
             packed = file.read(_SMALL_GZIP_BYTES)
             is_whole = packed.startswith(b"\x1f\x8b") and not file.read(1)
         return bytes(gzip.decompress(packed)) if is_whole else None

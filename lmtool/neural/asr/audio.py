@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from lmtool.errors import InputError, OptionError, excerpt, import_extra
+from lmtool.errors import InputError, OptionError, import_extra
 from lmtool.files import FilePath, listed_paths
+from lmtool.files.listing import by_id, find_files, holds
 from lmtool.kernels import Floats
 from lmtool.progress import note
 
@@ -24,53 +25,17 @@ _FILTER_MARGIN_SECONDS = 0.01
 
 def is_audio(path: FilePath) -> bool:
     """Whether the name is that of an audio file, or of a folder that holds one."""
-    path = Path(path)
-    return any(_audio_below(path)) if path.is_dir() else path.suffix.lower() in _SUFFIXES
+    return holds(path, _SUFFIXES)
 
 
 def find_audio(paths: FilePath | Iterable[FilePath]) -> dict[str, Path]:
-    """The files by utterance id, which is the name without its suffix. Folders are searched.
-
-    Where names recur in the subfolders of one folder, its ids are the paths below it.
-    """
-    found: dict[str, Path] = {}
-    for given in listed_paths(paths):
-        if not isinstance(given, str | os.PathLike):
-            raise OptionError(f"Audio is given as paths, and this is a {type(given).__name__}.")
-        for name, path in _named_files(Path(given)):
-            utterance_id = "_".join(name.split())  # In a transcript, white space ends the id.
-            if utterance_id in found:
-                finding = f"its id, {excerpt(utterance_id)}, is also that of {found[utterance_id]}"
-                raise InputError(finding, "Rename one, or give only one", str(path))
-            found[utterance_id] = path
-    if not found:
+    """The files by utterance id. Folders are searched."""
+    given = listed_paths(paths)
+    if other := next((type(p) for p in given if not isinstance(p, str | os.PathLike)), None):
+        raise OptionError(f"Audio is given as paths, and this is a {other.__name__}.")
+    if not given:
         raise OptionError("There is no audio to recognise. Give files or a folder.")
-    return found
-
-
-def _named_files(path: Path) -> list[tuple[str, Path]]:
-    if not path.is_dir():
-        return [(path.stem, path)]
-    files = sorted(_audio_below(path))
-    if not files:
-        raise InputError("the folder holds no audio", "Give WAV or FLAC files", str(path))
-    if len({file.stem for file in files}) == len(files):
-        return [(file.stem, file) for file in files]
-    return [(file.relative_to(path).with_suffix("").as_posix(), file) for file in files]
-
-
-def _audio_below(folder: Path) -> Iterable[Path]:
-    """Hidden files are left out: macOS leaves a `._x.wav`, which is not audio, by each `x.wav`."""
-    for parent, subfolders, names in os.walk(folder, followlinks=True):
-        here = Path(parent).resolve()
-        subfolders[:] = [
-            name
-            for name in subfolders
-            if not name.startswith(".") and not here.is_relative_to((here / name).resolve())
-        ]
-        for name in names:
-            if not name.startswith(".") and Path(name).suffix.lower() in _SUFFIXES:
-                yield Path(parent, name)
+    return by_id(find_files(given, _SUFFIXES, "audio", "Give WAV or FLAC files"))
 
 
 class AudioFile:

@@ -23,7 +23,7 @@ from lmtool.neural.lm.score_cache import ScoreCache, WordLogProbs
 from lmtool.neural.lm.text_style import detect_style
 from lmtool.neural.lm.word_mixture import mixed_log_probs, sentence_totals
 from lmtool.neural.pretrained import find_pretrained
-from lmtool.progress import NoteOnce, stage
+from lmtool.progress import note, stage
 from lmtool.rescoring.defaults import default_lm_weight
 from lmtool.rescoring.features.feature import Feature
 from lmtool.rescoring.features.hypotheses import Hypotheses
@@ -79,7 +79,6 @@ class NeuralLM(Feature):
         folder = Path(cache).expanduser() if cache and cache is not True else None
         self._cache = ScoreCache(user_cache_folder() if cache is True else folder)
         self._known: dict[str, WordLogProbs] = {style: {} for style in STYLES}
-        self._note_once = NoteOnce()
 
     def __repr__(self) -> str:
         return f"<NeuralLM: {self._files.name}, style {self._style}>"
@@ -129,7 +128,7 @@ class NeuralLM(Feature):
         if self._style != "auto":
             return self._style
         style = detect_style(texts)
-        self._note_once(f"{_STYLE_NOTES[style].format(self._files.name)} See --neural-style.")
+        note(f"{_STYLE_NOTES[style].format(self._files.name)} See --neural-style.")
         return style
 
     def _word_log_probs(self, texts: Sequence[str], style: str) -> list[NDArray[np.float32]]:
@@ -139,7 +138,7 @@ class NeuralLM(Feature):
         distinct = dict.fromkeys(texts)
         known |= self._cache.read(scorer_key, (text for text in distinct if text not in known))
         if self._cache.path:
-            self._note_once(
+            note(
                 f"Neural scores are kept in {self._cache.path}, which has {len(known):,} of these "
                 f"{len(distinct):,}. --no-neural-cache turns that off.",
                 topic="cache",

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from lmtool.errors import OptionError
+from lmtool.job import job
 from lmtool.kernels import Flags
 from lmtool.nbest.lists import NbestLists, best_rows
-from lmtool.progress import each_note_once, stage
+from lmtool.progress import stage
 from lmtool.rescoring.choice import Rescoring
 from lmtool.rescoring.diagnosis.assessment import Assessment
 from lmtool.rescoring.diagnosis.error_table import ErrorTable
@@ -71,7 +72,7 @@ class Tuning:
         return metrics | {"cross_validated": held_out.total.to_dict() if held_out else None}
 
 
-@each_note_once()
+@job()
 def tune(
     lists: NbestLists | SearchSpace,
     models: Scorers = (),

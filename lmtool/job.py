@@ -1,0 +1,53 @@
+"""What one command, or one call of the library, has said and read so far."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass, field
+
+FileIdentity = tuple[int, int]
+"""The device and the inode, which are the same under any name or link."""
+
+
+@dataclass
+class Job:
+    """A job within another shares its notes and outputs, and adds to its inputs.
+
+    Attributes:
+        noted: The topics of the notes that have been given.
+        inputs: The files that have been read, in order, by the names that they were given.
+        outputs: The existing files that are still to be overwritten.
+    """
+
+    outer: "Job | None" = None
+    noted: set[str] = field(default_factory=set)
+    inputs: dict[FileIdentity, str] = field(default_factory=dict)
+    outputs: dict[FileIdentity, str] = field(default_factory=dict)
+
+    @property
+    def files(self) -> tuple[str, ...]:
+        """Its inputs, for a result to keep, so that no later job writes it over one of them."""
+        return tuple(self.inputs.values())
+
+
+_innermost: ContextVar[Job | None] = ContextVar("job", default=None)
+
+
+@contextmanager
+def job() -> Iterator[Job]:
+    """Within it, each note is given once, and no file that is read can be overwritten."""
+    outer = _innermost.get()
+    own = Job(outer, outer.noted, {}, outer.outputs) if outer else Job()
+    token = _innermost.set(own)
+    try:
+        yield own
+    finally:
+        _innermost.reset(token)
+
+
+def running_jobs() -> Iterator[Job]:
+    """The innermost comes first."""
+    own = _innermost.get()
+    while own:
+        yield own
+        own = own.outer
