@@ -87,6 +87,7 @@ from .text.word_rules import WordRules as WordRules
 from .transcripts.transcript_file import TranscriptFile as TranscriptFile
 from .transcripts.transcript_file import read_transcripts as read_transcripts
 from .transcripts.utterances import Transcripts as Transcripts
+from .transcripts.words import Word as Word
 from .wer.aligned_set import WordErrors as WordErrors
 from .wer.alignment import Alignment as Alignment
 from .wer.alignment import word_distances as word_distances

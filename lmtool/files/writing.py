@@ -34,23 +34,26 @@ def check_outputs(outputs: Iterable[FilePath | None], inputs: Iterable[FilePath 
     wanted = [os.fspath(path) for path in outputs if path is not None]
     if sum(path in STANDARD_OUTPUT for path in wanted) > 1:
         raise OptionError("Two outputs both want standard output. Name a file for one of them.")
+    places = set(map(_place, taken)) if wanted else set()
     for output in wanted:
         if Path(output).is_dir():
             raise OutputError(f"{output}: this is a folder. Name a file to write.")
         if output == "-" or _is_stream(Path(output)):
             continue
-        if any(_is_same_file(Path(output), other) for other in taken):
+        if (place := _place(output)) in places:
             raise overwriting(output)
         reserve(output)
         _check_writable(output)
-        taken.append(output)
+        places.add(place)
 
 
-def _is_same_file(output: Path, other: str) -> bool:
+def _place(path: str) -> object:
+    """What is the same for a file under any name or link, whether or not it exists yet."""
     try:
-        return os.path.samestat(output.stat(), os.fstat(0) if other == "-" else Path(other).stat())
+        status = os.fstat(0) if path == "-" else Path(path).stat()
     except OSError:
-        return other != "-" and os.path.realpath(output) == os.path.realpath(other)
+        return None if path == "-" else os.path.realpath(path)
+    return status.st_dev, status.st_ino or os.path.realpath(path)
 
 
 def _check_writable(output: str) -> None:

@@ -12,6 +12,7 @@ from lmtool.errors import InputError, OptionError, excerpt
 from lmtool.nbest.builder import MAX_SCORE as MAX_SCORE
 from lmtool.nbest.builder import RECOGNISER as RECOGNISER
 from lmtool.nbest.builder import ListBuilder
+from lmtool.nbest.evidence import TokenEvidence, written_words
 from lmtool.nbest.flat_texts import FlatTexts
 from lmtool.transcripts.utterances import Transcripts
 
@@ -64,6 +65,7 @@ class NbestLists:
         files: The files that were read.
         lower_is_better: The recogniser's scores were read as costs, and so negated.
         word_times: Gives a row's word times, where the search that made the lists knows them.
+        evidence: Gives what that search knows of a row's tokens.
     """
 
     ids: list[str]
@@ -78,6 +80,7 @@ class NbestLists:
     _: KW_ONLY
     lower_is_better: bool = False
     word_times: WordTimes | None = None
+    evidence: Callable[[int], TokenEvidence] | None = None
 
     def __post_init__(self) -> None:
         starts = np.ascontiguousarray(self.starts, np.int64)
@@ -196,11 +199,28 @@ class NbestLists:
     def with_references(self, references: Transcripts | None) -> "NbestLists":
         return replace(self, texts=vars(self)["_texts"], references=references)
 
+    def with_evidence(
+        self, evidence: Callable[[int], TokenEvidence], *, has_times: bool = True
+    ) -> "NbestLists":
+        def word_times(row: int) -> list[tuple[float, float]]:
+            words = evidence(row).words(self.text(row))
+            return [(start or 0.0, end or 0.0) for _, start, end in words]
+
+        texts, times = vars(self)["_texts"], word_times if has_times else None
+        return replace(self, texts=texts, evidence=evidence, word_times=times)
+
+    def evidence_of(self, row: int) -> TokenEvidence:
+        """Where no search knows the row's tokens, its words stand for them."""
+        if self.evidence:
+            return self.evidence(row)
+        seconds = np.array(self.word_times(row)) if self.word_times else None
+        return TokenEvidence(written_words(self.text(row)), seconds)
+
     def only_rows(self, rows: Rows) -> "NbestLists":
         """The lists of these rows, which ascend. A list with none of them is left out."""
         sizes = np.bincount(self.list_of_row[rows], minlength=len(self))
         ids = [key for key, size in zip(self.ids, sizes.tolist(), strict=True) if size]
-        references, times = self.references, self.word_times
+        references, times, evidence = self.references, self.word_times, self.evidence
         if references and len(ids) < len(self) and references.keys() >= set(ids):
             references = replace(references, texts={key: references[key] for key in ids})
         return replace(
@@ -211,6 +231,7 @@ class NbestLists:
             scores={name: column[rows] for name, column in self.scores.items()},
             references=references,
             word_times=(lambda row: times(int(rows[row]))) if times else None,
+            evidence=(lambda row: evidence(int(rows[row]))) if evidence else None,
         )
 
 

@@ -3,19 +3,18 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from lmtool.files import FilePath
-from lmtool.files.writing import check_outputs, write_lines
 from lmtool.nbest.lists import NbestLists, Rows, Scores, best_rows
 from lmtool.rescoring.features.feature_matrix import Features
 from lmtool.rescoring.scale import posteriors
 from lmtool.rescoring.weights import Weights
-from lmtool.transcripts.output import transcript_lines
+from lmtool.transcripts.output import Output
 from lmtool.transcripts.utterances import Transcripts
+from lmtool.transcripts.words import Word
 
 if TYPE_CHECKING:  # Choosing needs none of these, and they take long to import.
     from lmtool.rescoring.diagnosis.assessment import Assessment
@@ -69,6 +68,13 @@ class Rescoring:
     def best(self) -> Transcripts:
         """The chosen hypothesis for each id, as the recogniser wrote it."""
         return self.lists.chosen(self.chosen_rows)
+
+    @cached_property
+    def words(self) -> dict[str, list[Word]]:
+        """The words of `best`, or its characters if those are the unit of the rules."""
+        lists, unit = self.lists, self.features.rules.unit
+        rows = zip(lists.ids, self.chosen_rows.tolist(), strict=True)
+        return {key: lists.evidence_of(row).words(lists.text(row), unit) for key, row in rows}
 
     @cached_property
     def chosen_rows(self) -> Rows:
@@ -134,20 +140,27 @@ class Rescoring:
         return explain(self, utterance_id)
 
     def transcript_lines(self, format: str = "kaldi") -> Iterator[str]:
-        """The chosen hypotheses as "kaldi", "trn" or "plain"; with word times, "ctm" or "srt"."""
-        times = self.lists.word_times
-        return transcript_lines(self.best, format, times and map(times, self.chosen_rows.tolist()))
+        """The chosen hypotheses as "kaldi", "trn", "plain" or "jsonl", or, where there are word
+        times, as "ctm", "srt" or "vtt"."""
+        return self._output.lines(format)
 
-    def write_transcripts(self, path: FilePath, format: str = "kaldi") -> None:
-        """Write `transcript_lines`. For "srt", a folder gets a file for each recording."""
-        is_new_folder = not (Path(path).suffix or Path(path).exists() or path == "-")
-        if format == "srt" and (Path(path).is_dir() or (is_new_folder and len(self.lists) > 1)):
-            from lmtool.rescoring.list_output import write_subtitle_folder
+    def write_transcripts(self, path: FilePath, format: str | None = "kaldi") -> None:
+        """Write `transcript_lines`. With a `format` of None, the suffix decides.
 
-            write_subtitle_folder(self, Path(path))
-            return
-        check_outputs([path], self.features.files)
-        write_lines(path, self.transcript_lines(format))
+        For subtitles, a folder gets a file for each recording.
+        """
+        self._output.write(path, format)
+
+    @property
+    def _output(self) -> Output:
+        lists = self.lists
+
+        def subtitle_words(key: str) -> list[Word]:
+            row = int(self.chosen_rows[lists.positions[key]])
+            return lists.evidence_of(row).words(lists.text(row), "mixed")
+
+        timed = subtitle_words if lists.word_times else None
+        return Output(self.best, lambda: self.words, timed, self.features.files)
 
     def write_lists(self, path: FilePath) -> None:
         """Write the reranked lists with every feature, as TSV, or for a name.csv as safe CSV."""

@@ -1,80 +1,167 @@
-"""Writing transcripts: as lines of words, or with times as CTM or SRT."""
+"""Writing transcripts: as lines of words, word by word as CTM or JSON Lines, or as subtitles."""
 
+import json
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
 
-from lmtool.errors import OptionError
+from lmtool.errors import OptionError, OutputError, excerpt
+from lmtool.files import FilePath
+from lmtool.files.listing import as_id
+from lmtool.files.writing import check_outputs, reporting_write_errors, write_lines
+from lmtool.transcripts.words import Word
 
-OUTPUT_FORMATS = ("kaldi", "trn", "plain", "ctm", "srt")
+OUTPUT_FORMATS = ("kaldi", "trn", "plain", "ctm", "jsonl", "srt", "vtt")
+_SUBTITLE_FORMATS = ("srt", "vtt")
+_FORMAT_OF_SUFFIX = {f".{name}": name for name in ("trn", "ctm", "jsonl", "srt", "vtt")}
+_LINE_LAYOUTS = {"kaldi": "{id} {text}", "trn": "{text} ({id})"}
+_CONFIDENCE_DECIMALS = 4
 
-WordSpans = Sequence[tuple[float, float]]
-"""The start and the end of each word, in seconds."""
+# Beside white space, which no id keeps.
+_UNSAFE_IN_FIELDS = re.compile(r"^;(?=;)")  # NIST's formats would take the line for a comment.
+_UNSAFE_IN_TRN = re.compile(r"[()]")
+_UNSAFE_IN_FILE_NAMES = re.compile(r'[\x00-\x1f/\\:*?"<>|]|^\.')
+# SRT has no escapes of its own, so only what a reader would take for markup gets HTML's.
+_MARKUP = {
+    "srt": r"(?i:&(?=#?\w+;)|<(?=/?(?:[biucv]|br|rt|font|lang|ruby|span)\b|\d)|(?<=-)>)|\\",
+    "vtt": r"[&<>\\]",
+}
+_ENTITIES = {"&": "&amp;", "<": "&lt;", ">": "&gt;", "\\": "&#92;"}
 
-_LINE_LAYOUTS = {"kaldi": "{id} {text}", "trn": "{text} ({id})", "plain": "{text}"}
-_WHITE_SPACE = re.compile(r"\s")
-_MAX_CUE_CHARACTERS = 42
-_MAX_CUE_SECONDS = 7.0
-_PAUSE_SECONDS = 0.8
+
+@dataclass(frozen=True)
+class Output:
+    """Transcripts to be written.
+
+    Attributes:
+        words: Gives the words of every id, with their confidences, for the formats that hold them.
+        subtitle_words: Gives the timed words of one id, each Chinese or Japanese character being
+            one, so that a cue can end between them. None if there are no times.
+        inputs: The files that must not be overwritten.
+    """
+
+    texts: Mapping[str, str]
+    words: Callable[[], Mapping[str, Sequence[Word]]]
+    subtitle_words: Callable[[str], Sequence[Word]] | None
+    inputs: Sequence[FilePath] = ()
+
+    def lines(self, format: str) -> Iterator[str]:
+        """A wrong request is refused now, not at the first line."""
+        self._check(format)
+        if format in _SUBTITLE_FORMATS:
+            check_destination("-", format, len(self.texts))
+            return self._subtitle_lines(next(iter(self.texts)), format)
+        if format == "jsonl":
+            words = self.words()
+            return (_json_line(key, text, words[key]) for key, text in self.texts.items())
+        if format == "plain":
+            return (text.strip(" ") for text in self.texts.values())
+        names = safe_names(self.texts, _UNSAFE_IN_TRN if format == "trn" else _UNSAFE_IN_FIELDS)
+        if format == "ctm":
+            words = self.words()
+            # SCTK needs the order of `LC_ALL=C sort`.
+            return (_ctm_line(name, word) for name in sorted(names) for word in words[names[name]])
+        layout = _LINE_LAYOUTS[format]
+        return (layout.format(id=n, text=self.texts[key]).strip(" ") for n, key in names.items())
+
+    def write(self, path: FilePath, format: str | None = None) -> None:
+        """Without a format, the suffix decides. A folder gets subtitles for each recording."""
+        self._check(format := format_for(path, format))
+        if not check_destination(path, format, len(self.texts)):
+            check_outputs([path], self.inputs)
+            write_lines(path, self.lines(format))
+            return
+        names = safe_names(self.texts, _UNSAFE_IN_FILE_NAMES, ignore_case=True)
+        files = {key: Path(path, f"{name}.{format}") for name, key in names.items()}
+        with reporting_write_errors(path):
+            Path(path).mkdir(exist_ok=True)
+        check_outputs(files.values(), self.inputs)
+        for key, file in files.items():
+            write_lines(file, self._subtitle_lines(key, format))
+
+    def _check(self, format: str) -> None:
+        if format not in OUTPUT_FORMATS:
+            raise OptionError(
+                f"There is no format {format!r}. Choose from {', '.join(OUTPUT_FORMATS)}."
+            )
+        if format in ("ctm", *_SUBTITLE_FORMATS) and self.subtitle_words is None:
+            raise OptionError(
+                f"{format.upper()} needs word times, and these hypotheses have none. "
+                "Choose jsonl, kaldi, trn or plain."
+            )
+
+    def _subtitle_lines(self, key: str, format: str) -> Iterator[str]:
+        from lmtool.transcripts.cues import make_cues
+
+        assert self.subtitle_words
+        is_srt = format == "srt"
+        yield from () if is_srt else ("WEBVTT", "")
+        for number, cue in enumerate(make_cues(self.texts[key], self.subtitle_words(key)), 1):
+            times = f"{_clock(cue.start_seconds)} --> {_clock(cue.end_seconds)}"
+            yield from (str(number), times.replace(".", ",")) if is_srt else (times,)
+            for line in cue.lines:
+                yield re.sub(_MARKUP[format], lambda found: _ENTITIES[found[0]], line)
+            yield ""
 
 
-def transcript_lines(
-    texts: Mapping[str, str], format: str, times: Iterable[WordSpans] | None = None
-) -> Iterator[str]:
-    """`times` has an item for each text. A wrong request is refused now, not at the first line."""
-    if format not in OUTPUT_FORMATS:
+def format_for(path: FilePath | None, format: str | None) -> str:
+    """The format that was asked for, or else that of the suffix, or else Kaldi's."""
+    name = re.sub(r"\.(?:gz|bz2|xz)$", "", str(path or "").lower())
+    return format or _FORMAT_OF_SUFFIX.get(Path(name).suffix, "kaldi")
+
+
+def check_destination(path: FilePath, format: str, recordings: int) -> bool:
+    """Whether `path` is a folder for subtitles, as it must be for several recordings."""
+    if format not in _SUBTITLE_FORMATS:
+        return False
+    is_new_folder = not (Path(path).suffix or Path(path).exists() or path == "-")
+    if Path(path).is_dir() or (is_new_folder and recordings > 1):
+        return True
+    if recordings > 1:
         raise OptionError(
-            f"There is no format {format!r}. Choose from {', '.join(OUTPUT_FORMATS)}."
+            f"A file of {format.upper()} holds one recording, and there are {recordings:,}. "
+            f"Name a folder with -o and give --output-format {format}, or choose ctm or jsonl."
         )
-    # A space in an id would turn the rest of it into words.
-    entries = ((_WHITE_SPACE.sub("_", key), text) for key, text in texts.items())
-    if layout := _LINE_LAYOUTS.get(format):
-        return (layout.format(id=key, text=text).strip(" ") for key, text in entries)
-    if times is None:
-        raise OptionError(
-            f"{format.upper()} needs word times, which lattices and CTC emissions have and "
-            "these do not. Choose kaldi, trn or plain."
-        )
-    if format == "ctm":
-        return (
-            f"{key} 1 {start:.3f} {end - start:.3f} {word}"
-            for (key, text), spans in zip(entries, times, strict=True)
-            for word, (start, end) in zip(_words(text), spans, strict=True)
-        )
-    if len(texts) > 1:
-        raise OptionError(
-            f"An SRT file holds one recording, and there are {len(texts):,}. "
-            "Name a folder with -o, or choose ctm."
-        )
-    return _srt_lines(_words("".join(texts.values())), next(iter(times)))
+    return False
 
 
-def _words(text: str) -> list[str]:
-    return text.split(" ") if text else []
+def safe_names(
+    ids: Iterable[str], unsafe: re.Pattern[str] = _UNSAFE_IN_FIELDS, *, ignore_case: bool = False
+) -> dict[str, str]:
+    """From the name that each id is written under to that id. Some disks ignore case."""
+    names: dict[str, str] = {}
+    taken: dict[str, str] = {}
+    for key in ids:
+        name = as_id(unsafe.sub("_", key))
+        if (other := taken.setdefault(name.casefold() if ignore_case else name, key)) != key:
+            raise OutputError(
+                f"The ids {excerpt(other)} and {excerpt(key)} would both be written as "
+                f"{excerpt(name)}. Rename one, or choose jsonl, which keeps ids as they are."
+            )
+        names[name] = key
+    return names
 
 
-def _srt_lines(words: list[str], spans: WordSpans) -> Iterator[str]:
-    for number, cue in enumerate(_cues(words, spans), 1):
-        yield str(number)
-        yield f"{_clock(spans[cue.start][0])} --> {_clock(spans[cue.stop - 1][1])}"
-        yield " ".join(words[cue])
-        yield ""
+def _ctm_line(name: str, word: Word) -> str:
+    start, end = word.start_seconds or 0.0, word.end_seconds or 0.0
+    confidence = "" if word.confidence is None else f" {word.confidence:.{_CONFIDENCE_DECIMALS}f}"
+    return f"{name} 1 {start:.3f} {end - start:.3f} {word.word}{confidence}"
 
 
-def _cues(words: list[str], spans: WordSpans) -> Iterator[slice]:
-    """A cue ends at a pause, or before it outgrows a line or lasts too long."""
-    first = 0
-    for at in range(1, len(words) + 1):
-        if (
-            at == len(words)
-            or spans[at][0] - spans[at - 1][1] >= _PAUSE_SECONDS
-            or spans[at][1] - spans[first][0] > _MAX_CUE_SECONDS
-            or len(" ".join(words[first : at + 1])) > _MAX_CUE_CHARACTERS
-        ):
-            yield slice(first, at)
-            first = at
+def _json_line(key: str, text: str, words: Sequence[Word]) -> str:
+    records = [
+        {
+            "word": word.word,
+            "start": word.start_seconds and round(word.start_seconds, 3),
+            "end": word.end_seconds and round(word.end_seconds, 3),
+            "confidence": word.confidence and round(word.confidence, _CONFIDENCE_DECIMALS),
+        }
+        for word in words
+    ]
+    return json.dumps({"id": key, "text": text, "words": records}, ensure_ascii=False)
 
 
 def _clock(seconds: float) -> str:
-    minutes, milliseconds = divmod(round(1000 * seconds), 60_000)
-    whole, fraction = divmod(milliseconds, 1000)
-    return f"{minutes // 60:02}:{minutes % 60:02}:{whole:02},{fraction:03}"
+    minutes, milliseconds = divmod(round(1000 * max(seconds, 0)), 60_000)
+    return f"{minutes // 60:02}:{minutes % 60:02}:{milliseconds / 1000:06.3f}"

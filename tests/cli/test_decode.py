@@ -88,7 +88,7 @@ def test_word_times(run, saved):
     ctm = run("decode", path, "--output-format", "ctm").stdout
     assert ctm == "u 1 0.100 0.200 hi\nu 1 0.500 0.300 yo\n"
     srt = run("decode", path, "--output-format", "srt", "--frame-seconds", 0.01).stdout
-    assert "00:00:00,010 --> 00:00:00,080\nhi yo" in srt
+    assert "00:00:00,010 --> 00:00:01,010\nhi yo" in srt
     unknown = run("decode", saved(["a"], None), "--output-format", "ctm")
     assert "give --frame-seconds" in unknown.stderr
 

@@ -1,0 +1,76 @@
+"""What a search knows of one hypothesis's tokens: when each was heard, and how surely."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from lmtool.kernels import Array, Doubles, Longs
+from lmtool.text.format import WORD
+from lmtool.text.units import Unit, split_units
+from lmtool.transcripts.words import Word
+
+_TSALLIS_INDEX = 1 / 3
+_SECOND_DECIMALS = 6
+
+
+class TokenEvidence(NamedTuple):
+    """An entry for each token of a hypothesis.
+
+    Attributes:
+        texts: What each writes. Joined, they are the hypothesis, but for white space. A byte that
+            does not yet finish a character writes "".
+        seconds: A row for each, with its start and its end.
+        log_probs: The network's own natural-log posterior of each, with no language model.
+        entropies: The `tsallis_entropy` of the distribution that each was taken from.
+    """
+
+    texts: Sequence[str]
+    seconds: Array | None = None
+    log_probs: Array | None = None
+    entropies: Array | None = None
+
+    def words(self, text: str, unit: Unit = "word") -> list[Word]:
+        """The words of the hypothesis `text`. Those within one token divide its time."""
+        words = written_words(text, unit)
+        if self.seconds is None or not words:
+            return list(map(Word, words))
+        (first, last), seconds = self.tokens_of(words), np.asarray(self.seconds, np.float64)
+        token_edges, word_edges = _character_edges(self.texts), _character_edges(words)
+
+        def time_at(token: Longs, character: Longs) -> list[float]:
+            share = (character - token_edges[token]) / np.diff(token_edges)[token].clip(1)
+            start, end = seconds[token].T
+            return list((start + share.clip(0, 1) * (end - start)).round(_SECOND_DECIMALS).tolist())
+
+        return list(
+            map(Word, words, time_at(first, word_edges[:-1]), time_at(last, word_edges[1:]))
+        )
+
+    def tokens_of(self, words: Sequence[str]) -> tuple[Longs, Longs]:
+        """The first and the last token of each word."""
+        token_ends, word_edges = _character_edges(self.texts)[1:], _character_edges(words)
+        first = token_ends.searchsorted(word_edges[:-1], "right").clip(max=len(token_ends) - 1)
+        last = token_ends.searchsorted(word_edges[1:]).clip(first, len(token_ends) - 1)
+        # A character starts with the bytes that wrote nothing.
+        after_writer = [at + 1 if text else 0 for at, text in enumerate(self.texts)]
+        return np.maximum.accumulate([0, *after_writer])[first], last
+
+
+def written_words(text: str, unit: Unit = "word") -> list[str]:
+    return WORD.findall(text) if unit == "word" else split_units([text], unit)[0].split()
+
+
+def tsallis_entropy(probs: Array) -> Doubles:
+    """Of each row, from 0 for a certain token to 1 for a uniform distribution.
+
+    With an index of 1/3 it sees the tail of an overconfident network (Laptev and Ginsburg, 2022).
+    """
+    uniform = probs.shape[-1] ** (1 - _TSALLIS_INDEX)
+    entropies: Doubles = (np.cbrt(probs).sum(axis=-1, dtype=np.float64) - 1) / (uniform - 1)
+    return entropies.clip(0, 1)
+
+
+def _character_edges(texts: Sequence[str]) -> Longs:
+    """Where each text starts and the last ends, in characters other than white space."""
+    return np.cumsum([0, *(len("".join(text.split())) for text in texts)])
