@@ -51,3 +51,9 @@ def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
 def excerpt(text: str, max_chars: int = 60) -> str:
     """Quote the user's text for a message: short, and with control characters escaped."""
     return repr(text if len(text) <= max_chars else text[:max_chars] + "...")
+
+
+def first_sentence(error: Exception) -> str:
+    """The start of another library's message, to quote in one of ours."""
+    first_line = str(error).strip().partition("\n")[0]
+    return first_line.partition(". ")[0].rstrip(".")[:200] or type(error).__name__

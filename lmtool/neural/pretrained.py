@@ -6,24 +6,39 @@ been downloaded needs no network, and does not change when its repository does.
 
 import json
 import os
+import re
 import warnings
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass
 from fnmatch import fnmatch
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-from lmtool.errors import InputError, LmtoolError, OptionError, import_extra
+from lmtool.errors import (
+    InputError,
+    LmtoolError,
+    MissingExtraError,
+    OptionError,
+    first_sentence,
+    import_extra,
+)
+from lmtool.files.hub import download
+from lmtool.files.protection import protect
+from lmtool.files.reading import read_bytes
 from lmtool.progress import stage
 
-_WEIGHTS, _SHARDS = "model.safetensors", "model*.safetensors"
-
-_MODEL_FILES = ("*.json", "*.txt", "*.model", "*.tiktoken", _SHARDS)
-"""The configuration, the tokeniser and the weights: all that is downloaded."""
-
+_WEIGHTS, _INDEX = "model.safetensors", "model.safetensors.index.json"
+_SMALL_FILES = ("*.json", "*.txt", "*.model", "*.tiktoken")
+_TOKENISER_FILES = ["tokenizer*.json", "vocab.*", "*.model", "*.tiktoken"]
+_OTHER_LOADED_FILES = ("*config.json", "*tokens*.json", "merges.txt", "*.safetensors*")
 _LIBRARIES = ("torch", "transformers", "huggingface_hub")
+# How transformers words it when a tokeniser or a network needs a further library.
+_WANTED_LIBRARY = re.compile(
+    r"pip install (?:-\S+ )*['\"]?([\w-]+)|requires the ([\w-]+) library"
+    r"|need to have ([\w-]+)[\w ]* installed|No module named '(\w+)"
+)
 
 
 @dataclass(frozen=True)
@@ -32,6 +47,15 @@ class Pretrained:
 
     name: str
     folder: Path
+
+    def setting(self, key: str, file: str = "config.json") -> Any:
+        """A value from one of its JSON files, without transformers. None if either is absent."""
+        path = self.folder / file
+        try:
+            return dict(json.loads(read_bytes(path))).get(key) if path.exists() else None
+        except (ValueError, TypeError) as error:
+            finding = f"it cannot be read as a JSON object ({first_sentence(error)})"
+            raise InputError(finding, "Get the model's files again", str(path)) from error
 
     def load(self, class_name: str, **options: Any) -> Any:
         """A tokeniser, processor or configuration, by its class in transformers."""
@@ -62,27 +86,37 @@ class Pretrained:
             )
         return network.to(device).eval().requires_grad_(False)
 
-    def _load_error(self, class_name: str, error: Exception) -> InputError:
+    def _load_error(self, class_name: str, error: Exception) -> LmtoolError:
         if "trust_remote_code" in str(error):
             return InputError(
                 "it needs code of its own, which lmtool never runs",
                 "Choose an architecture that is part of transformers",
                 self.name,
             )
+        if wanted := _WANTED_LIBRARY.findall(" ".join(str(error).split())):
+            library = "".join(wanted[-1]).lower()
+            return MissingExtraError(
+                f"transformers needs {library} to load {self.name}. Run: pip install {library}"
+            )
         return InputError(
-            f"transformers cannot load it as {class_name} ({_first_sentence(error)})",
+            f"transformers cannot load it as {class_name} ({first_sentence(error)})",
             "Check that it is the right kind of model, and that its files are whole",
             self.name,
         )
 
 
 def find_pretrained(
-    name_or_folder: str | os.PathLike[str], purpose: str, extra_files: Sequence[str] = ()
+    name_or_folder: str | os.PathLike[str],
+    purpose: str,
+    extra_files: Sequence[str] = (),
+    *,
+    hears_audio: bool = False,
 ) -> Pretrained:
     """A folder as it is, or a Hugging Face model, which is downloaded once. Imports no torch.
 
     `purpose` starts the message about a missing extra: "A neural language model".
     `extra_files` are downloaded too, if the model has them.
+    A model that `hears_audio` is not whole without the settings of its front end.
     """
     for library in _LIBRARIES:
         if find_spec(library) is None:
@@ -92,11 +126,15 @@ def find_pretrained(
     if folder.is_file():
         raise InputError("this is a file", "Give the folder that holds config.json", name)
     if not name or not folder.is_dir():
-        folder = _downloaded(name, extra_files)
+        folder = _download_model(name, extra_files, hears_audio)
     if not (folder / "config.json").is_file():
         raise InputError("it has no config.json", "Give a model saved by transformers", name)
-    _check_weights(name, folder)
-    return Pretrained(name, folder)
+    model = Pretrained(name, folder)
+    _check_weights(model)
+    for pattern in (*_TOKENISER_FILES, *_OTHER_LOADED_FILES):
+        for path in folder.glob(pattern):
+            protect(path)
+    return model
 
 
 def choose_device(requested: str | None = None) -> str:
@@ -127,6 +165,11 @@ def quiet_transformers() -> Iterator[Any]:
         log.set_verbosity(log.CRITICAL)
         log.disable_progress_bar()
         try:
+            if not transformers.is_torch_available():
+                raise MissingExtraError(
+                    f"transformers {transformers.__version__} needs a later torch than is "
+                    "installed. Run: pip install --upgrade torch"
+                )
             yield transformers
         finally:
             log.set_verbosity(verbosity)
@@ -134,87 +177,39 @@ def quiet_transformers() -> Iterator[Any]:
                 log.enable_progress_bar()
 
 
-def _check_weights(name: str, folder: Path) -> None:
-    """An index or a configuration can name other files, which transformers would unpickle."""
-    named = {_json_object(folder / "config.json").get("transformers_weights")} - {None}
-    named |= {*_json_object(folder / f"{_WEIGHTS}.index.json").get("weight_map", {}).values()}
-    if not all(fnmatch(str(file), _SHARDS) for file in named) or not any(folder.glob(_SHARDS)):
+def _weight_files(model: Pretrained) -> list[str]:
+    """The files that transformers will load. It would unpickle any that are not safetensors."""
+    indexed = sorted({*map(str, (model.setting("weight_map", _INDEX) or {}).values())})
+    configured = [str(file) for file in [model.setting("transformers_weights")] if file]
+    if not all(fnmatch(file, "model*.safetensors") for file in [*configured, *indexed]):
+        return []
+    return configured or ([_WEIGHTS] if (model.folder / _WEIGHTS).exists() else indexed)
+
+
+def _check_weights(model: Pretrained) -> None:
+    if not _weight_files(model):
         raise InputError(
             f"its weights are not in {_WEIGHTS}, and pickled weights are not read",
             "If you trust it, load it in transformers and write a copy with save_pretrained",
-            name,
+            model.name,
         )
-    if (folder / "adapter_config.json").exists():
+    if (model.folder / "adapter_config.json").exists():
         raise InputError(
             "it has a PEFT adapter, which may bring in weights from elsewhere",
             "Merge the adapter into the model, and save that in a new folder",
-            name,
+            model.name,
         )
 
 
-def _json_object(path: Path) -> dict[str, Any]:
-    try:
-        return dict(json.loads(path.read_bytes())) if path.exists() else {}
-    except (OSError, ValueError, TypeError) as error:
-        finding = f"it cannot be read as a JSON object ({_first_sentence(error)})"
-        raise InputError(finding, "Get the model's files again", str(path)) from error
+def _download_model(name: str, extra_files: Sequence[str], hears_audio: bool) -> Path:
+    """Shards are fetched by name: a repository may hold its weights again in other precisions."""
+    needed = [["config.json"], [_WEIGHTS, _INDEX], _TOKENISER_FILES, *([f] for f in extra_files)]
+    if hears_audio:
+        needed.append(["*processor_config.json"])
 
+    def has_each_part(folder: Path) -> bool:
+        return all(any(any(folder.glob(pattern)) for pattern in part) for part in needed)
 
-def _downloaded(name: str, extra_files: Sequence[str]) -> Path:
-    from huggingface_hub import errors, snapshot_download
-
-    wanted = [*_MODEL_FILES, *extra_files]
-
-    def snapshot(*, offline: bool) -> Path:
-        folder = snapshot_download(
-            name, allow_patterns=wanted, ignore_patterns="*/*", local_files_only=offline
-        )
-        return Path(folder)
-
-    try:
-        with suppress(FileNotFoundError):
-            folder = snapshot(offline=True)
-            needed = ("config.json", _SHARDS, *extra_files)
-            if all(any(folder.glob(pattern)) for pattern in needed):
-                return folder
-        with stage(f"Downloading {name}"), _quiet_hub():
-            return snapshot(offline=False)
-    except errors.HFValidationError as error:
-        raise InputError(
-            "there is no such folder",
-            "Give a model's folder, or its name on Hugging Face, such as owner/model",
-            name,
-        ) from error
-    except errors.RepositoryNotFoundError as error:
-        raise InputError(
-            "there is no such folder, and Hugging Face has no such model that you may read",
-            "Check the name, or run `hf auth login` if the model is private or gated",
-            name,
-        ) from error
-    except Exception as error:  # Network errors are those of whichever client the hub uses.
-        raise InputError(
-            f"it is not on this machine, and could not be downloaded ({_first_sentence(error)})",
-            "Check the name and the network, or give a folder that holds the model",
-            name,
-        ) from error
-
-
-@contextmanager
-def _quiet_hub() -> Iterator[None]:
-    utils = import_extra("huggingface_hub.utils", "neural", "A pretrained model")
-    verbosity, had_bars = utils.logging.get_verbosity(), not utils.are_progress_bars_disabled()
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        utils.logging.set_verbosity_error()
-        utils.disable_progress_bars()
-        try:
-            yield
-        finally:
-            utils.logging.set_verbosity(verbosity)
-            if had_bars:
-                utils.enable_progress_bars()
-
-
-def _first_sentence(error: Exception) -> str:
-    first_line = str(error).strip().partition("\n")[0]
-    return first_line.partition(". ")[0].rstrip(".")[:200] or type(error).__name__
+    folder = download(name, [*_SMALL_FILES, _WEIGHTS, *extra_files], has_each_part)
+    absent = [f for f in _weight_files(Pretrained(name, folder)) if not (folder / f).exists()]
+    return download(name, absent, lambda _: False) if absent else folder

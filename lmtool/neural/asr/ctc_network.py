@@ -12,7 +12,6 @@ from lmtool.fusion.tokens import TokenSet
 from lmtool.kernels import Floats
 from lmtool.neural.asr.asr_network import EmittingNetwork, Recordings, recognising
 from lmtool.neural.asr.audio import AudioFile
-from lmtool.neural.model_settings import setting
 from lmtool.neural.pretrained import Pretrained
 from lmtool.progress import note
 
@@ -114,7 +113,7 @@ class CtcNetwork(EmittingNetwork):
             by_id |= tokeniser.decoder
         names = [by_id.get(column, f"<unused{column}>") for column in range(columns)]
         # Not the tokeniser's attribute, which some releases of transformers reset on loading.
-        separator = setting(model, "word_delimiter_token", "tokenizer_config.json")
+        separator = model.setting("word_delimiter_token", "tokenizer_config.json")
         return TokenSet.of(
             names, blank=self._blank, separator=separator if separator in names else None
         )

@@ -8,7 +8,6 @@ from lmtool.errors import OptionError, excerpt
 from lmtool.files import FilePath
 from lmtool.nbest.lists import NbestLists
 from lmtool.neural.asr.asr_network import Network, Recordings, SearchOptions, recognising
-from lmtool.neural.model_settings import setting
 from lmtool.neural.pretrained import Pretrained, choose_device, find_pretrained, quiet_transformers
 from lmtool.rescoring.search_space import SearchSpace
 
@@ -30,8 +29,8 @@ class Kind(NamedTuple):
 
 def find_kind(asr: FilePath) -> tuple[Kind, Pretrained]:
     """The kind of a model, and its files. Nothing is loaded."""
-    model = find_pretrained(asr, _PURPOSE)
-    return _BY_MODEL_TYPE.get(str(setting(model, "model_type")), CTC), model
+    model = find_pretrained(asr, _PURPOSE, hears_audio=True)
+    return _BY_MODEL_TYPE.get(str(model.setting("model_type")), CTC), model
 
 
 def check_language(language: str | None) -> None:
@@ -47,7 +46,7 @@ def load_recogniser(asr: FilePath, device: str | None, language: str | None) -> 
 
 
 def _load_ctc(model: Pretrained, device: str | None, language: str | None) -> Network:
-    if language is not None and setting(model, "adapter_attn_dim"):
+    if language is not None and model.setting("adapter_attn_dim"):
         model = find_pretrained(model.name, _PURPOSE, [f"adapter.{language}.safetensors"])
     with quiet_transformers():
         from lmtool.neural.asr.ctc_network import CtcNetwork
