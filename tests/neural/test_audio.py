@@ -1,10 +1,12 @@
+import io
+
 import numpy as np
 import pytest
 import soundfile
 from scipy.signal import resample_poly
 
 from lmtool.errors import InputError, OptionError
-from lmtool.neural.asr.audio import AudioFile, find_audio, is_audio, open_audio
+from lmtool.neural.asr.audio import AudioArray, AudioFile, find_audio, is_audio, open_audio
 
 
 def tone(hz, rate_hz, seconds=1.0):
@@ -74,8 +76,96 @@ def test_missing_cut_short_and_not_finite(tmp_path):
     path = tmp_path / "a.flac"
     soundfile.write(path, np.random.default_rng(0).uniform(-1, 1, 32000), 16000)
     path.write_bytes(path.read_bytes()[:20_000])
-    with pytest.raises(InputError, match=r"a\.flac: the audio (is damaged|ends before)"):
-        AudioFile(path).read(16000, 0, 32000)
+    with pytest.raises(InputError, match=r"a\.flac: the audio is damaged or cut short"):
+        AudioFile(path)
     soundfile.write(tmp_path / "b.wav", [0.0, np.nan], 16000, "FLOAT")
     with pytest.raises(InputError, match="NaN"):
         AudioFile(tmp_path / "b.wav").read(16000, 0, 2)
+
+
+def encoded(kind, subtype=None, rate_hz=16000, channels=1):
+    """Loud noise and then a tone, so that the first frame of an MP3 misleads about the rest."""
+    noise = np.random.default_rng(0).uniform(-0.5, 0.5, rate_hz // 4)
+    samples = np.tile(np.concatenate([noise, tone(440, rate_hz, 1.75)])[:, None], channels)
+    soundfile.write(file := io.BytesIO(), samples, rate_hz, subtype, format=kind)
+    return file.getvalue()
+
+
+def whole(file):
+    return file.read(file.rate_hz, 0, file.length(file.rate_hz))
+
+
+def patched(data, position, new):
+    return data[:position] + new + data[position + len(new) :]
+
+
+WAV = encoded("WAV")
+
+
+@pytest.mark.parametrize(
+    ("data", "share", "has_note"),
+    [
+        (WAV[: 44 + 32000], 0.5, True),
+        (encoded("AIFF")[:-32000], 0.5, True),
+        (encoded("AU")[:-32000], 0.5, True),
+        (patched(patched(WAV, 4, b"$\0\0\0"), 40, bytes(4)), 1, True),
+        (patched(WAV, 40, (1000).to_bytes(4, "little")), 1, True),
+        (patched(WAV, 40, b"\xff" * 4), 1, False),
+        (WAV + b"note\3\0\0\0abc\0" + b"junk\0\0\0\0" + b"TAG".ljust(128), 1, False),
+        (patched(encoded("FLAC"), 22, bytes(4)), 1, False),
+    ],
+    ids=["half", "aiff", "au", "unfinalised", "stale", "piped", "metadata", "piped-flac"],
+)
+def test_all_that_is_there_is_read_whatever_the_header_says(write, caplog, data, share, has_note):
+    expected = soundfile.read(io.BytesIO(WAV))[0][: int(32000 * share)]
+    file = open_audio(write("a.wav", data))["a"]
+    np.testing.assert_allclose(whole(file), expected, atol=1e-4)
+    np.testing.assert_allclose(file.read(16000, 9000, 99000), expected[9000:], atol=1e-4)
+    assert ("wrong length" in caplog.text) == has_note
+
+
+@pytest.mark.parametrize(("rate_hz", "channels"), [(8000, 1), (16000, 2), (44100, 1), (48000, 2)])
+def test_the_frames_of_an_mp3_are_counted(write, rate_hz, channels):
+    data = encoded("MP3", None, rate_hz, channels)
+    energy = np.square(soundfile.read(io.BytesIO(data))[0]).sum() / channels
+    tags = b"TAG" + b"\xff\xfb\x90\0" * 31 + b" ID3\4\0\0\0\0\1\0" + b"\xff" * 128
+    piped = data[data.index(data[:2], 100) :]  # With no Xing frame.
+    for own, copies, is_wrong in [
+        (data, 1, False),
+        (piped, 1, False),
+        (data + tags + data, 2, True),
+    ]:
+        file = AudioFile(write("a.mp3", own))
+        assert np.square(whole(file)).sum() == pytest.approx(copies * energy, rel=0.005)
+        assert file.has_wrong_length == is_wrong
+    assert AudioFile(write("a.mp3", data[:-1000])).has_wrong_length
+
+
+@pytest.mark.parametrize("kind", ["WAV", "FLAC", "OGG", "AIFF", "AU", "MP3"])
+def test_joined_files_that_cannot_be_read_as_one(write, kind):
+    with pytest.raises(InputError, match="joined end to end"):
+        AudioFile(write("a.wav", encoded(kind) + encoded(kind, rate_hz=8000)))
+
+
+@pytest.mark.parametrize("subtype", ["GSM610", "G721_32", "IMA_ADPCM", "ULAW"])
+def test_telephone_codecs(write, subtype):
+    path = write("a.wav", encoded("WAV", subtype, 8000))
+    expected = soundfile.read(path)[0]
+    np.testing.assert_allclose(AudioFile(path).read(8000, 700, 9000), expected[700:9000], atol=1e-4)
+
+
+@pytest.mark.parametrize("rate_hz", [1, 536_892_962])
+def test_a_rate_that_would_need_gigabytes(write, rate_hz):
+    with pytest.raises(InputError, match=f"a sample rate of {rate_hz:,} Hz"):
+        AudioFile(write("a.wav", patched(WAV, 24, rate_hz.to_bytes(4, "little"))))
+
+
+def test_an_array_reads_as_its_file(write):
+    path = write("a.wav", encoded("WAV", None, 8000, 2))
+    floats, integers = (soundfile.read(path, dtype=dtype)[0] for dtype in ("float64", "int16"))
+    for array in (floats, floats.T, floats[:, 0], integers):
+        found = AudioArray(array, 8000).read(16000, 10, 900)
+        np.testing.assert_array_equal(found, AudioFile(path).read(16000, 10, 900))
+    for array in (integers.astype(float), integers.astype(int), np.zeros((99, 99)), 0.5):
+        with pytest.raises(OptionError, match="floats from -1 to 1"):
+            AudioArray(array, 8000)
