@@ -1,33 +1,38 @@
-"""A recogniser's tokens: which is the blank, and what text each of the others writes."""
+"""A recogniser's tokens: which is the blank, and what each of the others writes."""
 
 import os
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from lmtool.errors import InputError, OptionError, excerpt
 from lmtool.files import FilePath
 from lmtool.files.reading import source_name
-from lmtool.fusion.token_files import added_token_names, names_from_ids, read_token_names
+from lmtool.fusion.token_bytes import token_bytes
+from lmtool.fusion.token_files import ListedTokens, names_from_ids, read_tokens, tokens_of_tokeniser
 from lmtool.kernels import Ints
 from lmtool.progress import note
 
 _BLANK_NAMES = (
-    *("<blank>", "<blk>", "<ctc_blank>", "[blank]", "<b>", "<pad>", "[pad]", "<eps>", "<epsilon>"),
-    "",
+    *("<blank>", "<blk>", "<ctc_blank>", "<|blank|>", "[blank]", "<b>", "<pad>", "[pad]", "<eps>"),
+    *("<epsilon>", ""),
 )
 _LIKELY_BLANKS = ("_", "-")
 """In deepspeech.pytorch and torchaudio, where it is the first token."""
 
-_SEPARATORS = (" ", "<space>", "[space]", "|")
-_WORD_START = "\N{LOWER ONE EIGHTH BLOCK}"
-_SYMBOL = re.compile(r"<[^<>]+>|\[[^\[\]]+\]")
 _DISAMBIGUATION = re.compile(r"#\d+")
-_CONTROL = re.compile(r"[\x00- ]+")
+
+
+class WordTokens(NamedTuple):
+    """A word, and the places in a sequence of tokens of its first and its last."""
+
+    word: str
+    first: int
+    last: int
 
 
 @dataclass(frozen=True, repr=False)
@@ -37,14 +42,14 @@ class TokenSet:
     Attributes:
         blank: Its column. None until the number of columns settles it.
         separator: The token between words, if it has none of the usual names.
-        added: Tokens that some recognisers have columns for, after `names`.
+        added: How many of the last names a network may have no columns for.
     """
 
     names: tuple[str, ...]
     blank: int | None = None
     separator: str | None = None
     source: str | None = None
-    added: tuple[str, ...] = ()
+    added: int = 0
     is_fitted: bool = False
 
     @classmethod
@@ -54,22 +59,15 @@ class TokenSet:
         blank: int | str | None = None,
         separator: str | None = None,
         encoding: str | None = None,
+        language: str | None = None,
     ) -> "TokenSet":
-        """`blank` is a token or a column, of which -1 is the last."""
+        """`blank` is a token or a column, of which -1 is the last. `language` is for MMS."""
         if isinstance(tokens, TokenSet):
             own = tokens
-        elif isinstance(tokens, str | os.PathLike):
-            names = read_token_names(tokens, encoding)
-            added = tuple(added_token_names(tokens, len(names)))
-            own = cls(tuple(names), source=source_name(tokens), added=added)
-        elif not isinstance(tokens, Iterable):
-            raise OptionError(
-                f"The tokens are a {type(tokens).__name__}. Give a file, a list or a mapping to "
-                "ids, and check the order of the arguments."
-            )
         else:
-            listed = names_from_ids(tokens, None) if isinstance(tokens, Mapping) else tokens
-            own = cls(tuple(listed))
+            listed = _listed(tokens, encoding, language)
+            source = source_name(tokens) if isinstance(tokens, str | os.PathLike) else None
+            own = cls(tuple(listed.names), None, listed.separator, source, listed.added)
         if not own.names or not all(isinstance(name, str) for name in own.names):
             finding = "some tokens are not text" if own.names else "there are no tokens"
             raise InputError(finding, "Give the recogniser's own list of tokens", own.source)
@@ -101,32 +99,43 @@ class TokenSet:
             blank = len(names) if blank is None else blank % columns
             names = (*names[:blank], _BLANK_NAMES[0], *names[blank:])
         blank = self._find_blank(names) if blank is None else blank % columns
-        return replace(self, names=names, blank=blank, added=(), is_fitted=True)
+        return replace(self, names=names, blank=blank, added=0, is_fitted=True)
+
+    def padded(self, columns: int) -> "TokenSet":
+        """For a network with no blank. Outputs past the last token write nothing."""
+        unused = (f"<unused{column}>" for column in range(len(self), columns))
+        return replace(self, names=(*self.names[:columns], *unused), added=0)
 
     @cached_property
-    def texts(self) -> tuple[str, ...]:
-        """What each token writes, with a space for a word boundary.
+    def utf8(self) -> tuple[bytes, ...]:
+        """What each token writes, which may be part of a character. A space is a word boundary.
 
         The blank writes nothing, nor do symbols such as `<unk>` and `</s>`.
         """
-        texts = [
-            "" if column == self.blank or _SYMBOL.fullmatch(name) else name
-            for column, name in enumerate(self.names)
-        ]
-        if any(text.startswith(_WORD_START) for text in texts):  # SentencePiece
-            texts = [text.replace(_WORD_START, " ") for text in texts]
-        elif any(text.startswith("##") and text.strip("#") for text in texts):  # WordPiece
-            texts = [text[2:] if text[:2] == "##" else text and f" {text}" for text in texts]
-        elif any(text.endswith("@@") and text.strip("@") for text in texts):  # subword-nmt
-            texts = [text[:-2] if text[-2:] == "@@" else text and f"{text} " for text in texts]
-        else:
-            folded = [name.lower() for name in self.names]
-            usual = (self.names[folded.index(name)] for name in _SEPARATORS if name in folded)
-            separator = self.separator or next(usual, None)
-            for column, name in enumerate(self.names):
-                if name == separator and column != self.blank:
-                    texts[column] = " "
-        return tuple(_CONTROL.sub(" ", text) for text in texts)
+        return tuple(token_bytes(self.names, self.blank, self.separator))
+
+    @cached_property
+    def texts(self) -> tuple[str, ...]:
+        """`utf8` as text, with U+FFFD for a part of a character."""
+        return tuple(token.decode(errors="replace") for token in self.utf8)
+
+    def text_of(self, token_ids: Iterable[int]) -> str:
+        """With single spaces between words, and U+FFFD for bytes that are not UTF-8."""
+        written = b"".join(map(self.utf8.__getitem__, token_ids))
+        return b" ".join(written.split()).decode(errors="replace")
+
+    def words_of(self, token_ids: Sequence[int]) -> list[WordTokens]:
+        """The words of `text_of`."""
+        words: list[tuple[bytes, int, int]] = []
+        is_in_word = False
+        for place, token in enumerate(token_ids):
+            for index, part in enumerate(self.utf8[token].split(b" ") if self.utf8[token] else ()):
+                if part and is_in_word and not index:
+                    words[-1] = (words[-1][0] + part, words[-1][1], place)
+                elif part:
+                    words.append((part, place, place))
+                is_in_word = bool(part)
+        return [WordTokens(word.decode(errors="replace"), *places) for word, *places in words]
 
     @property
     def blank_column(self) -> int:
@@ -136,21 +145,24 @@ class TokenSet:
     @cached_property
     def silent_columns(self) -> Ints:
         """Those of the tokens that write nothing, but for the blank's."""
-        silent = (column for column, text in enumerate(self.texts) if not text)
+        silent = (column for column, token in enumerate(self.utf8) if not token)
         return np.array([column for column in silent if column != self.blank], np.int32)
 
     @property
     def has_word_boundaries(self) -> bool:
-        return any(" " in text for text in self.texts)
+        return any(b" " in token for token in self.utf8)
 
     def _names_for(self, columns: int) -> tuple[str, ...] | None:
         """As many as the columns, or all but the blank."""
-        spoken = tuple(name for name in self.names if not _DISAMBIGUATION.fullmatch(name))
-        choices = [self.names, self.names + self.added]
-        if spoken == self.names[: len(spoken)]:  # Kaldi and k2 list #0, #1... after the tokens.
+        own = self.names[: len(self) - self.added]
+        spoken = tuple(name for name in own if not _DISAMBIGUATION.fullmatch(name))
+        choices = [self.names, own]
+        if spoken == own[: len(spoken)]:  # Kaldi and k2 list #0, #1... after the tokens.
             choices.append(spoken)
+        if any(name.lower() in _BLANK_NAMES for name in self.names[len(own) : columns]):
+            choices.append(self.names[:columns])
         exact = (names for names in choices if len(names) == columns)
-        return next(exact, self.names if len(self.names) == columns - 1 else None)
+        return next(exact, next((n for n in choices[:2] if len(n) == columns - 1), None))
 
     def _check_extra_column(self, columns: int) -> None:
         """It is the blank, unless the tokens already have one, and so lack some other."""
@@ -193,4 +205,18 @@ class TokenSet:
 
 
 Tokens = TokenSet | FilePath | Iterable[str] | Mapping[Any, Any]
-"""A file, the tokens in the order of the columns, or `{token: id}`."""
+"""A file, a folder or a name on Hugging Face; a tokeniser; the tokens in order; `{token: id}`."""
+
+
+def _listed(tokens: Any, encoding: str | None, language: str | None) -> ListedTokens:
+    if isinstance(tokens, str | os.PathLike):
+        return read_tokens(tokens, encoding, language)
+    if listed := tokens_of_tokeniser(tokens):
+        return listed
+    if not isinstance(tokens, Iterable):
+        raise OptionError(
+            f"The tokens are a {type(tokens).__name__}. Give a file, a tokeniser, a list or a "
+            "mapping to ids, and check the order of the arguments."
+        )
+    is_mapping = isinstance(tokens, Mapping)
+    return ListedTokens(names_from_ids(tokens, None) if is_mapping else list(tokens))

@@ -125,7 +125,7 @@ def test_added_tokens_are_found_beside_vocab_json(write):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        ("| 9000\nE 800\n", "none has the id 0.*fairseq"),
+        ("| 1\nE 2\n", "none has the id 0"),
         ("<blk> 0\na 1\nb\n", "line 3: 'b' has no id"),
         ('{"a": 0,\n"b" 1}', "line 2: the JSON is damaged"),
         ('{"eng": {"a": 0}, "fra": {"a": 0}}', "tokens of 2 languages"),
