@@ -5,12 +5,12 @@ from pathlib import Path
 
 from lmtool.ctc.emission_files import is_emissions, read_emissions
 from lmtool.ctc.emissions import Emissions
-from lmtool.ctc.hotwords import read_hotwords
 from lmtool.ctc.options import DEFAULT_BEAM, DEFAULT_NBEST, DecodingOptions
 from lmtool.ctc.space import CtcSearch
 from lmtool.errors import InputError, OptionError
 from lmtool.files import FilePath
 from lmtool.files.writing import check_outputs
+from lmtool.fusion.hotwords import read_hotwords
 from lmtool.fusion.tokens import TokenSet
 from lmtool.nbest.lists import NbestLists
 from lmtool.neural.asr.audio import find_audio, is_audio

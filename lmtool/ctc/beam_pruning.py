@@ -5,18 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lmtool.ctc.beam import Beam, first_with
-from lmtool.ctc.contexts import Contexts
-from lmtool.ctc.lexicon import OFF_TRIE
-from lmtool.ctc.prefixes import (
-    Graph,
-    Prefix,
-    Scratch,
-    copy_prefix,
-    hash_letter,
-)
+from lmtool.ctc.backpointers import RECOMBINATION
+from lmtool.ctc.beam import Beam, Prefix, copy_prefix, first_with
 from lmtool.errors import OptionError
-from lmtool.kernels import inlined, int64
+from lmtool.fusion.lexicon import OFF_TRIE
+from lmtool.fusion.state import recombination_key
+from lmtool.kernels import Longs, inlined, int64
 from lmtool.kernels.intrinsics import bits_of_float, tile
 
 MAX_BEAM = 100_000
@@ -32,7 +26,7 @@ class Pruning(NamedTuple):
         min_token_prob: Of a token that is tried.
         max_tokens: That are tried in a frame.
         max_unmerged: While there are no more prefixes than this, none is recombined.
-        keeps_rivals: Whether the trail tells of recombined prefixes, as n-best lists need.
+        keeps_recombined: Whether recombined prefixes stay in the lattice, as n-best lists need.
     """
 
     beam: int
@@ -40,7 +34,7 @@ class Pruning(NamedTuple):
     min_token_prob: float
     max_tokens: int
     max_unmerged: int
-    keeps_rivals: bool
+    keeps_recombined: bool
 
 
 def pruning_for(beam: int, nbest: int) -> Pruning:
@@ -55,48 +49,55 @@ def pruning_for(beam: int, nbest: int) -> Pruning:
         min_token_prob=math.exp(-max(1.6 + 1.5 * width, 7)),
         max_tokens=int(4 + 3 * width),
         max_unmerged=int(beam) // 16,
-        keeps_rivals=nbest > 1,
+        keeps_recombined=nbest > 1,
     )
 
 
 @inlined
 def prune(
-    graph: Graph, scratch: Scratch, pruning: Pruning, beam: Beam, best: float, is_end: bool
+    pruning: Pruning,
+    beam: Beam,
+    lm_hashes: Longs,
+    is_of_characters: bool,
+    best: float,
+    is_end: bool,
 ) -> None:
-    """Keep the prefixes that are near the best, give new ones their marks, and scale them."""
+    """Keep the prefixes that are near the best, give new ones their pointers, and scale them."""
     status, prefixes = beam.status[0], beam.prefixes
-    scale, kept, marks = 1 / best, 0, status["marks"]
+    scale, kept, pointers = 1 / best, 0, status["pointers"]
     cutoff = best * pruning.min_ratio
     for index in range(status["prefixes"]):
         prefix = prefixes[index]
         if prefix["blank_mass"] + prefix["token_mass"] > cutoff:
             prefix["blank_mass"] *= scale
             prefix["token_mass"] *= scale
-            if prefix["mark"] < 0:
-                mark = beam.trail[np.uint32(marks)]
-                mark["previous"], mark["token"] = ~prefix["mark"], prefix["last_token"]
-                mark["frame"], prefix["mark"] = status["frame"], marks
-                marks += 1
+            if prefix["is_new"]:
+                pointer = beam.backpointers[np.uint32(pointers)]
+                pointer["previous"], pointer["token"] = prefix["pointer"], prefix["last_token"]
+                pointer["frame"], prefix["pointer"] = status["frame"], pointers
+                prefix["is_new"] = False
+                pointers += 1
             copy_prefix(prefix, prefixes[np.uint32(kept)])
             kept += 1
-    has_new = marks > status["marks"]
-    status["prefixes"], status["marks"], status["min_ratio"] = kept, marks, pruning.min_ratio
+    has_new = pointers > status["pointers"]
+    status["prefixes"], status["pointers"], status["min_ratio"] = kept, pointers, pruning.min_ratio
     status["log_scale"] += math.log(best)
     if is_end or (has_new and kept > pruning.max_unmerged):
-        _recombine(graph, scratch, pruning, beam)
+        _recombine(pruning, beam, lm_hashes, is_of_characters)
     if status["prefixes"] > pruning.beam:
         _keep_best(pruning, beam)
 
 
 @inlined
-def _recombine(graph: Graph, scratch: Scratch, pruning: Pruning, beam: Beam) -> None:
+def _recombine(pruning: Pruning, beam: Beam, lm_hashes: Longs, is_of_characters: bool) -> None:
     """Of prefixes with the same future, keep the best. An unknown word must be finished first."""
     status, prefixes, kept = beam.status[0], beam.prefixes, 0
     status["stamp"] += len(prefixes)
     for index in range(status["prefixes"]):
         prefix, same = prefixes[index], kept
-        if prefix["node"] != OFF_TRIE or graph.is_of_characters:
-            same = first_with(beam, _future_key(scratch.contexts, prefix), kept)
+        if prefix["fusion"]["node"] != OFF_TRIE or is_of_characters:
+            key = recombination_key(lm_hashes, prefix["fusion"]) + prefix["last_token"]
+            same = first_with(beam, key, kept)
         if same == kept:
             copy_prefix(prefix, prefixes[np.uint32(kept)])
             kept += 1
@@ -107,20 +108,21 @@ def _recombine(graph: Graph, scratch: Scratch, pruning: Pruning, beam: Beam) -> 
 
 @inlined
 def _absorb(pruning: Pruning, beam: Beam, kept: int, other: int) -> None:
-    """Leave the better of two prefixes at `kept`, with the worse as its rival."""
+    """Leave the better of two prefixes at `kept`, and the worse as a recombined arc."""
     status, winner, loser = beam.status[0], beam.prefixes[kept], beam.prefixes[other]
     ratio = (winner["blank_mass"] + winner["token_mass"]) / (
         loser["blank_mass"] + loser["token_mass"]
     )
-    rival = loser["mark"]
+    recombined = loser["pointer"]
     if ratio < 1:
-        rival = winner["mark"]
+        recombined = winner["pointer"]
         copy_prefix(loser, winner)
-    if pruning.keeps_rivals:
-        mark = beam.trail[status["marks"]]
-        mark["previous"], mark["token"] = winner["mark"], ~rival
-        mark["log_loss"], winner["mark"] = abs(math.log(ratio)), status["marks"]
-        status["marks"] += 1
+    if pruning.keeps_recombined:
+        pointer = beam.backpointers[status["pointers"]]
+        pointer["previous"], pointer["token"] = winner["pointer"], RECOMBINATION
+        pointer["recombined"] = recombined
+        pointer["log_loss"], winner["pointer"] = abs(math.log(ratio)), status["pointers"]
+        status["pointers"] += 1
 
 
 @inlined
@@ -149,11 +151,3 @@ def _keep_best(pruning: Pruning, beam: Beam) -> None:
 def _bin(prefix: Prefix) -> Any:
     below_best = _BITS_OF_ONE - bits_of_float(prefix["blank_mass"] + prefix["token_mass"])
     return np.uint32(min(max(below_best, 0) >> _BIN_SHIFT, _BINS - 1))
-
-
-@inlined
-def _future_key(contexts: Contexts, prefix: Prefix) -> int:
-    """Prefixes with the same key would fare alike from here on."""
-    place = (int64(prefix["node"]) << 32) + prefix["last_token"]
-    hashed = hash_letter(np.uint64(contexts.hashes[np.uint32(prefix["context"])]), prefix["match"])
-    return int64(int64(hashed) + place)

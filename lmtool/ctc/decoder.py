@@ -7,19 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from lmtool.ctc.alphabet import fit_model, steppable
 from lmtool.ctc.beam_pruning import pruning_for
 from lmtool.ctc.emissions import as_array, as_frames, checked_seconds, fit_tokens
-from lmtool.ctc.found import TimedWord, collect, timed_words
-from lmtool.ctc.frames import Piece, normalise_frames
-from lmtool.ctc.graph import GraphMaker
-from lmtool.ctc.hotwords import Hotwords, read_hotwords
+from lmtool.ctc.frames import Chunk, normalise_frames
 from lmtool.ctc.options import DEFAULT_BEAM, DEFAULT_FRAME_SECONDS
-from lmtool.ctc.search import Search, Setup
-from lmtool.ctc.search_weights import weights_for_decoder
+from lmtool.ctc.search import Search, SearchSetup
+from lmtool.ctc.search_results import TimedWord, collect, timed_words
 from lmtool.ctc.utterance_batches import cut, map_batches, search_batch
 from lmtool.errors import OptionError
 from lmtool.files import FilePath
+from lmtool.fusion.hotwords import Hotwords, read_hotwords
+from lmtool.fusion.search_weights import weights_for_decoder
+from lmtool.fusion.shallow_fusion import ShallowFusion
 from lmtool.fusion.tokens import Tokens, TokenSet
 from lmtool.kernels import Ints
 from lmtool.model.protocol import LanguageModel
@@ -82,17 +81,19 @@ class CtcDecoder:
         self._nbest, self._frame_seconds = int(nbest), checked_seconds(frame_seconds)
         # Only the emissions settle which column is the blank, so every token counts for now.
         spelled = replace(self._tokens, blank=None)
-        fitted = None if model is None else fit_model(steppable(model), spelled)
-        self._maker = GraphMaker(spelled, fitted, read_hotwords(hotwords), closed_vocabulary)
-        self._weights = weights_for_decoder(weights, model, spelled)
-        self._setups: dict[int, Setup] = {}
+        models = {} if model is None else {"lm": model}
+        self._weights, rules = weights_for_decoder(weights, list(models))
+        self._fusion = ShallowFusion(spelled, models, rules, closed_vocabulary)
+        self._hotwords = {" ".join(words): f for words, f in read_hotwords(hotwords).items()}
+        self._fusion.scorer(self._weights, self._hotwords)  # Faults are found now, not later.
+        self._setups: dict[int, SearchSetup] = {}
 
     def __repr__(self) -> str:
         return f"<CtcDecoder of {len(self._tokens):,} tokens, beam {self._pruning.beam}>"
 
     def decode(self, emissions: Any) -> Decoding:
         """Decode one utterance."""
-        return self._decode([Piece(as_frames(emissions, "the array"), 0, "the array", None)])[0]
+        return self._decode([Chunk(as_frames(emissions, "the array"), 0, "the array", None)])[0]
 
     def decode_batch(
         self, batch: Iterable[Any], lengths: Iterable[int] | None = None
@@ -106,7 +107,7 @@ class CtcDecoder:
             raise OptionError(
                 f"There are {len(counts):,} lengths for {len(arrays):,} utterances. Give one each."
             )
-        pieces = []
+        chunks = []
         for index, (array, count) in enumerate(zip(arrays, counts, strict=True)):
             values = as_frames(array, what := f"array {index} of the batch")
             if count is not None and not (isinstance(count, int) and 0 <= count <= len(values)):
@@ -114,35 +115,35 @@ class CtcDecoder:
                     f"The length of {what} is {count}, and it has {len(values):,} frames. "
                     "Give whole numbers of frames, not of samples."
                 )
-            pieces.append(Piece(values[:count], 0, what, None))
-        return self._decode(pieces)
+            chunks.append(Chunk(values[:count], 0, what, None))
+        return self._decode(chunks)
 
     def stream(self) -> "CtcStream":
         """Start an utterance that comes in chunks. It ends as `decode` would end it."""
         return CtcStream(self)
 
-    def _decode(self, pieces: Sequence[Piece]) -> list[Decoding]:
-        if not pieces:
+    def _decode(self, chunks: Sequence[Chunk]) -> list[Decoding]:
+        if not chunks:
             return []
-        setup = self._setup_for(pieces[0])
-        for piece in pieces:
-            fit_tokens(setup.tokens, piece.values, piece.what)
+        setup = self._setup_for(chunks[0])
+        for chunk in chunks:
+            fit_tokens(setup.tokens, chunk.values, chunk.what)
 
-        def decode(batch: Sequence[Piece]) -> list[Decoding]:
+        def decode(batch: Sequence[Chunk]) -> list[Decoding]:
             search, best_token, starts = search_batch(batch, setup)
             return self._decodings(search, np.split(best_token, starts[1:-1]))
 
-        return [each for batch in map_batches(decode, pieces, setup.tokens) for each in batch]
+        return [each for batch in map_batches(decode, chunks, setup.tokens) for each in batch]
 
-    def _setup_for(self, piece: Piece) -> Setup:
-        if (columns := piece.values.shape[1]) not in self._setups:
-            tokens = fit_tokens(self._tokens, piece.values, piece.what)
-            graph = self._maker.graph(self._weights, tokens)
-            self._setups[columns] = Setup(tokens, self._maker.model, graph, self._pruning)
+    def _setup_for(self, chunk: Chunk) -> SearchSetup:
+        if (columns := chunk.values.shape[1]) not in self._setups:
+            tokens = fit_tokens(self._tokens, chunk.values, chunk.what)
+            scorer = self._fusion.scorer(self._weights, self._hotwords, tokens)
+            self._setups[columns] = SearchSetup(tokens, scorer, self._pruning)
         return self._setups[columns]
 
     def _decodings(self, search: Search, best_tokens: Sequence[Ints]) -> list[Decoding]:
-        found, tokens = collect(search, self._nbest), search.setup.tokens
+        found, tokens = collect(search, self._nbest), search.tokens
         scores = found.log_scores.tolist()
         return [
             Decoding(
@@ -165,11 +166,11 @@ class CtcStream:
 
     def feed(self, emissions: Any) -> None:
         """Add the next frames."""
-        chunk = Piece(as_frames(emissions, "the chunk"), self._frames, "the stream", None)
+        chunk = Chunk(as_frames(emissions, "the chunk"), self._frames, "the stream", None)
         self._search = search = self._search or Search(self._decoder._setup_for(chunk), 1)
-        tokens = fit_tokens(search.setup.tokens, chunk.values, "the chunk")
-        for piece in cut(chunk, tokens):
-            frames = normalise_frames([piece], tokens)
+        tokens = fit_tokens(search.tokens, chunk.values, "the chunk")
+        for part in cut(chunk, tokens):
+            frames = normalise_frames([part], tokens)
             search.feed(frames.probs)
             self._best_tokens.append(frames.best_token)
             self._frames += len(frames.probs)

@@ -20,7 +20,7 @@ _MIN_LOG_RATIO = -80.0
 """Of a token to its frame's best. Further down, a float32 would be denormal, and slow."""
 
 
-class Piece(NamedTuple):
+class Chunk(NamedTuple):
     """Consecutive frames of an utterance. `what` and `source` name it in messages."""
 
     values: Array
@@ -36,14 +36,14 @@ class Frames(NamedTuple):
     best_token: Ints
 
 
-def normalise_frames(pieces: Sequence[Piece], tokens: TokenSet) -> Frames:
-    """The pieces, end to end."""
+def normalise_frames(chunks: Sequence[Chunk], tokens: TokenSet) -> Frames:
+    """The chunks, end to end."""
     with np.errstate(over="ignore"):
         values = np.concatenate(
-            [piece.values for piece in pieces], dtype=np.float32, casting="unsafe"
+            [chunk.values for chunk in chunks], dtype=np.float32, casting="unsafe"
         )
     values = np.ascontiguousarray(values)
-    starts = np.cumsum([0, *(len(piece.values) for piece in pieces)])
+    starts = np.cumsum([0, *(len(chunk.values) for chunk in chunks)])
     if len(values) > 1 and values[0].min() >= 0:
         _note_if_unnormalised(values)
         _note_if_costs(values)
@@ -51,7 +51,7 @@ def normalise_frames(pieces: Sequence[Piece], tokens: TokenSet) -> Frames:
     bad_row = _subtract_best(values, starts, tokens.blank_column, best_token)
     if bad_row != ABSENT:
         index = int(starts.searchsorted(bad_row, "right")) - 1
-        raise _bad_frame(pieces[index], bad_row - int(starts[index]))
+        raise _bad_frame(chunks[index], bad_row - int(starts[index]))
     np.exp(values, out=values)
     _normalise(values, tokens.blank_column, tokens.silent_columns)
     return Frames(values, best_token)
@@ -75,22 +75,22 @@ def _note_if_costs(values: Floats) -> None:
         )
 
 
-def _bad_frame(piece: Piece, row: int) -> InputError:
-    frame = piece.values[row]
+def _bad_frame(chunk: Chunk, row: int) -> InputError:
+    frame = chunk.values[row]
     kind = "NaN" if np.isnan(frame).any() else "infinity" if frame.max() > 0 else "only -inf"
     return InputError(
-        f"frame {piece.first_frame + row:,} of {piece.what} holds {kind}",
+        f"frame {chunk.first_frame + row:,} of {chunk.what} holds {kind}",
         "Run the recogniser again; in float16 it may have overflowed",
-        piece.source,
+        chunk.source,
     )
 
 
 @kernel
 def _subtract_best(values: Floats, starts: Longs, blank: int, best_token: Ints) -> int:
-    """Leave each frame as logs, of which the best is zero. Returns a row that cannot be."""
-    for piece in range(len(starts) - 1):
-        are_probs = _are_probs(values[starts[piece] : starts[piece + 1]])
-        for row in range(starts[piece], starts[piece + 1]):
+    """Leave each frame as logs, of which the best is zero. Returns a faulty row, or ABSENT."""
+    for chunk in range(len(starts) - 1):
+        are_probs = _are_probs(values[starts[chunk] : starts[chunk + 1]])
+        for row in range(starts[chunk], starts[chunk + 1]):
             frame, best, lowest, has_nan = values[row], 0, values[row, 0], False
             highest = lowest
             for token in range(len(frame)):

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from lmtool.ctc.backpointers import Paths
 from lmtool.ctc.frames import Frames
-from lmtool.ctc.trail import Paths
 from lmtool.errors import excerpt
 from lmtool.fusion.tokens import TokenSet
 from lmtool.kernels import Doubles, Flags, Floats, Ints, Longs, kernel

@@ -1,33 +1,28 @@
 """Emissions as a search space, which `rescore` and `tune` take in place of n-best lists."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from lmtool.ctc.alphabet import Alphabet, fit_model, steppable
 from lmtool.ctc.beam_pruning import pruning_for
 from lmtool.ctc.emissions import Emissions, describe
-from lmtool.ctc.found import Found, collect, path_texts, timed_words
-from lmtool.ctc.frames import Frames, Piece
-from lmtool.ctc.graph import GraphMaker
+from lmtool.ctc.frames import Chunk, Frames
 from lmtool.ctc.greedy import greedy_log_probs, greedy_paths, note_odd_tokens
-from lmtool.ctc.hotwords import Hotwords, in_alphabet, read_hotwords
-from lmtool.ctc.new_words import WithNewWords
 from lmtool.ctc.options import DEFAULT_BEAM, DEFAULT_FRAME_SECONDS, DEFAULT_NBEST
-from lmtool.ctc.prefixes import CUT_WORD_TALLY, HOTWORD_TALLY, SPELLING_TALLY
-from lmtool.ctc.search import Search, Setup
-from lmtool.ctc.search_weights import HOTWORDS, LETTERS, SPELLING, default_weights, search_weights
+from lmtool.ctc.search import Search, SearchSetup
+from lmtool.ctc.search_results import SearchResults, collect, path_texts, timed_words
 from lmtool.ctc.utterance_batches import map_batches, search_batch
 from lmtool.errors import OptionError
+from lmtool.fusion.hotwords import Hotwords
+from lmtool.fusion.search_weights import HOTWORDS, LETTERS, SPELLING
+from lmtool.fusion.space import FusedSearch
 from lmtool.fusion.tokens import TokenSet
 from lmtool.kernels import Doubles, Ints, Longs
 from lmtool.model.protocol import LanguageModel
-from lmtool.model.token_model import TokenModel
 from lmtool.nbest.lists import RECOGNISER, NbestLists
 from lmtool.progress import note
-from lmtool.rescoring.search_space import SearchSpace
 from lmtool.text.sources import files_of
 from lmtool.text.word_rules import WordRules
 
@@ -39,12 +34,12 @@ _FORBIDDEN_LOG_PROB = -1000.0
 class _List(NamedTuple):
     """One utterance's rows, each a path of the greedy or of the beam search."""
 
-    paths: list[tuple[Found, int]]
+    paths: list[tuple[SearchResults, int]]
     columns: Doubles
     best_token: Ints
 
 
-class CtcSearch(SearchSpace):
+class CtcSearch(FusedSearch):
     """The hypotheses of a set of emissions. Give it to `rescore` or `tune` in place of lists.
 
     The first model guides the search, and any others rescore its lists. The arguments after
@@ -63,36 +58,25 @@ class CtcSearch(SearchSpace):
         if not isinstance(emissions, Emissions):
             raise OptionError("These are not Emissions. Get them from lmtool.read_emissions.")
         self.emissions, self._pruning, self._nbest = emissions, pruning_for(beam, nbest), int(nbest)
-        self._hotwords, self._is_closed = read_hotwords(hotwords), closed_vocabulary
-        self.ids = list(emissions.arrays)
+        options = {"hotwords": hotwords, "closed_vocabulary": closed_vocabulary}
+        super().__init__(emissions.tokens, list(emissions.arrays), **options)
         tokens_file = emissions.tokens.source
         self.files = (*emissions.files, *filter(None, [tokens_file]), *map(str, files_of(hotwords)))
-        self._maker: tuple[LanguageModel | None, GraphMaker] | None = None
 
     def __repr__(self) -> str:
         return f"<CtcSearch of {len(self.emissions):,} utterances, beam {self._pruning.beam}>"
-
-    def default_weights(self, model_names: Sequence[str]) -> dict[str, float]:
-        return default_weights(model_names, {})
-
-    def weights(self, model_names: Collection[str], given: Mapping[str, float]) -> dict[str, float]:
-        return default_weights(list(model_names), given)
-
-    def adapt(self, models: Mapping[str, LanguageModel]) -> Mapping[str, LanguageModel]:
-        return {name: self._adapted(steppable(model)) for name, model in models.items()}
 
     def search(
         self, models: Mapping[str, LanguageModel], weights: Mapping[str, float], rules: WordRules
     ) -> NbestLists:
         emissions, tokens = self.emissions, self.emissions.tokens
-        guides = [model for name, model in models.items() if weights.get(name)]
-        maker = self._maker_for(next(iter(guides or models.values()), None))
-        own_weights = search_weights(weights, list(models), rules, tokens)
-        setup = Setup(tokens, maker.model, maker.graph(own_weights, tokens), self._pruning)
-        pieces = [
-            Piece(a, 0, describe(key), emissions.source) for key, a in emissions.arrays.items()
+        guides = {name: model for name, model in models.items() if weights.get(name)}
+        scorer = self.fusion(guides or models, rules).scorer(weights, self.hotwords_of(""))
+        setup = SearchSetup(tokens, scorer, self._pruning)
+        chunks = [
+            Chunk(a, 0, describe(key), emissions.source) for key, a in emissions.arrays.items()
         ]
-        batches = map_batches(partial(_search, setup, self._nbest), pieces, tokens)
+        batches = map_batches(partial(_search, setup, self._nbest), chunks, tokens)
         lists = [each for batch in batches for each in batch]
         note_odd_tokens([each.best_token for each in lists], tokens)
         rows = [(*path, each.best_token) for each in lists for path in each.paths]
@@ -107,28 +91,13 @@ class CtcSearch(SearchSpace):
             word_times=_WordTimes(rows, tokens, emissions.frame_seconds),
         )
 
-    def _adapted(self, model: TokenModel) -> TokenModel:
-        model = fit_model(model, self.emissions.tokens)
-        text_format = model.settings.text_format
-        if not self._hotwords or text_format.unit == "char":
-            return model
-        alphabet = Alphabet(self.emissions.tokens, text_format.normaliser)
-        phrases = in_alphabet(self._hotwords, alphabet, text_format.normaliser)
-        return WithNewWords(model, (word for phrase in phrases for word in phrase))
-
-    def _maker_for(self, model: LanguageModel | None) -> GraphMaker:
-        """Tuning searches again and again with one model."""
-        model = model.base if isinstance(model, WithNewWords) else model
-        if self._maker is None or self._maker[0] is not model:
-            own = None if model is None else steppable(model)
-            maker = GraphMaker(self.emissions.tokens, own, self._hotwords, self._is_closed)
-            self._maker = model, maker
-        return self._maker[1]
-
 
 class _WordTimes:
     def __init__(
-        self, rows: list[tuple[Found, int, Ints]], tokens: TokenSet, frame_seconds: float | None
+        self,
+        rows: list[tuple[SearchResults, int, Ints]],
+        tokens: TokenSet,
+        frame_seconds: float | None,
     ) -> None:
         self._rows, self._tokens, self._frame_seconds = rows, tokens, frame_seconds
 
@@ -143,7 +112,7 @@ class _WordTimes:
         return [(word.start_seconds, word.end_seconds) for word in words]
 
 
-def _search(setup: Setup, nbest: int, batch: Sequence[Piece]) -> list[_List]:
+def _search(setup: SearchSetup, nbest: int, batch: Sequence[Chunk]) -> list[_List]:
     tokens, greedy_log_prob = setup.tokens, np.zeros(len(batch))
 
     def score_greedy(frames: Frames, starts: Longs) -> None:
@@ -151,7 +120,7 @@ def _search(setup: Setup, nbest: int, batch: Sequence[Piece]) -> list[_List]:
 
     search, best_token, starts = search_batch(batch, setup, score_greedy)
     found, paths = collect(search, nbest), greedy_paths(best_token, starts, tokens)
-    greedy = Found(paths, [], path_texts(paths, tokens), greedy_log_prob)
+    greedy = SearchResults(paths, [], path_texts(paths, tokens), greedy_log_prob)
     columns = np.concatenate([_columns(search, found, True), _columns(search, greedy, False)])
     lists = []
     for index, own in enumerate(found.lists):
@@ -164,16 +133,11 @@ def _search(setup: Setup, nbest: int, batch: Sequence[Piece]) -> list[_List]:
     return lists
 
 
-def _columns(search: Search, found: Found, has_gains: bool) -> Doubles:
+def _columns(search: Search, found: SearchResults, has_gains: bool) -> Doubles:
     """A row of `_COLUMNS` for each path. `has_gains` says whether its score includes them."""
-    paths, graph = found.paths, search.setup.graph
-    log_gain, tallies = search.replay(paths)
+    replay = search.scorer.replay(found.paths.start, found.paths.token)
     if has_gains:
-        log_prob = found.log_scores - log_gain
+        log_prob = found.log_scores - replay.scores
     else:
-        is_forbidden = graph.is_closed & (np.isinf(log_gain) | (tallies[:, CUT_WORD_TALLY] > 0))
-        log_prob = found.log_scores + _FORBIDDEN_LOG_PROB * is_forbidden
-    letters = np.add.reduceat(graph.token_length[paths.token], paths.start[:-1])
-    return np.column_stack(
-        [log_prob, tallies[:, SPELLING_TALLY], letters, tallies[:, HOTWORD_TALLY]]
-    )
+        log_prob = found.log_scores + _FORBIDDEN_LOG_PROB * replay.is_forbidden
+    return np.column_stack([log_prob, *(replay.columns[name] for name in _COLUMNS[1:])])

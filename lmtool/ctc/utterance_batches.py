@@ -6,8 +6,8 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from lmtool.ctc.frames import Frames, Piece, normalise_frames
-from lmtool.ctc.search import Search, Setup
+from lmtool.ctc.frames import Chunk, Frames, normalise_frames
+from lmtool.ctc.search import Search, SearchSetup
 from lmtool.fusion.tokens import TokenSet
 from lmtool.kernels import Ints, Longs
 from lmtool.parallel import map_blocks, slices
@@ -30,7 +30,7 @@ class Searched(NamedTuple):
 
 
 def map_batches(
-    work: Callable[[Sequence[Piece]], Result], utterances: Sequence[Piece], tokens: TokenSet
+    work: Callable[[Sequence[Chunk]], Result], utterances: Sequence[Chunk], tokens: TokenSet
 ) -> Iterator[Result]:
     batches = list(_batches(utterances, _frames_at_once(tokens)))
     with stage("Decoding", len(utterances)) as advance:
@@ -40,30 +40,30 @@ def map_batches(
 
 
 def search_batch(
-    batch: Sequence[Piece],
-    setup: Setup,
+    batch: Sequence[Chunk],
+    setup: SearchSetup,
     look_at: Callable[[Frames, Longs], None] | None = None,
 ) -> Searched:
     """`look_at` is shown the frames as they pass, with the rows at which utterances start."""
     search = Search(setup, len(batch))
-    starts = np.array([0, *accumulate(len(piece.values) for piece in batch)], np.int64)
+    starts = np.array([0, *accumulate(len(chunk.values) for chunk in batch)], np.int64)
     runs = [batch] if len(batch) > 1 else [[part] for part in cut(batch[0], setup.tokens)]
     best_tokens = []
-    for pieces in runs:
-        frames = normalise_frames(pieces, setup.tokens)
+    for chunks in runs:
+        frames = normalise_frames(chunks, setup.tokens)
         own_starts = starts if len(batch) > 1 else np.array([0, len(frames.probs)], np.int64)
-        search.feed(frames.probs, own_starts[1:] if pieces is runs[-1] else ())
+        search.feed(frames.probs, own_starts[1:] if chunks is runs[-1] else ())
         best_tokens.append(frames.best_token)
         if look_at:
             look_at(frames, own_starts)
     return Searched(search, np.concatenate(best_tokens), starts)
 
 
-def cut(piece: Piece, tokens: TokenSet) -> list[Piece]:
+def cut(chunk: Chunk, tokens: TokenSet) -> list[Chunk]:
     """Into one or more that are short enough to be normalised at once."""
-    spans = slices(len(piece.values), _frames_at_once(tokens)) or [slice(0, 0)]
+    spans = slices(len(chunk.values), _frames_at_once(tokens)) or [slice(0, 0)]
     return [
-        piece._replace(values=piece.values[span], first_frame=piece.first_frame + span.start)
+        chunk._replace(values=chunk.values[span], first_frame=chunk.first_frame + span.start)
         for span in spans
     ]
 
@@ -72,7 +72,7 @@ def _frames_at_once(tokens: TokenSet) -> int:
     return max(_VALUES_AT_ONCE // len(tokens), _MIN_FRAMES_AT_ONCE)
 
 
-def _batches(utterances: Sequence[Piece], max_frames: int) -> Iterator[Sequence[Piece]]:
+def _batches(utterances: Sequence[Chunk], max_frames: int) -> Iterator[Sequence[Chunk]]:
     first = frames = 0
     for index, utterance in enumerate(utterances):
         if frames + len(utterance.values) > max_frames and index > first:

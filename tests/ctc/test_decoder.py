@@ -171,8 +171,8 @@ def test_a_long_utterance_is_the_same_however_often_memory_is_reclaimed(
     speech = np.concatenate(arrays)
     space = lmtool.CtcSearch(lmtool.Emissions({"long": speech}, demo.tokens))
     expected, lists = decoder.decode(speech), lmtool.rescore(space, model).lists
-    monkeypatch.setattr(search, "_FIRST_MARKS", 1)
-    monkeypatch.setattr(search, "_SPARE_CONTEXTS", 2)
+    monkeypatch.setattr(search, "_FIRST_BACKPOINTERS", 1)
+    monkeypatch.setattr(search, "_SPARE_LM_STATES", 2)
     found, again = decoder.decode(speech), lmtool.rescore(space, model).lists
     assert (found.nbest, found.words) == (expected.nbest, expected.words)
     assert again["long"] == lists["long"]

@@ -6,9 +6,9 @@ from contextlib import contextmanager
 from typing import NamedTuple
 
 from lmtool.ctc.emissions import Emissions
-from lmtool.ctc.hotwords import Hotwords
 from lmtool.ctc.options import DEFAULT_BEAM, DEFAULT_NBEST
 from lmtool.ctc.space import CtcSearch
+from lmtool.fusion.hotwords import Hotwords
 from lmtool.nbest.lists import NbestLists
 from lmtool.neural.asr.audio import AudioFile
 from lmtool.progress import stage

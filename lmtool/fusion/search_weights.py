@@ -18,9 +18,8 @@ SPELLING, LETTERS, HOTWORDS = "spelling", "letters", "hotwords"
 _MAX_WEIGHT = 1000.0
 
 
-class SearchWeights(NamedTuple):
-    """The defaults are a compromise between dev sets of easy and of hard speech.
-
+class FusionWeights(NamedTuple):
+    """
     Attributes:
         lm: For the model's natural-log probability.
         lm_oovs: For each word that the model lacks.
@@ -30,31 +29,44 @@ class SearchWeights(NamedTuple):
         hotwords: For the natural log of the factor of each hotword.
     """
 
-    lm: float = 0.7
-    lm_oovs: float = 0.0
-    words: float = 0.0
-    spelling: float = 0.5
-    letters: float = 0.0
-    hotwords: float = 1.0
+    lm: float
+    lm_oovs: float
+    words: float
+    spelling: float
+    letters: float
+    hotwords: float
 
 
-def default_weights(model_names: Sequence[str], given: Mapping[str, float]) -> dict[str, float]:
-    """The weights `given`, and defaults that go with them: those for unknown words follow `lm`."""
-    usual = SearchWeights()
+USUAL_WEIGHTS = {"lm": 0.7, SPELLING: 0.5}
+"""A CTC search's, which are a compromise between dev sets of easy and of hard speech."""
+
+
+def default_weights(
+    model_names: Sequence[str],
+    given: Mapping[str, float],
+    usual: Mapping[str, float] = USUAL_WEIGHTS,
+) -> dict[str, float]:
+    """The weights `given`, and defaults that go with them: the `usual` ones, in step with `lm`."""
+
+    def in_step(name: str, lm_weight: float) -> float:
+        return round(usual.get(name, 0.0) * lm_weight / usual["lm"], 6) + 0.0
+
     active = [name for name in model_names if given.get(name) != 0]
     weights = {RECOGNISER: 1.0}
     for name in model_names:
-        weights[name] = given.get(name, usual.lm / max(len(active), 1))
-        weights[name + OOVS] = round(usual.lm_oovs * weights[name] / usual.lm, 6) + 0.0
+        weights[name] = given.get(name, usual["lm"] / max(len(active), 1))
+        weights[name + OOVS] = in_step("lm" + OOVS, weights[name])
     lm_weight = sum(weights[name] for name in model_names)
-    weights[WORDS], weights[LETTERS] = (usual.words, usual.letters) if active else (0.0, 0.0)
-    weights[SPELLING] = round(usual.spelling * lm_weight / usual.lm, 6)
-    return weights | {HOTWORDS: usual.hotwords} | dict(given)
+    others = [
+        name for name in (WORDS, LETTERS, SPELLING, *usual) if name.removesuffix(OOVS) != "lm"
+    ]
+    weights |= {name: in_step(name, lm_weight) for name in others}
+    return weights | {HOTWORDS: usual.get(HOTWORDS, 1.0)} | dict(given)
 
 
 def search_weights(
     weights: Mapping[str, float], model_names: Sequence[str], rules: WordRules, tokens: TokenSet
-) -> SearchWeights:
+) -> FusionWeights:
     """The one model in the search stands in for all."""
     scale = weights.get(RECOGNISER, 1.0)
     if not scale > 0:
@@ -71,17 +83,19 @@ def search_weights(
                 f"The weight of {name} is {weight:g}. In a search, keep each within "
                 f"{_MAX_WEIGHT:,.0f} times the recogniser's."
             )
-    return SearchWeights(**{name: float(weight / scale) for name, weight in own.items()})
+    return FusionWeights(**{name: float(weight / scale) for name, weight in own.items()})
 
 
 def weights_for_decoder(
-    weights: Weights | Mapping[str, float] | FilePath | None, model: object | None, tokens: TokenSet
-) -> SearchWeights:
+    weights: Weights | Mapping[str, float] | FilePath | None,
+    names: Sequence[str],
+    usual: Mapping[str, float] = USUAL_WEIGHTS,
+) -> tuple[dict[str, float], WordRules]:
+    """Every weight, and the rules that they were tuned with, for a search with no second pass."""
     if isinstance(weights, str | os.PathLike):
         weights = Weights.load(weights)
-    names = [] if model is None else ["lm"]
     given = weights.values if isinstance(weights, Weights) else weights or {}
-    known = default_weights(names, {})
+    known = default_weights(names, {}, usual)
     if unknown := [name for name, weight in given.items() if weight and name not in known]:
         remedy = "For a second pass, give a CtcSearch to lmtool.rescore."
         if unknown[0] in ("alpha", "beta"):
@@ -93,4 +107,4 @@ def weights_for_decoder(
             + remedy
         )
     rules = weights.rules if isinstance(weights, Weights) else WordRules()
-    return search_weights(default_weights(names, given), names, rules, tokens)
+    return default_weights(names, given, usual), rules

@@ -6,15 +6,15 @@ from itertools import compress
 
 import numpy as np
 
-from lmtool.ctc.alphabet import BOUNDARY, Alphabet, Spellings
-from lmtool.ctc.hotwords import NO_MATCH, in_alphabet, make_matcher, match
-from lmtool.ctc.lexicon import MAX_LETTERS, Lexicon, as_gain
-from lmtool.ctc.new_words import new_word_log10_share
-from lmtool.ctc.prefixes import END, Graph
-from lmtool.ctc.search_weights import SearchWeights
-from lmtool.ctc.spelling import LN_10, indifferent_model, make_speller
 from lmtool.editing.phrases import Phrase
 from lmtool.errors import OptionError
+from lmtool.fusion.alphabet import BOUNDARY, Alphabet, Spellings
+from lmtool.fusion.hotwords import NO_MATCH, in_alphabet, make_matcher, match
+from lmtool.fusion.lexicon import MAX_LETTERS, Lexicon, as_factor
+from lmtool.fusion.new_words import new_word_log10_share
+from lmtool.fusion.search_weights import FusionWeights
+from lmtool.fusion.spelling import LN_10, indifferent_model, make_speller
+from lmtool.fusion.state import END, FusionTables
 from lmtool.fusion.tokens import TokenSet
 from lmtool.groups import ABSENT, starts_from_sizes
 from lmtool.model.protocol import MAX_LOG10_ZERO
@@ -23,7 +23,7 @@ from lmtool.rescoring.features.model_feature import ZERO_PROB_LOG10
 from lmtool.text.vocabulary import FIRST_WORD, UNKNOWN
 
 
-class GraphMaker:
+class TableMaker:
     """Does all that does not depend on the weights, once. The model must fit the tokens."""
 
     def __init__(
@@ -50,11 +50,11 @@ class GraphMaker:
         else:
             self._list_words(list(self.model.vocabulary)[FIRST_WORD:], log_factors)
 
-    def graph(self, weights: SearchWeights, tokens: TokenSet) -> Graph:
+    def tables(self, weights: FusionWeights, tokens: TokenSet) -> FusionTables:
         """`tokens` have the letters of those that this was made for, perhaps in other columns."""
         texts = list(map(self._alphabet.rewrite, tokens.texts))
         token_length = np.array([len(text) - text.count(" ") for text in (*texts, "")], np.int32)
-        weights = SearchWeights(*map(float, weights))
+        weights = FusionWeights(*map(float, weights))
         unigram_scores = weights.lm * LN_10 * self._unigram_log10_probs + weights.words
         unknown_look_ahead = float(unigram_scores[UNKNOWN]) + weights.lm_oovs
         new_word_score = weights.lm * LN_10 * self._new_word_log10_share
@@ -64,11 +64,11 @@ class GraphMaker:
         unknown_scores += -math.inf if self._is_closed else unknown_look_ahead
         if self._is_of_characters:
             unknown_scores[:] = 0
-        return Graph(
+        return FusionTables(
             starts_from_sizes(np.array([*map(len, texts), 1])),
             np.append(self._alphabet.spell("".join(texts)), np.int32(END)),
             token_length,
-            as_gain(weights.letters * token_length),
+            as_factor(weights.letters * token_length),
             self._lexicon.with_look_ahead(self._trie, word_scores, unknown_scores),
             self._speller,
             self._matcher,
@@ -76,7 +76,7 @@ class GraphMaker:
             self._letter_word,
             self._space_word,
             unknown_look_ahead,
-            new_word_score,
+            LN_10 * self._new_word_log10_share,
             self._first_match,
             self._is_of_characters,
             self._is_closed,

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lmtool.building.build import build_model
-from lmtool.ctc.lexicon import ROOT, Lexicon
+from lmtool.fusion.lexicon import ROOT, Lexicon
 from lmtool.groups import MAX_ITEMS
 from lmtool.kernels import Floats, Ints, Longs, inlined, kernel
 from lmtool.model.arrays import Level, ModelArrays

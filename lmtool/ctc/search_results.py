@@ -6,9 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lmtool.ctc.prefixes import CUT_WORD_TALLY
+from lmtool.ctc.backpointers import Paths
 from lmtool.ctc.search import Search
-from lmtool.ctc.trail import Paths
 from lmtool.fusion.tokens import TokenSet
 from lmtool.kernels import Doubles, Ints
 from lmtool.text.format import WORD
@@ -22,7 +21,7 @@ class TimedWord(NamedTuple):
     end_seconds: float
 
 
-class Found(NamedTuple):
+class SearchResults(NamedTuple):
     """`lists` has each utterance's paths, best first. The rest has an entry for each path."""
 
     paths: Paths
@@ -31,17 +30,17 @@ class Found(NamedTuple):
     log_scores: Doubles
 
 
-def collect(search: Search, nbest: int) -> Found:
+def collect(search: Search, nbest: int) -> SearchResults:
     """The best hypotheses of the utterances that a search has finished."""
     paths, log_scores = search.results(nbest)
-    texts = path_texts(paths, search.setup.tokens)
+    texts = path_texts(paths, search.tokens)
     lists = [list(range(*ends)) for ends in pairwise(paths.list_start.tolist())]
-    if search.setup.graph.is_closed:
-        is_cut = search.replay(paths).tallies[:, CUT_WORD_TALLY] > 0
+    if search.scorer.tables.is_closed:
+        is_cut = search.scorer.replay(paths.start, paths.token).is_forbidden
         lists = [[own[0], *(path for path in own[1:] if not is_cut[path])] for own in lists]
         for best, *_ in lists:
             texts[best] = texts[best].rpartition(" ")[0] if is_cut[best] else texts[best]
-    return Found(paths, lists, texts, log_scores)
+    return SearchResults(paths, lists, texts, log_scores)
 
 
 def path_texts(paths: Paths, tokens: TokenSet) -> list[str]:
@@ -51,7 +50,7 @@ def path_texts(paths: Paths, tokens: TokenSet) -> list[str]:
 
 
 def timed_words(
-    found: Found, path: int, best_token: Ints, tokens: TokenSet, frame_seconds: float
+    found: SearchResults, path: int, best_token: Ints, tokens: TokenSet, frame_seconds: float
 ) -> list[TimedWord]:
     """A token lasts while it is the best of the frames, but not into the next token."""
     paths = found.paths

@@ -10,11 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lmtool.ctc.alphabet import Alphabet
-from lmtool.ctc.options import DEFAULT_HOTWORD_FACTOR
-from lmtool.ctc.spelling import indifferent_model
 from lmtool.editing.phrases import Phrase, read_phrases
 from lmtool.errors import OptionError, excerpt
+from lmtool.fusion.alphabet import Alphabet
+from lmtool.fusion.spelling import indifferent_model
 from lmtool.kernels import Doubles, Ints, Longs, inlined, int64
 from lmtool.progress import note
 from lmtool.text.normalise import Normaliser
@@ -23,6 +22,7 @@ from lmtool.text.sources import Text
 Hotwords = Text | Mapping[str, float]
 """A file with a phrase on each line and perhaps a tab and a factor; such lines; or a mapping."""
 
+DEFAULT_HOTWORD_FACTOR = 1000.0
 NO_MATCH = 0
 
 

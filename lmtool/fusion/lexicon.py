@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lmtool.ctc.alphabet import Spellings
+from lmtool.fusion.alphabet import Spellings
 from lmtool.groups import ABSENT
 from lmtool.kernels import Array, Doubles, Flags, Floats, Ints, Longs, inlined, int64
 from lmtool.kernels.intrinsics import popcount, select
@@ -24,7 +24,7 @@ MASK_LETTERS = 63
 MAX_LETTERS = 1 << 16
 ENTER, LEAVE, FINISH = range(3)
 _NODE = np.dtype([("child_mask", np.uint64), ("first_child", np.int32), ("word", np.int32)])
-_MAX_LOG_GAIN = 80.0
+_MAX_LOG_FACTOR = 80.0
 _CONTEXT_MARGIN = 1.0
 """How much better than its unigram a word is taken to do, in deciding whether to ask the model."""
 
@@ -33,10 +33,10 @@ class Trie(NamedTuple):
     """Each array has a row for each node.
 
     Attributes:
-        nodes: With the model's id of the word that ends there, or ABSENT. The last one only marks
+        nodes: With the id of the word that ends there, or ABSENT. The last one only marks
             the end of the children before it.
         look_ahead: A weighted natural log.
-        gains: The factors by which the look-ahead changes: to ENTER the node from its parent, to
+        factors: By which the look-ahead changes: to ENTER the node from its parent, to
             LEAVE it for an unknown word, and, as an estimate, to FINISH the word there.
     """
 
@@ -44,7 +44,7 @@ class Trie(NamedTuple):
     letter: Ints
     is_hotword: Flags
     look_ahead: Floats
-    gains: Floats
+    factors: Floats
 
 
 class Lexicon:
@@ -98,32 +98,34 @@ class Lexicon:
         for depth in self._depths_from_last():
             np.maximum.at(best, self.parent[depth], best[depth].copy())
         best[[OFF_TRIE, ROOT]] = 0
-        gains = np.empty((len(self), 3), np.float32)
-        gains[:, ENTER] = as_gain(best - best[self.parent])
-        gains[:, LEAVE] = as_gain(unknown_scores - best)
-        gains[:, FINISH] = as_gain(np.minimum(finished - best + _CONTEXT_MARGIN, 0))
-        gains[OFF_TRIE] = gains[ROOT, FINISH] = 1
-        return trie._replace(look_ahead=best.astype(np.float32), gains=gains)
+        factors = np.empty((len(self), 3), np.float32)
+        factors[:, ENTER] = as_factor(best - best[self.parent])
+        factors[:, LEAVE] = as_factor(unknown_scores - best)
+        factors[:, FINISH] = as_factor(np.minimum(finished - best + _CONTEXT_MARGIN, 0))
+        factors[OFF_TRIE] = factors[ROOT, FINISH] = 1
+        return trie._replace(look_ahead=best.astype(np.float32), factors=factors)
 
     def _depths_from_last(self) -> Iterator[slice]:
         return (slice(*ends) for ends in reversed(list(pairwise(self.depth_start))))
 
 
-def as_gain(log_gain: Array) -> Doubles:
+def as_factor(log_factor: Array) -> Doubles:
     """Within the range of a float32, and zero only for what is impossible."""
-    return np.where(log_gain > -np.inf, np.exp(log_gain.clip(-_MAX_LOG_GAIN, _MAX_LOG_GAIN)), 0.0)
+    return np.where(
+        log_factor > -np.inf, np.exp(log_factor.clip(-_MAX_LOG_FACTOR, _MAX_LOG_FACTOR)), 0.0
+    )
 
 
 @inlined
-def first_gain(trie: Trie, node: int, letter: int) -> float:
-    """The gain of a letter, or an estimate of that of a word's end."""
+def first_factor(trie: Trie, node: int, letter: int) -> float:
+    """The factor of a letter, or an estimate of that of a word's end."""
     column = FINISH
     if letter >= 0:
         child = find_child(trie, node, letter)
         node = select(child == OFF_TRIE, node, child)
         column = select(child == OFF_TRIE, LEAVE, ENTER)
-    gain: float = trie.gains[np.uint32(node), np.uint32(column)]
-    return gain
+    factor: float = trie.factors[np.uint32(node), np.uint32(column)]
+    return factor
 
 
 @inlined
