@@ -123,7 +123,6 @@ def command(
     from lmtool.transcripts.transcript_file import TranscriptFile
     from lmtool.wer.aligned_set import files_behind
     from lmtool.wer.evaluation import errors_by_system
-    from lmtool.wer.keywords import read_keywords
 
     def file(path: str, own_format: str | None, column: str | None) -> TranscriptFile:
         return TranscriptFile(
@@ -139,7 +138,7 @@ def command(
         missing=missing,
         join=join,
         kaldi_ties=kaldi,
-        keywords=read_keywords(keywords, encoding) if keywords else None,
+        keywords=lmtool.TextFiles(keywords, encoding=encoding) if keywords else None,
     )
     first, *_ = results = list(systems.values())
     if hyp is None and first.origin and not first.origin.references.column:

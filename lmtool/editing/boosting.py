@@ -14,10 +14,9 @@ from functools import partial
 import numpy as np
 
 from lmtool.editing.links import Links
-from lmtool.editing.phrases import MAX_FACTOR, Phrase, read_phrases
 from lmtool.editing.renormalising import as_distribution, rescale
 from lmtool.editing.trie_union import BareLevel, Source, scores_on, unite
-from lmtool.errors import OptionError, excerpt
+from lmtool.errors import InputError, OptionError, excerpt
 from lmtool.groups import group_sizes, starts_from_sizes
 from lmtool.kernels import Floats, Ints
 from lmtool.model.arguments import require_model
@@ -26,8 +25,16 @@ from lmtool.model.backoff import BackoffModel
 from lmtool.model.protocol import LOG10_ZERO, MAX_LOG10_ZERO
 from lmtool.progress import note, stage
 from lmtool.text.normalise import Normaliser, accepting_ize
-from lmtool.text.sources import Text, files_of
-from lmtool.text.vocabulary import FIRST_WORD, SENTENCE_END, Vocabulary
+from lmtool.text.phrases import MAX_FACTOR, ONE_ON_EACH_LINE, Phrases, read_phrases
+from lmtool.text.sources import files_of, text_name
+from lmtool.text.vocabulary import (
+    END_SPELLING,
+    FIRST_WORD,
+    SENTENCE_END,
+    START_SPELLING,
+    UNKNOWN_SPELLINGS,
+    Vocabulary,
+)
 from lmtool.trie import find_ngrams
 
 _LOG10_PROB_OF_SPELLED_WORD = -5.0
@@ -42,6 +49,7 @@ _RESPELLINGS: dict[str, Callable[[str], str]] = {
 }
 
 _Ngram = tuple[int, ...]
+_Tokens = tuple[str, ...]
 
 
 @dataclass(frozen=True)
@@ -75,7 +83,7 @@ class Boosted:
 @accepting_ize
 def boost_model(
     model: BackoffModel,
-    phrases: Text | Mapping[str, float],
+    phrases: Phrases,
     *,
     factor: float = 10,
     normaliser: Normaliser | None = None,
@@ -91,7 +99,7 @@ def boost_model(
     """
     if not 1 <= factor <= MAX_FACTOR:
         raise OptionError(f"The factor is {factor:g}. Give a number from 1 to {MAX_FACTOR:,.0f}.")
-    factors = read_phrases(phrases, require_model(model), float(factor), normaliser)
+    factors = _read_factors(phrases, require_model(model), float(factor), normaliser)
     model = as_distribution(model)
     with stage("Boosting"):
         extended = _add_words(model, (word for phrase in factors for word in phrase))
@@ -102,6 +110,27 @@ def boost_model(
         boosted = BackoffModel.from_levels(extended.vocabulary, levels, settings)
     _note_cost(model, boosted)
     return Boosted(boosted, tuple(_describe(model, boosted, *entry) for entry in factors.items()))
+
+
+def _read_factors(
+    phrases: Phrases, model: BackoffModel, default_factor: float, normaliser: Normaliser | None
+) -> dict[_Tokens, float]:
+    """Each phrase as the model's tokens, with its factor: the largest, if it is repeated."""
+    symbols = {START_SPELLING, END_SPELLING, *UNKNOWN_SPELLINGS, model.vocabulary.unknown_word}
+    factors: dict[_Tokens, float] = {}
+    for phrase in read_phrases(phrases):
+        factor = phrase.factor(default_factor, lowest=1)
+        text = normaliser(phrase.text) if normaliser else phrase.text
+        if not (tokens := tuple(model.settings.text_format.tokens(text))):
+            finding = f"normalising leaves nothing of {excerpt(phrase.text)}"
+            raise phrase.error(finding, "Remove the line")
+        if symbol := min(symbols.intersection(tokens), default=None):
+            finding = f"{excerpt(symbol)} is a symbol of the model, not a word"
+            raise phrase.error(finding, "Remove it")
+        factors[tokens] = max(factor, factors.get(tokens, factor))
+    if not factors:
+        raise InputError("there is nothing to boost", ONE_ON_EACH_LINE, text_name(phrases))
+    return factors
 
 
 def _median_log10_prob(model: BackoffModel) -> float:
@@ -146,7 +175,7 @@ def _note_cost(old: BackoffModel, new: BackoffModel) -> None:
 
 
 def _log10_gains(
-    model: BackoffModel, factors: Mapping[Phrase, float], log10_floor: float
+    model: BackoffModel, factors: Mapping[_Tokens, float], log10_floor: float
 ) -> dict[_Ngram, float]:
     extra_prob: dict[_Ngram, float] = defaultdict(float)
     for phrase, factor in factors.items():
@@ -202,7 +231,9 @@ def _inherited_gains(union: Sequence[Links], gains: Mapping[_Ngram, float]) -> I
         yield gain
 
 
-def _describe(old: BackoffModel, new: BackoffModel, phrase: Phrase, factor: float) -> BoostedPhrase:
+def _describe(
+    old: BackoffModel, new: BackoffModel, phrase: _Tokens, factor: float
+) -> BoostedPhrase:
     new_words = tuple(word for word in dict.fromkeys(phrase) if word not in old.vocabulary)
     ids = _ids(new, phrase)
     before = -np.inf if new_words else _log10_prob(old, ids)
@@ -210,7 +241,7 @@ def _describe(old: BackoffModel, new: BackoffModel, phrase: Phrase, factor: floa
     return BoostedPhrase(text, factor, new_words, before, _log10_prob(new, ids))
 
 
-def _ids(model: BackoffModel, phrase: Phrase) -> _Ngram:
+def _ids(model: BackoffModel, phrase: _Tokens) -> _Ngram:
     return tuple(map(model.vocabulary.id_of, phrase))
 
 

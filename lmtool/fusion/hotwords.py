@@ -10,19 +10,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lmtool.editing.phrases import Phrase, read_phrases
 from lmtool.errors import OptionError, excerpt
 from lmtool.fusion.alphabet import Alphabet
-from lmtool.fusion.spelling import indifferent_model
 from lmtool.kernels import Doubles, Ints, Longs, inlined, int64
 from lmtool.progress import note
+from lmtool.text import hotword_lists
 from lmtool.text.normalise import Normaliser
 from lmtool.text.sources import Text
 
 Hotwords = Text | Mapping[str, float]
 """A file with a phrase on each line and perhaps a tab and a factor; such lines; or a mapping."""
 
-DEFAULT_HOTWORD_FACTOR = 1000.0
+Phrase = tuple[str, ...]
+
 NO_MATCH = 0
 
 
@@ -44,11 +44,7 @@ class Matcher(NamedTuple):
 
 def read_hotwords(hotwords: Hotwords | None) -> dict[Phrase, float]:
     """Each phrase as its words, with its factor."""
-    if isinstance(hotwords, Mapping):
-        hotwords = [f"{phrase}\t{factor}" for phrase, factor in hotwords.items()]
-    if hotwords is None or (isinstance(hotwords, list | tuple | set) and not hotwords):
-        return {}
-    return read_phrases(hotwords, indifferent_model(), DEFAULT_HOTWORD_FACTOR, None)
+    return {tuple(text.split()): f for text, f in hotword_lists.read_hotwords(hotwords).items()}
 
 
 def in_alphabet(

@@ -2,9 +2,8 @@
 
 from collections.abc import Mapping
 
-from lmtool.editing.phrases import Phrase
 from lmtool.fusion.alphabet import fit_model, steppable
-from lmtool.fusion.hotwords import read_hotwords
+from lmtool.fusion.hotwords import Phrase, read_hotwords
 from lmtool.fusion.scorer import Scorer
 from lmtool.fusion.search_weights import FusionWeights, search_weights
 from lmtool.fusion.state import FusionTables

@@ -6,10 +6,9 @@ from itertools import compress
 
 import numpy as np
 
-from lmtool.editing.phrases import Phrase
 from lmtool.errors import OptionError
 from lmtool.fusion.alphabet import BOUNDARY, Alphabet, Spellings
-from lmtool.fusion.hotwords import NO_MATCH, in_alphabet, make_matcher, match
+from lmtool.fusion.hotwords import NO_MATCH, Phrase, in_alphabet, make_matcher, match
 from lmtool.fusion.lexicon import MAX_LETTERS, Lexicon, as_factor
 from lmtool.fusion.new_words import new_word_log10_share
 from lmtool.fusion.search_weights import FusionWeights

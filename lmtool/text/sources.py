@@ -120,7 +120,7 @@ def read_sentences(text: Text, normaliser: Normaliser | None = None) -> list[str
     return sentences
 
 
-def text_name(text: Text) -> str:
+def text_name(text: object) -> str:
     if isinstance(text, TextFiles):
         return ", ".join(map(source_name, text.paths))
     return source_name(text) if isinstance(text, str | os.PathLike) else _GIVEN_TEXT

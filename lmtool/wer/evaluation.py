@@ -1,9 +1,9 @@
 """From two sets of transcripts to their errors: read, pair, normalise, align, and warn."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
-from lmtool.files import FilePath
+from lmtool.text.phrases import Phrases
 from lmtool.text.word_rules import WordRules, as_rules
 from lmtool.transcripts.matching import Join, Matched, match_sides
 from lmtool.transcripts.pairing import Missing, Pairs, pair
@@ -28,7 +28,7 @@ def word_errors(
     missing: Missing = "error",
     join: Join = False,
     kaldi_ties: bool = False,
-    keywords: FilePath | Iterable[str] | None = None,
+    keywords: Phrases | None = None,
 ) -> WordErrors:
     """Align hypotheses with references. Given files, it does all that `lmtool wer` does.
 

@@ -1,16 +1,14 @@
 """Recall and precision of listed words and phrases."""
 
-import os
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from itertools import accumulate
 
 from lmtool.errors import InputError
-from lmtool.files import FilePath
-from lmtool.files.reading import source_name
 from lmtool.progress import note
-from lmtool.transcripts.input_checks import read_lines_unless_model
+from lmtool.text.phrases import ONE_ON_EACH_LINE, Phrases, read_phrases
+from lmtool.text.sources import text_name
 from lmtool.transcripts.utterances import list_ids
 from lmtool.wer.alignment import Alignment
 from lmtool.wer.counts import percent, rate
@@ -57,16 +55,12 @@ class KeywordCounts:
         )
 
 
-def read_keywords(keywords: FilePath | Iterable[str], encoding: str | None = None) -> list[str]:
-    """One word or phrase on each line. A tab ends it, so that the file for `boost` will do."""
-    source = "the keywords"
-    if isinstance(keywords, str | os.PathLike):
-        source = source_name(keywords)
-        keywords = read_lines_unless_model(keywords, encoding, "Give words and phrases here")
-    phrases = (" ".join(str(line).strip().partition("\t")[0].split()) for line in keywords)
-    if not (listed := list(dict.fromkeys(filter(None, phrases)))):
-        raise InputError("there are no keywords", "Put one word or phrase on each line", source)
-    return listed
+def read_keywords(keywords: Phrases) -> list[str]:
+    """Factors are passed over, so that the list for `boost` or --hotwords will do."""
+    listed = dict.fromkeys(" ".join(phrase.text.split()) for phrase in read_phrases(keywords))
+    if not listed:
+        raise InputError("there are no keywords", ONE_ON_EACH_LINE, text_name(keywords))
+    return list(listed)
 
 
 def count_keywords(alignments: Iterable[Alignment], keywords: dict[str, Phrase]) -> KeywordCounts:
