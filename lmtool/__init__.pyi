@@ -66,10 +66,10 @@ from .rescoring.choice import Rescoring as Rescoring
 from .rescoring.diagnosis.assessment import Assessment as Assessment
 from .rescoring.features.feature import Feature as Feature
 from .rescoring.features.hypotheses import Hypotheses as Hypotheses
-from .rescoring.second_pass import rescore as rescore
 from .rescoring.tuning.tune import Tuning as Tuning
-from .rescoring.tuning.tune import tune as tune
 from .rescoring.weights import Weights as Weights
+from .second_pass import rescore as rescore
+from .second_pass import tune as tune
 from .smoothing.registry import Smoothing as Smoothing
 from .storage.checking import ModelCheck as ModelCheck
 from .storage.checking import check_model as check_model

@@ -1,146 +1,281 @@
-"""What `rescore`, `tune` and `decode` are given: lists, lattices, emissions or audio."""
+"""The one way in: from paths or objects, of any kind of input, to a search space.
 
-from collections.abc import Sequence
-from dataclasses import fields, replace
-from typing import TYPE_CHECKING, NamedTuple
+Each kind's modules are imported when it is met, so that rescoring lists starts quickly.
+"""
 
-from lmtool.ctc.options import DecodingOptions
+import os
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
+
 from lmtool.errors import InputError, OptionError
-from lmtool.files import FilePath
+from lmtool.files import FilePath, listed_paths
 from lmtool.lattices.formats.lattice_detection import LATTICE_FORMATS, holds_lattices
-from lmtool.lattices.options import LatticeOptions
 from lmtool.nbest.list_files import read_nbest
-from lmtool.nbest.list_options import ListOptions
 from lmtool.nbest.lists import RECOGNISER, NbestLists
 from lmtool.progress import inform
+from lmtool.rescoring.given_lists import GivenLists
+from lmtool.rescoring.options import InputOptions, flag_of
 from lmtool.rescoring.search_space import SearchSpace
-from lmtool.transcripts.utterances import Transcripts
 
 if TYPE_CHECKING:
-    from lmtool.transcripts.transcript_file import TranscriptFile
+    from lmtool.ctc.emissions import Emissions
+    from lmtool.transcripts.transcript_file import TranscriptFile, TranscriptsLike
 
-# Those that are not named after their fields.
-_FLAGS = {
-    ("lattices", "beam"): "--lattice-beam",
-    ("decoding", "closed_vocabulary"): "--closed-vocab",
-}
+Paths = Sequence[FilePath]
 
-
-class Inputs(NamedTuple):
-    hypotheses: NbestLists | SearchSpace
-    references: Transcripts | None
+_FOR_ANY_INPUT = ("encoding", "id_column", "device")
+"""They also serve the references or a neural LM."""
 
 
-class InputFiles(NamedTuple):
+class InputKind(NamedTuple):
     """
     Attributes:
-        join: The references are whole recordings', so an id may stand on several lines.
-        device: Where a recogniser's network runs.
+        command: The one that takes it. `tune` takes all.
+        options: The fields of `InputOptions` that it has a use for.
+        fits: Whether the paths are of this kind, or the options say so.
+        read: The references are for lists that are told apart by them, as NeMo's are.
     """
 
-    paths: Sequence[FilePath]
-    references: "TranscriptFile | None" = None
-    encoding: str | None = None
-    id_column: str | None = None
-    join: bool = False
-    device: str | None = None
+    name: str
+    command: str
+    options: str
+    fits: Callable[[Paths, InputOptions], bool]
+    read: Callable[[Paths, InputOptions, "TranscriptFile | None"], SearchSpace]
 
-    def read(
-        self,
-        lists: ListOptions | None = None,
-        lattices: LatticeOptions | None = None,
-        decoding: DecodingOptions | None = None,
-    ) -> Inputs:
-        """A kind of input is taken only if there are options for it."""
-        hypotheses: NbestLists | SearchSpace
-        if decoding is not None and (lists is None or _is_for_decoding(self.paths, decoding)):
-            _refuse_flags("emissions or audio", lists=lists, lattices=lattices)
-            hypotheses = self._decodable(decoding)
-        elif lists is None:
-            raise ValueError("there are options for no kind of input")
-        elif lists.format in LATTICE_FORMATS or (not lists.format and holds_lattices(self.paths)):
-            from lmtool.lattices.space import read_lattices
 
-            options = lattices or LatticeOptions()
-            if decoding is not None:  # These two of its flags serve any search.
-                nbest = decoding.nbest or options.nbest
-                options = replace(options, nbest=nbest, frame_seconds=decoding.frame_seconds)
-                decoding = replace(decoding, nbest=None, frame_seconds=None)
-            _refuse_flags("lattices", lists=replace(lists, format=None), decoding=decoding)
-            hypotheses = read_lattices(
-                self.paths, format=lists.format, encoding=self.encoding, options=options
-            )
-        else:
-            _refuse_flags("n-best lists", lattices=lattices, decoding=decoding)
-            hypotheses = self._lists(lists)
-            if not (self.join and self.references):
-                return Inputs(hypotheses, hypotheses.references)
-        if self.references is None:
-            return Inputs(hypotheses, None)
-        from lmtool.transcripts.transcript_file import read_references
+def open_with_references(
+    source: Any,
+    options: InputOptions,
+    references: "TranscriptsLike | None",
+    *,
+    join: bool,
+    command: str | None = None,
+) -> "tuple[SearchSpace, TranscriptsLike | None]":
+    """A file of references is read now, so that a fault in it wastes no search.
 
-        return Inputs(hypotheses, read_references(self.references, hypotheses.ids, join=self.join))
+    With `join` they are whole recordings', so an id may stand on several lines.
+    """
+    if references is None:
+        space = open_space(source, options, None, command)
+        return space, space.references
+    from lmtool.transcripts.transcript_file import TranscriptFile, read_references
 
-    def _lists(self, options: ListOptions) -> NbestLists:
-        ac_cost, lm_cost = options.ac_cost, options.lm_cost
-        if (ac_cost is None) != (lm_cost is None):
-            raise OptionError("Kaldi's lists have two costs. Give both --ac-cost and --lm-cost.")
-        try:
-            lists = read_nbest(
-                self.paths,
-                format=options.format,
-                encoding=self.encoding,
-                references=None if self.join else self.references,
-                manifest=options.manifest,
-                kaldi_costs=(ac_cost, lm_cost) if ac_cost and lm_cost else None,
-                lower_is_better=options.lower_is_better,
-                hypothesis_column=options.hyp_column,
-                id_column=self.id_column,
-            )
-        except InputError as error:
-            if not _is_for_decoding(self.paths, DecodingOptions()):
-                raise
-            finding = "these are emissions or audio, not n-best lists"
-            raise InputError(finding, "Use `lmtool decode`", error.source) from None
-        if options.manifest and lists.format != "nemo":
+    if isinstance(references, str | os.PathLike) and os.path.isfile(references):  # noqa: PTH113
+        references = TranscriptFile(references, encoding=options.encoding)
+    if not (isinstance(references, TranscriptFile) and _are_paths(source)):
+        return open_space(source, options, None, command), references
+    space = open_space(source, options, None if join else references, command)
+    if space.references is not None and not join:
+        return space, space.references
+    return space, read_references(references, space.ids, join=join)
+
+
+def _are_paths(source: object) -> bool:
+    given = source if isinstance(source, list | tuple) and source else [source]
+    return all(isinstance(path, str | os.PathLike) for path in given)
+
+
+def open_space(
+    source: Any,
+    options: InputOptions,
+    references: "TranscriptFile | None" = None,
+    command: str | None = None,
+) -> SearchSpace:
+    """`source` is one or more paths, lists, emissions, or a search space already."""
+    if isinstance(source, Mapping):
+        source = NbestLists.from_dict(source)
+    if isinstance(source, NbestLists):
+        _refuse_unused(options, "n-best lists that have been read", ["features"])
+        return GivenLists(source, options.features)
+    if isinstance(source, SearchSpace):
+        _refuse_unused(options, "a search that has its options already", [])
+        return source
+    if _are_paths(source):
+        return _read(listed_paths(source), options, references, command)
+    from lmtool.ctc.emissions import Emissions
+
+    if isinstance(source, Emissions):
+        _refuse_unused(options, "emissions that have been read", _SEARCH_OPTIONS.split())
+        return _search_of(source, options)
+    raise OptionError(
+        f"The first argument is a {type(source).__name__}, not n-best lists. Give paths, or what "
+        "lmtool.read_nbest, read_lattices or read_emissions returns, and then the models."
+    )
+
+
+def _read(
+    paths: Paths, options: InputOptions, references: "TranscriptFile | None", command: str | None
+) -> SearchSpace:
+    """The last of a command's kinds is tried when no other fits, and its reader says why not."""
+    *others, last = [kind for kind in KINDS if command in (None, kind.command)]
+    kind = next((kind for kind in others if kind.fits(paths, options)), last)
+    _refuse_unused(options, kind.name, kind.options.split())
+    try:
+        return kind.read(paths, options, references)
+    except InputError as error:
+        foreign = (other for other in KINDS if command not in (None, other.command))
+        if not (
+            found := next((each for each in foreign if each.fits(paths, InputOptions())), None)
+        ):
+            raise
+        finding = f"this is {found.name}, not {kind.name}"
+        raise InputError(finding, f"Use `lmtool {found.command}`", error.source) from None
+
+
+def _refuse_unused(options: InputOptions, found: str, used: Collection[str]) -> None:
+    for option in options.given():
+        if option not in used and option not in _FOR_ANY_INPUT:
+            *others, last = (kind.name for kind in KINDS if option in kind.options.split())
+            takers = " or ".join(filter(None, [", ".join(others), last]))
             raise OptionError(
-                f"--manifest is for NeMo's beams, and these lists are in the {lists.format} "
-                "format. Give references with --ref."
+                f"{flag_of(option)} is for {takers}, and the input is {found}. Drop it."
             )
-        ranks = "" if RECOGNISER in lists.scores else " They have no scores, so rank stands in."
-        inform(
-            f"Read lists in the {lists.format} format "
-            f"(utterances: {len(lists):,}; hypotheses: {lists.row_count:,}).{ranks}"
-        )
-        return lists
-
-    def _decodable(self, options: DecodingOptions) -> NbestLists | SearchSpace:
-        from lmtool.speech_inputs import read_speech
-
-        try:
-            return read_speech(self.paths, options, self.device, self.encoding)
-        except InputError as error:
-            if not holds_lattices(self.paths):
-                raise
-            finding, remedy = "these are lattices, not emissions or audio", "Use `lmtool rescore`"
-            raise InputError(finding, remedy, error.source) from None
 
 
-def _is_for_decoding(paths: Sequence[FilePath], options: DecodingOptions) -> bool:
+def _is_audio(paths: Paths, options: InputOptions) -> bool:
     from lmtool.ctc.emission_files import is_emissions
     from lmtool.neural.asr.audio import is_audio
 
-    return bool(options.asr or options.tokens) or any(is_emissions(p) or is_audio(p) for p in paths)
+    return bool(options.asr) or any(is_audio(path) and not is_emissions(path) for path in paths)
 
 
-def _refuse_flags(
-    found: str, **others: ListOptions | LatticeOptions | DecodingOptions | None
-) -> None:
-    purposes = {"lists": "n-best lists", "lattices": "lattices", "decoding": "emissions or audio"}
-    for kind, options in others.items():
-        for field in fields(options) if options else ():
-            if getattr(options, field.name) != field.default:
-                flag = _FLAGS.get((kind, field.name), f"--{field.name.replace('_', '-')}")
-                is_shared = field.name in ("nbest", "frame_seconds")
-                purpose = "lattices or emissions" if is_shared else purposes[kind]
-                raise OptionError(f"{flag} is for {purpose}, and the input is {found}. Drop it.")
+def _read_audio(paths: Paths, options: InputOptions, references: object) -> SearchSpace:
+    from lmtool.neural.asr.asr_network import EmittingNetwork
+    from lmtool.neural.asr.audio import open_audio
+    from lmtool.neural.asr.kinds import find_kind, load_recogniser
+
+    if not (asr := options.asr):
+        remedy = "Name a recogniser, such as --asr facebook/wav2vec2-base-960h"
+        raise InputError("this is audio", remedy, os.fspath(paths[0]))
+    options = _checked_for_search(options)
+    recordings = open_audio(paths)
+    kind = find_kind(asr)[0]
+    if options.save_emissions and not kind.gives_emissions:
+        raise OptionError(
+            f"{asr} is {kind.name}, which gives no emissions. Drop --save-emissions; "
+            "--nbest-out keeps its lists."
+        )
+    network = load_recogniser(asr, options.device, options.language)
+    if isinstance(network, EmittingNetwork):
+        return _search_of(network.recognise(recordings), options)
+    return network.search_space(recordings, options)
+
+
+def _is_emissions(paths: Paths, options: InputOptions) -> bool:
+    from lmtool.ctc.emission_files import is_emissions
+
+    return options.tokens is not None or any(map(is_emissions, paths))
+
+
+def _read_emissions(paths: Paths, options: InputOptions, references: object) -> SearchSpace:
+    from lmtool.ctc.emission_files import read_emissions
+    from lmtool.fusion.tokens import TokenSet
+
+    options, tokens = _checked_for_search(options), options.tokens
+    if tokens is not None:
+        tokens = TokenSet.of(tokens, encoding=options.encoding)
+    blank, seconds = options.blank, options.frame_seconds
+    return _search_of(read_emissions(paths, tokens, blank=blank, frame_seconds=seconds), options)
+
+
+def _checked_for_search(options: InputOptions) -> InputOptions:
+    """With the hotwords read, so that a mistake shows before a network has run."""
+    from lmtool.fusion.hotwords import read_hotwords
+    from lmtool.text.sources import TextFiles
+
+    if options.save_emissions and Path(options.save_emissions).suffix.lower() != ".npz":
+        raise OptionError("Emissions are saved as an .npz file. Give a name that ends so.")
+    if not isinstance(options.hotwords, str | os.PathLike):
+        return options
+    hotwords = TextFiles(options.hotwords, encoding=options.encoding)
+    if options.hotwords != "-":
+        read_hotwords(hotwords)
+    return replace(options, hotwords=hotwords)
+
+
+def _search_of(emissions: "Emissions", options: InputOptions) -> SearchSpace:
+    from lmtool.ctc.options import DEFAULT_BEAM, DEFAULT_NBEST
+    from lmtool.ctc.space import CtcSearch
+
+    if options.save_emissions:
+        emissions.save(options.save_emissions)
+    inform(
+        f"Decoding emissions (utterances: {len(emissions):,}; frames: {emissions.frame_count:,}; "
+        f"tokens: {len(emissions.tokens):,})."
+    )
+    return CtcSearch(
+        emissions,
+        beam=DEFAULT_BEAM if options.beam is None else options.beam,
+        nbest=DEFAULT_NBEST if options.nbest is None else options.nbest,
+        hotwords=options.hotwords,
+        closed_vocabulary=options.closed_vocabulary,
+    )
+
+
+def _is_lattices(paths: Paths, options: InputOptions) -> bool:
+    return options.format in LATTICE_FORMATS if options.format else holds_lattices(paths)
+
+
+def _read_lattices(paths: Paths, options: InputOptions, references: object) -> SearchSpace:
+    from lmtool.lattices.options import DEFAULT_NBEST, LatticeOptions
+    from lmtool.lattices.space import read_lattices
+
+    own = LatticeOptions(
+        words=options.words,
+        old_lm=options.old_lm,
+        nbest=DEFAULT_NBEST if options.nbest is None else options.nbest,
+        beam=options.lattice_beam,
+        frame_seconds=options.frame_seconds,
+    )
+    return read_lattices(paths, format=options.format, encoding=options.encoding, options=own)
+
+
+def _read_lists(
+    paths: Paths, options: InputOptions, references: "TranscriptFile | None"
+) -> SearchSpace:
+    ac_cost, lm_cost = options.ac_cost, options.lm_cost
+    if (ac_cost is None) != (lm_cost is None):
+        raise OptionError("Kaldi's lists have two costs. Give both --ac-cost and --lm-cost.")
+    lists = read_nbest(
+        paths,
+        format=options.format,
+        encoding=options.encoding,
+        references=references,
+        manifest=options.manifest,
+        kaldi_costs=(ac_cost, lm_cost) if ac_cost and lm_cost else None,
+        lower_is_better=options.lower_is_better,
+        hypothesis_column=options.hyp_column,
+        id_column=options.id_column,
+    )
+    if options.manifest and lists.format != "nemo":
+        raise OptionError(
+            f"--manifest is for NeMo's beams, and these lists are in the {lists.format} "
+            "format. Give references with --ref."
+        )
+    ranks = "" if RECOGNISER in lists.scores else " They have no scores, so rank stands in."
+    inform(
+        f"Read lists in the {lists.format} format "
+        f"(utterances: {len(lists):,}; hypotheses: {lists.row_count:,}).{ranks}"
+    )
+    return GivenLists(lists, options.features)
+
+
+_SEARCH_OPTIONS = "beam nbest hotwords closed_vocabulary save_emissions"
+_LATTICE_OPTIONS = "format words old_lm lattice_beam nbest frame_seconds"
+_LIST_OPTIONS = "format features ac_cost lm_cost manifest lower_is_better hyp_column"
+
+KINDS = (
+    InputKind("audio", "decode", f"asr language {_SEARCH_OPTIONS}", _is_audio, _read_audio),
+    InputKind(
+        "emissions",
+        "decode",
+        f"tokens blank frame_seconds {_SEARCH_OPTIONS}",
+        _is_emissions,
+        _read_emissions,
+    ),
+    InputKind("lattices", "rescore", _LATTICE_OPTIONS, _is_lattices, _read_lattices),
+    InputKind("n-best lists", "rescore", _LIST_OPTIONS, lambda paths, options: False, _read_lists),
+)
+"""In the order in which they are tried. Lists have too many formats to be told by their looks."""

@@ -24,23 +24,18 @@ class Job:
     inputs: dict[FileIdentity, str] = field(default_factory=dict)
     outputs: dict[FileIdentity, str] = field(default_factory=dict)
 
-    @property
-    def files(self) -> tuple[str, ...]:
-        """Its inputs, for a result to keep, so that no later job writes it over one of them."""
-        return tuple(self.inputs.values())
-
 
 _innermost: ContextVar[Job | None] = ContextVar("job", default=None)
 
 
 @contextmanager
-def job() -> Iterator[Job]:
+def job() -> Iterator[None]:
     """Within it, each note is given once, and no file that is read can be overwritten."""
     outer = _innermost.get()
     own = Job(outer, outer.noted, {}, outer.outputs) if outer else Job()
     token = _innermost.set(own)
     try:
-        yield own
+        yield
     finally:
         _innermost.reset(token)
 
@@ -51,3 +46,9 @@ def running_jobs() -> Iterator[Job]:
     while own:
         yield own
         own = own.outer
+
+
+def files_read() -> tuple[str, ...]:
+    """The innermost job's inputs. A result keeps them, so that no later job writes it over one."""
+    own = _innermost.get()
+    return tuple(own.inputs.values()) if own else ()

@@ -30,7 +30,7 @@ LAYERS = [
     ),
     *("files", "transcripts", "text", "counts", "model", "storage", "kenlm", "smoothing"),
     *("building", "editing", "wer", "nbest", "rescoring", "fusion", "ctc", "lattices"),
-    *("neural", "speech_inputs", "inputs", "explore", "report", "__init__", "cli", "__main__"),
+    *("neural", "inputs", "second_pass", "explore", "report", "__init__", "cli", "__main__"),
 ]
 
 

@@ -2,18 +2,18 @@
 
 import click
 
-from lmtool.cli.decoding_options import decoding_options
+from lmtool.cli.input_options import decoding_options, search_options
 from lmtool.cli.options import Command
 from lmtool.cli.rescoring_options import ChoiceFlags, SharedFlags, choice_options, shared_options
-from lmtool.cli.rescoring_summary import load_weights, rescore_and_report
-from lmtool.ctc.options import DecodingOptions
+from lmtool.cli.rescoring_summary import rescore_and_report
 
 
 @click.command("decode", cls=Command)
 @decoding_options
+@search_options
 @shared_options
 @choice_options
-def command(decoding: DecodingOptions, shared: SharedFlags, choice: ChoiceFlags) -> None:
+def command(shared: SharedFlags, choice: ChoiceFlags) -> None:
     """Find the best words for the CTC emissions in INPUT, or with --asr for the audio in it.
 
     Emissions are .npz or safetensors files, or a folder of .npy files. The first --lm guides a
@@ -25,5 +25,4 @@ def command(decoding: DecodingOptions, shared: SharedFlags, choice: ChoiceFlags)
       lmtool decode emissions.npz --tokens vocab.json --lm model.lmb --ref references.txt
       lmtool decode talk.flac --asr facebook/wav2vec2-base-960h --lm model.lmb > talk.txt
     """
-    tuned = load_weights(shared, choice)
-    rescore_and_report(shared.files().read(decoding=decoding), tuned, shared, choice)
+    rescore_and_report("decode", shared, choice)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+from dataclasses import fields
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import click
@@ -33,14 +34,14 @@ from lmtool.cli.scoring_options import (
     word_rules_options,
 )
 from lmtool.errors import OptionError
-from lmtool.lattices.formats.lattice_detection import LATTICE_FORMATS
-from lmtool.nbest.list_options import FORMATS, ListOptions
+from lmtool.rescoring.options import InputOptions
 from lmtool.transcripts.output import OUTPUT_FORMATS
 
 if TYPE_CHECKING:
-    from lmtool.inputs import InputFiles
     from lmtool.rescoring.features.scorers import Scorer
+    from lmtool.rescoring.search_space import SearchSpace
     from lmtool.storage.model_file import ModelFile
+    from lmtool.transcripts.transcript_file import TranscriptsLike
 
 
 class SharedFlags(NamedTuple):
@@ -49,42 +50,43 @@ class SharedFlags(NamedTuple):
     lm_unit: Literal["word", "char"] | None
     neural: NeuralOptions
     mix_weights: tuple[float, ...] | None
-    features: str | None
     cache_by: str | None
     group_by: str | None
     ref: str | None
     ref_format: str | None
     ref_column: str | None
-    id_column: str | None
     missing: Literal["error", "empty", "skip"]
     join: bool | str
     rules: lmtool.WordRules
     html: str | None
     seed: int
-    encoding: str | None
     as_json: bool
+    options: InputOptions
 
-    def files(self) -> InputFiles:
-        from lmtool.inputs import InputFiles
+    def open(self, command: str | None = None) -> tuple[SearchSpace, TranscriptsLike | None]:
+        """The input, if it is of a kind that the command takes, and its references."""
+        from lmtool.inputs import open_with_references
 
         references = None
         if self.ref is not None:
             references = lmtool.TranscriptFile(
                 self.ref,
                 format=self.ref_format,
-                encoding=self.encoding,
+                encoding=self.options.encoding,
                 column=self.ref_column,
-                id_column=self.id_column,
+                id_column=self.options.id_column,
             )
         elif self.ref_column:
             raise OptionError("--ref-column is a column of the references. Give them with --ref.")
-        join, device = self.join is not False, self.neural.device
-        return InputFiles(self.inputs, references, self.encoding, self.id_column, join, device)
+        join = self.join is not False
+        return open_with_references(
+            self.inputs, self.options, references, join=join, command=command
+        )
 
     def model_files(self) -> list[ModelFile]:
         from lmtool.storage.model_file import ModelFile
 
-        return [ModelFile(path, self.encoding, self.lm_unit) for path in self.lm]
+        return [ModelFile(path, self.options.encoding, self.lm_unit) for path in self.lm]
 
     def models(self, files: list[ModelFile] | None = None) -> dict[str, Scorer]:
         from lmtool.rescoring.features.scorers import default_names
@@ -102,7 +104,7 @@ class ChoiceFlags(NamedTuple):
     mbr: bool
     posterior_scale: float | None
     output: str | None
-    output_format: str
+    output_format: str | None
     nbest_out: str | None
     explain: str | None
     csv: str | None
@@ -111,6 +113,8 @@ class ChoiceFlags(NamedTuple):
 def _with_shared_flags(callback: Callback) -> Callback:
     @functools.wraps(callback)
     def with_flags(**arguments: Any) -> Any:
+        own = {f.name: arguments.pop(f.name) for f in fields(InputOptions) if f.name in arguments}
+        arguments["options"] = InputOptions(**own, device=arguments["neural"].device)
         shared = SharedFlags(*map(arguments.pop, SharedFlags._fields))
         return callback(shared=shared, **arguments)
 
@@ -166,20 +170,11 @@ shared_options = stacked(
     _with_shared_flags,
 )
 
-list_options = bundled(
-    "list_options",
-    ListOptions,
-    click.option(
-        "--format",
-        type=click.Choice(FORMATS + LATTICE_FORMATS, case_sensitive=False),
-        metavar="NAME",
-        help=f"Format of the input: {', '.join(FORMATS + LATTICE_FORMATS)}.  [default: detected]",
-    ),
-    click.option("--ac-cost", type=INPUT, metavar="FILE", help="Kaldi's acoustic costs."),
-    click.option("--lm-cost", type=INPUT, metavar="FILE", help="Kaldi's LM costs."),
-    click.option("--manifest", type=INPUT, metavar="FILE", help="The manifest of NeMo's beams."),
-    click.option("--lower-is-better", is_flag=True, help="The scores in the lists are costs."),
-    click.option("--hyp-column", metavar="NAME", help="The column of hypotheses in a table."),
+output_format_option = click.option(
+    "--output-format",
+    type=click.Choice(OUTPUT_FORMATS),
+    help="`id words`, `words (id)`, only the words, words with times and confidences, or "
+    "subtitles.  [default: by the suffix of -o, or else kaldi]",
 )
 
 choice_options = bundled(
@@ -198,12 +193,7 @@ choice_options = bundled(
     click.option("--mbr", is_flag=True, help="Choose by minimum Bayes risk."),
     click.option("--posterior-scale", type=float, help="Factor from totals to log posteriors."),
     click.option("-o", "--output", type=OUTPUT, metavar="OUT", help="Write the hypotheses here."),
-    click.option(
-        "--output-format",
-        type=click.Choice(OUTPUT_FORMATS),
-        default="kaldi",
-        help="`id words` (the default), `words (id)`, only the words, or words with times.",
-    ),
+    output_format_option,
     click.option(
         "--nbest-out", type=OUTPUT, metavar="OUT", help="Write the reranked lists with features."
     ),

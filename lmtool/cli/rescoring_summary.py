@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import sys
-from dataclasses import asdict
-from typing import TYPE_CHECKING
+from collections.abc import Mapping
+from dataclasses import asdict, replace
+from typing import TYPE_CHECKING, cast
 
 import click
 
@@ -12,51 +13,41 @@ import lmtool
 from lmtool.cli.rescoring_options import ChoiceFlags, SharedFlags
 from lmtool.cli.terminal import print_json, print_result, print_table, printable
 from lmtool.errors import OptionError
-from lmtool.files.writing import check_outputs
 
 if TYPE_CHECKING:
-    from lmtool.inputs import Inputs
-    from lmtool.storage.model_file import ModelFile
     from lmtool.wer.aligned_set import WordErrors
 
 
-def load_weights(shared: SharedFlags, choice: ChoiceFlags) -> lmtool.Weights | None:
-    """Also refuses flags that contradict each other, before any input is read."""
+def rescore_and_report(command: str, shared: SharedFlags, choice: ChoiceFlags) -> None:
     from lmtool.rescoring.saved_weights import ALREADY_SET
 
     if choice.explain and "-" in (choice.output, choice.nbest_out, shared.html, choice.csv):
         raise OptionError("Two results want standard output. Name a file for one of them.")
     if choice.weights and choice.weight:
         raise OptionError(ALREADY_SET)
-    return lmtool.Weights.load(choice.weights, encoding=shared.encoding) if choice.weights else None
-
-
-def rescore_and_report(
-    inputs: Inputs,
-    tuned: lmtool.Weights | None,
-    shared: SharedFlags,
-    choice: ChoiceFlags,
-    model_files: list[ModelFile] | None = None,
-) -> None:
-    if inputs.references is None and (shared.html or choice.csv):
+    model_files, options = shared.model_files(), shared.options
+    tuned = choice.weights and lmtool.Weights.load(choice.weights, encoding=options.encoding)
+    if tuned and tuned.lower_is_better and command == "rescore":
+        shared = shared._replace(options=replace(options, lower_is_better=True))
+    space, references = shared.open(command)
+    if references is None and (shared.html or choice.csv):
         raise OptionError("--html and --csv report errors, so they need references. Give --ref.")
     rescoring = lmtool.rescore(
-        inputs.hypotheses,
+        space,
         shared.models(model_files),
         weights=tuned or choice.weight,
         lm_weight=choice.lm_weight,
         word_bonus=choice.word_bonus,
         mix_weights=shared.mix_weights,
-        features=shared.features,
         rules=shared.rules if shared.rules.describe() else None,
         cache_by=shared.cache_by or shared.group_by,
         mbr=choice.mbr,
         posterior_scale=choice.posterior_scale,
     )
     assessment = None
-    if inputs.references is not None:
+    if references is not None:
         assessment = rescoring.assess(
-            inputs.references, missing=shared.missing, join=shared.join, seed=shared.seed
+            references, missing=shared.missing, join=shared.join, seed=shared.seed
         )
     explanation = rescoring.explain(choice.explain) if choice.explain else None
     _write_files(rescoring, assessment, shared, choice)
@@ -67,12 +58,13 @@ def rescore_and_report(
     elif explanation:
         from lmtool.report.rescoring_tables import explanation_tables
 
-        references = inputs.references if rescoring.lists.has_ids else None
-        print_result({}, explanation_tables(explanation, references or {}), as_json=False)
+        is_known = rescoring.lists.has_ids and isinstance(references, lmtool.Transcripts)
+        known = cast("Mapping[str, str]", references if is_known else {})
+        print_result({}, explanation_tables(explanation, known), as_json=False)
     else:
         is_stdout_free = "-" not in (choice.output, choice.nbest_out, shared.html, choice.csv)
         if is_stdout_free and not choice.output:
-            text = "\n".join(rescoring.transcript_lines(choice.output_format))
+            text = "\n".join(rescoring.transcript_lines(choice.output_format or "kaldi"))
             print(printable(text) if sys.stdout.isatty() else text, flush=True)
         err = not (is_stdout_free and choice.output)
         if assessment:
@@ -88,7 +80,6 @@ def _write_files(
     shared: SharedFlags,
     choice: ChoiceFlags,
 ) -> None:
-    check_outputs([choice.csv], assessment.files if assessment else ())
     if choice.output:
         rescoring.write_transcripts(choice.output, choice.output_format)
     if choice.nbest_out:

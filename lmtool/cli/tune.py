@@ -5,15 +5,11 @@ from typing import Literal
 import click
 
 import lmtool
-from lmtool.cli.decoding_options import decoding_options
-from lmtool.cli.lattice_options import lattice_options_beside_decoding
+from lmtool.cli.input_options import decoding_options, list_and_lattice_options, search_options
 from lmtool.cli.options import OUTPUT, Command
-from lmtool.cli.rescoring_options import SharedFlags, list_options, shared_options
+from lmtool.cli.rescoring_options import SharedFlags, shared_options
 from lmtool.cli.rescoring_summary import print_sentences, print_systems
 from lmtool.cli.terminal import print_json
-from lmtool.ctc.options import DecodingOptions
-from lmtool.lattices.options import LatticeOptions
-from lmtool.nbest.list_options import ListOptions
 
 
 @click.command("tune", cls=Command)
@@ -35,14 +31,11 @@ from lmtool.nbest.list_options import ListOptions
     show_default=True,
     help="Folds of the cross-validation, or 0 for none.",
 )
-@list_options
-@lattice_options_beside_decoding
+@list_and_lattice_options
 @decoding_options
+@search_options
 def command(
     shared: SharedFlags,
-    list_options: ListOptions,
-    lattice_options: LatticeOptions,
-    decoding: DecodingOptions,
     output: str | None,
     objective: Literal["risk", "errors"],
     folds: int,
@@ -60,13 +53,12 @@ def command(
       lmtool rescore test.tsv --lm model.arpa --weights weights.json
       lmtool tune dev.npz --tokens vocab.json --lm model.arpa --ref dev.ref -o weights.json
     """
-    inputs = shared.files().read(list_options, lattice_options, decoding)
+    space, references = shared.open()
     tuning = lmtool.tune(
-        inputs.hypotheses,
+        space,
         shared.models(),
-        inputs.references,
+        references,
         mix_weights=shared.mix_weights,
-        features=shared.features,
         rules=shared.rules,
         cache_by=shared.cache_by or shared.group_by,
         missing=shared.missing,

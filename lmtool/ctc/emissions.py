@@ -54,9 +54,12 @@ class Emissions:
     def __len__(self) -> int:
         return len(self.arrays)
 
+    @property
+    def frame_count(self) -> int:
+        return sum(map(len, self.arrays.values()))
+
     def __repr__(self) -> str:
-        frames = sum(map(len, self.arrays.values()))
-        return f"<Emissions: {len(self):,} utterances, {frames:,} frames>"
+        return f"<Emissions: {len(self):,} utterances, {self.frame_count:,} frames>"
 
     def save(self, path: FilePath) -> None:
         """Write an .npz file that also holds the tokens and the frame rate."""

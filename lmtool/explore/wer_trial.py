@@ -10,9 +10,8 @@ from lmtool.nbest.list_files import read_nbest
 from lmtool.nbest.lists import NbestLists
 from lmtool.progress import note
 from lmtool.rescoring.diagnosis.assessment import Assessment
-from lmtool.rescoring.second_pass import rescore
-from lmtool.rescoring.tuning.tune import tune
 from lmtool.rescoring.weights import Weights
+from lmtool.second_pass import rescore, tune
 from lmtool.text.word_rules import WordRules
 from lmtool.transcripts.transcript_file import TranscriptsLike
 from lmtool.transcripts.utterances import Transcripts

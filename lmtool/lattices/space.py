@@ -3,6 +3,7 @@
 import os
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
+from copy import copy
 from functools import cached_property
 
 import numpy as np
@@ -23,9 +24,11 @@ from lmtool.model.protocol import LanguageModel
 from lmtool.model.token_model import TokenModel
 from lmtool.nbest.lists import FIRST_PASS_LM, RECOGNISER, NbestLists
 from lmtool.progress import note, stage
+from lmtool.rescoring.features.feature import Feature
 from lmtool.rescoring.features.hypotheses import Hypotheses
 from lmtool.rescoring.features.list_features import WORDS
 from lmtool.rescoring.features.model_feature import OOVS, ModelFeature
+from lmtool.rescoring.features.prior import prior_of
 from lmtool.rescoring.search_space import SearchSpace
 from lmtool.storage.loading import load_scorer
 from lmtool.text.word_rules import WordRules
@@ -71,7 +74,8 @@ class Lattices(SearchSpace):
     ) -> None:
         self._files, self._old_lm, self._options = files, old_lm, options
         self._count: int | None = None
-        with closing(iter(files)) as lattices:
+        self._only: set[str] | None = None
+        with closing(files.read()) as lattices:
             first = next(lattices)
             if first.is_empty:
                 first = next((lattice for lattice in lattices if not lattice.is_empty), first)
@@ -112,6 +116,17 @@ class Lattices(SearchSpace):
             new_weight = sum(weights[name] for name in model_names)
             weights[FIRST_PASS_LM] = new_weight if new_weight > 0 else self._own_weights.lm_weight
         return weights
+
+    def features(self, models: Mapping[str, LanguageModel]) -> dict[str, Feature]:
+        return prior_of(models)
+
+    def tuning_prior(self, defaults: Mapping[str, float]) -> Mapping[str, float]:
+        return self.default_weights(())
+
+    def only(self, ids: Sequence[str]) -> "Lattices":
+        part = copy(self)
+        part.ids, part._only, part._count = list(ids), set(ids), len(ids)
+        return part
 
     def search(
         self, models: Mapping[str, LanguageModel], weights: Mapping[str, float], rules: WordRules
@@ -163,7 +178,7 @@ class Lattices(SearchSpace):
     def _lattices(self, activity: str) -> Iterator[Lattice]:
         count = 0
         with stage(activity, self._count) as advance:
-            for lattice in self._files:
+            for lattice in self._files.read(self._only):
                 yield lattice
                 advance(1)
                 count += 1

@@ -15,6 +15,7 @@ from lmtool.files import FilePath, listed_paths
 from lmtool.files.listing import files_under, natural_order
 from lmtool.files.reading import source_name
 from lmtool.files.tables import MAX_TITLE_LINES, column_name
+from lmtool.job import job
 from lmtool.nbest import espnet, kaldi, moses, native, nemo, pocketsphinx, ranked_ids, srilm
 from lmtool.nbest.builder import ListBuilder
 from lmtool.nbest.detection import detect_format
@@ -38,6 +39,7 @@ _READERS: dict[str, Reader] = {
 }
 
 
+@job()
 def read_nbest(
     paths: FilePath | Sequence[FilePath],
     *,

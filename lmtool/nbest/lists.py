@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from functools import cached_property
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,6 +27,20 @@ Hypothesis = str | tuple[str, float]
 
 WordTimes = Callable[[int], Sequence[tuple[float, float]]]
 """From a row to the start and the end of each of its words, in seconds."""
+
+
+class SearchedList(NamedTuple):
+    """What a search found for one utterance, the first pass first.
+
+    Attributes:
+        scores: A row for each text, and a column for each raw feature.
+        evidence: From a place in `texts` to what the search knows of that hypothesis's tokens.
+    """
+
+    id: str
+    texts: Sequence[str]
+    scores: Scores
+    evidence: Callable[[int], TokenEvidence] | None = None
 
 
 class _TextsOnDemand:
@@ -129,6 +143,33 @@ class NbestLists:
             files=files,
             lower_is_better=builder.lower_is_better,
         )
+
+    @classmethod
+    def from_search(
+        cls,
+        found: Iterable[SearchedList],
+        columns: Sequence[str],
+        format: str,
+        files: tuple[str, ...] = (),
+        *,
+        has_times: bool = True,
+    ) -> "NbestLists":
+        """The lists of any search. `columns` names those of each list's `scores`."""
+        lists = list(found)
+        starts = np.cumsum([0, *(len(each.texts) for each in lists)])
+        scores = np.concatenate([each.scores for each in lists]).T
+        by_name = dict(zip(columns, np.ascontiguousarray(scores), strict=True))
+        texts = [text for each in lists for text in each.texts]
+        joined = cls(
+            [each.id for each in lists], starts, texts, by_name, format=format, files=files
+        )
+        sources = [each.evidence for each in lists if each.evidence]
+
+        def evidence(row: int) -> TokenEvidence:
+            index = int(starts.searchsorted(row, "right")) - 1
+            return sources[index](row - int(starts[index]))
+
+        return joined.with_evidence(evidence, has_times=has_times) if sources else joined
 
     def __len__(self) -> int:
         return len(self.ids)

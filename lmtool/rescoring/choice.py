@@ -137,7 +137,8 @@ class Rescoring:
         """How one utterance was decided: its `hypotheses` by feature, and its `words` by model."""
         from lmtool.rescoring.diagnosis.explanation import explain
 
-        return explain(self, utterance_id)
+        ranking = self.reranked_rows, self.totals, self.posteriors
+        return explain(str(utterance_id), self.features, self.weights.values, *ranking)
 
     def transcript_lines(self, format: str = "kaldi") -> Iterator[str]:
         """The chosen hypotheses as "kaldi", "trn", "plain" or "jsonl", or, where there are word
@@ -166,4 +167,6 @@ class Rescoring:
         """Write the reranked lists with every feature, as TSV, or for a name.csv as safe CSV."""
         from lmtool.rescoring.list_output import write_reranked_lists
 
-        write_reranked_lists(self, path)
+        columns = {"score": self.totals, "posterior": self.posteriors}
+        columns |= {"expected_errors": self.expected_errors} if self.mbr else {}
+        write_reranked_lists(path, self.features, self.reranked_rows, columns)

@@ -1,18 +1,20 @@
 """Weights for lists that have not been tuned on."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
-from lmtool.nbest.lists import FIRST_PASS_LM
+import numpy as np
+
+from lmtool.nbest.lists import FIRST_PASS_LM, Rows, Scores, best_rows
 from lmtool.rescoring.features.feature import Feature
 from lmtool.rescoring.features.first_pass import LOG_RANK, FirstPass
+from lmtool.rescoring.features.list_features import WORDS
+from lmtool.rescoring.scale import rounded, weighted_sum
 
-# In units of the spread of the first-pass scores. It was chosen on dev data: ESPnet's and
-# PocketSphinx's lists, with and without their scores, and models of 1 to 15 million words.
-_LM_WEIGHT_PER_SPREAD = 0.15
+# ESPnet's and PocketSphinx's dev lists stay well within these with no word bonus.
+_HARMLESS_WORDS_PER_LIST = 2
+_HARMLESS_SHARE_OF_WORDS = 0.001
 
-
-def default_lm_weight(first_pass_spread: float) -> float:
-    return _LM_WEIGHT_PER_SPREAD * first_pass_spread
+_SHARES_OF_WORD_COST = np.arange(11) / 10
 
 
 def default_weights(
@@ -40,5 +42,25 @@ def remaining_old_lm_weight(old_weight: float, new_weight: float) -> float:
     return old_weight - min(max(new_weight, 0), old_weight / 2)
 
 
-def rounded(number: float, significant_digits: int) -> float:
-    return float(f"{number:.{significant_digits}g}") + 0.0  # Adding zero clears the sign of -0.0.
+def default_word_bonus(
+    columns: Mapping[str, Scores], weights: Mapping[str, float], models: Iterable[str], starts: Rows
+) -> float:
+    """The least that keeps the first pass's length, up to what the models charge for a word.
+
+    Every word costs a language model probability, so it prefers a hypothesis that stops early.
+    Where a list's hypotheses differ by a word or two, that is harmless and even removes insertions.
+    Where some end mid-sentence, as in many of Whisper's lists, it costs more than the model gains.
+    """
+    totals, words, firsts = weighted_sum(columns, weights), columns[WORDS], starts[:-1]
+    first_pass_words = words[firsts]
+    cost = -sum(weights[name] * columns[name][firsts].sum() for name in models)
+    word_cost = max(cost, 0) / (first_pass_words + 1).sum()  # The sentence end is scored too.
+    dropped_by_bonus = {}
+    for share in _SHARES_OF_WORD_COST if word_cost else [0]:
+        bonus = rounded(share * word_cost, 2)
+        chosen = best_rows(totals + bonus * words if bonus else totals, starts)
+        dropped = np.maximum(first_pass_words - words[chosen] - _HARMLESS_WORDS_PER_LIST, 0).sum()
+        if dropped <= _HARMLESS_SHARE_OF_WORDS * first_pass_words.sum():
+            return bonus
+        dropped_by_bonus[bonus] = dropped
+    return min(dropped_by_bonus, key=dropped_by_bonus.__getitem__)

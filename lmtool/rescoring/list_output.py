@@ -9,26 +9,28 @@ import numpy as np
 from lmtool.files import FilePath
 from lmtool.files.tables import write_csv
 from lmtool.files.writing import check_outputs, write_lines
+from lmtool.nbest.lists import Rows, Scores
 from lmtool.parallel import slices
-from lmtool.rescoring.choice import Rescoring
-from lmtool.rescoring.defaults import rounded
+from lmtool.rescoring.features.feature_matrix import Features
+from lmtool.rescoring.scale import rounded
 from lmtool.transcripts.output import safe_names
 
 _ROWS_AT_ONCE = 1 << 14
 
 
-def write_reranked_lists(rescoring: Rescoring, path: FilePath) -> None:
-    check_outputs([path], rescoring.features.files)
-    lists = rescoring.lists
-    columns = {"score": rescoring.totals, "posterior": rescoring.posteriors}
-    columns |= {"expected_errors": rescoring.expected_errors} if rescoring.mbr else {}
-    for name, column in rescoring.features.columns.items():
+def write_reranked_lists(
+    path: FilePath, features: Features, ranked_rows: Rows, columns: dict[str, Scores]
+) -> None:
+    """`columns` come before the features."""
+    check_outputs([path], features.files)
+    lists = features.lists
+    for name, column in features.columns.items():
         columns[f"file_{name}" if name in columns else name] = column
     ids = list(safe_names(lists.ids))
 
     def rows() -> Iterator[list[object]]:
         for part in slices(lists.row_count, _ROWS_AT_ONCE):
-            own = rescoring.reranked_rows[part]
+            own = ranked_rows[part]
             numbers = np.column_stack([column[own] for column in columns.values()]).tolist()
             for index, row, text in zip(
                 lists.list_of_row[own].tolist(), numbers, lists.texts_of(own), strict=True

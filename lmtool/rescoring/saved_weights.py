@@ -4,7 +4,7 @@ checks them, and applies them."""
 from dataclasses import replace
 
 from lmtool.errors import OptionError
-from lmtool.nbest.lists import FIRST_PASS_LM, RECOGNISER, NbestLists
+from lmtool.nbest.lists import FIRST_PASS_LM, RECOGNISER
 from lmtool.progress import note
 from lmtool.rescoring.features.feature_matrix import Features, FeatureSet, compute_features
 from lmtool.rescoring.features.scorers import NamedScorers, Scorers
@@ -49,7 +49,7 @@ def check_options(
     )
 
 
-def features_for(weights: Weights, lists: NbestLists | SearchSpace, models: Scorers) -> Features:
+def features_for(weights: Weights, space: SearchSpace, models: Scorers) -> Features:
     """The features that `weights` are for, made as they were in tuning."""
     scorers = NamedScorers.of(models, is_zero_finite=weights.is_zero_finite)
     if len(scorers.models) == len(weights.mix_weights):
@@ -60,9 +60,9 @@ def features_for(weights: Weights, lists: NbestLists | SearchSpace, models: Scor
             f"{len(weights.mix_weights)} models. Give those in that order, or tune again."
         )
     _check_models(weights, scorers)
-    feature_set = FeatureSet.of(lists, scorers, weights.rules, weights.group_by, (), weights.values)
-    drawn = _with_tuned_sign(feature_set.draw_lists(lists, weights.values), weights)
-    features = compute_features(drawn, feature_set)
+    options = weights.rules, weights.group_by, weights.values
+    feature_set = FeatureSet(space.for_weights(weights), scorers, *options, is_complete=True)
+    features = compute_features(feature_set.search(weights.values), feature_set)
     _check_same_features(weights, features)
     return features
 
@@ -101,22 +101,14 @@ def _check_models(weights: Weights, scorers: NamedScorers) -> None:
         )
 
 
-def _with_tuned_sign(lists: NbestLists, weights: Weights) -> NbestLists:
-    if lists.lower_is_better == weights.lower_is_better or RECOGNISER not in lists.scores:
-        return lists
-    if lists.lower_is_better:
-        note("The weights do not record --lower-is-better. If they were tuned without it, drop it.")
-        return lists
-    note("The weights were tuned with --lower-is-better, so the scores are taken as costs.")
-    scores = lists.scores | {RECOGNISER: -lists.scores[RECOGNISER]}
-    return lists.with_scores(scores, lower_is_better=True)
-
-
 def _check_same_features(weights: Weights, features: Features) -> None:
     findings = []
     if absent := [name for name in weights.values if name not in features.columns]:
         findings.append(f"are for features that are missing here ({', '.join(absent)})")
-    if unweighted := [name for name in features.columns if name not in weights.values]:
+    # A column that searches have gained since has weight zero.
+    given = (*features.feature_set.scorers.features, RECOGNISER, FIRST_PASS_LM)
+    needed = [n for n in features.columns if n.startswith(given)]
+    if unweighted := [name for name in needed if name not in weights.values]:
         findings.append(f"lack features that are here ({', '.join(unweighted)})")
     if findings:
         raise OptionError(

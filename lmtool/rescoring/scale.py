@@ -1,15 +1,38 @@
-"""The scale of a recogniser's scores, so that no default depends on which recogniser it was."""
+"""Totals and their scale, so that no default depends on which recogniser gave the scores."""
+
+from collections.abc import Mapping
 
 import numpy as np
 
+from lmtool.nbest.list_blocks import ListBlock, list_blocks
 from lmtool.nbest.lists import NbestLists, Rows, Scores
 from lmtool.parallel import map_blocks
-from lmtool.rescoring.tuning.list_blocks import ListBlock, list_blocks
 
 POSTERIOR_SPREAD = 2.0
 """The spread of scores that are true log posteriors, as an end-to-end recogniser's are."""
 
 _MIN_LISTS_TO_MEASURE = 20
+
+# Chosen on dev data: ESPnet's and PocketSphinx's lists, with and without their scores, and models
+# of 1 to 15 million words.
+_LM_WEIGHT_PER_SPREAD = 0.15
+
+
+def default_lm_weight(first_pass_spread: float) -> float:
+    return _LM_WEIGHT_PER_SPREAD * first_pass_spread
+
+
+def rounded(number: float, significant_digits: int) -> float:
+    return float(f"{number:.{significant_digits}g}") + 0.0  # Adding zero clears the sign of -0.0.
+
+
+def weighted_sum(columns: Mapping[str, Scores], weights: Mapping[str, float]) -> Scores:
+    # Not a matrix product, which can round equal rows differently and so break their tie.
+    totals = np.zeros(len(next(iter(columns.values()))))
+    for name, weight in weights.items():
+        if weight:
+            totals += weight * columns[name]
+    return totals
 
 
 def spread(values: Scores, lists: NbestLists) -> float:

@@ -121,7 +121,7 @@ def test_a_blank_in_the_wrong_place_is_noticed(run, write):
         ([DEV[0]], "with --tokens"),
         ([DATA / "dev.ref", *TOKENS], "not an .npz, .npy or safetensors file"),
         ([DEV[0], *TOKENS, "--language", "en"], "--language is for"),
-        ([DEV[0], *TOKENS, "--asr", "model"], "knows its tokens"),
+        ([DEV[0], *TOKENS, "--asr", "model"], "--tokens is for emissions, and the input is audio"),
         ([DEV[0], *TOKENS, "--save-emissions", "e.txt"], "an .npz file"),
         (["talk.wav"], "--asr"),
     ],

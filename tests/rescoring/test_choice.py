@@ -9,7 +9,6 @@ from pytest import approx
 import lmtool
 from lmtool import InputError, NbestLists, Normaliser, OptionError, Weights, WordRules, rescore
 from lmtool.rescoring.diagnosis.error_grid import error_grid
-from lmtool.rescoring.diagnosis.explanation import explain
 from tests.rescoring.synthetic import noisy_lists
 
 VERSION_1 = Path(__file__).parent / "weights-v1.json"
@@ -113,7 +112,7 @@ def test_the_surface_is_what_rescoring_with_those_weights_gives():
 
 
 def test_an_explanation_adds_up(model):
-    explanation = explain(rescore(LISTS, model, weights={"lm": 1, "words": 2}), "a-1")
+    explanation = rescore(LISTS, model, weights={"lm": 1, "words": 2}).explain("a-1")
     chosen, rival, _ = explanation.hypotheses
     assert (chosen.first_pass_rank, explanation.rival_rank) == (2, 2)
     assert chosen.total == approx(sum(chosen.parts.values()))

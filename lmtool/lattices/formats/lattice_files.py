@@ -4,7 +4,7 @@ import os
 import re
 import tempfile
 import weakref
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Collection, Generator, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
@@ -50,8 +50,6 @@ class _File(NamedTuple):
 
 
 class LatticeFiles:
-    """Iterating reads them afresh."""
-
     def __init__(
         self,
         paths: Sequence[FilePath],
@@ -79,16 +77,19 @@ class LatticeFiles:
 
     def ids(self) -> list[str]:
         """Only archives are read for them."""
-        if any((self._format or format_of_file(file.path)) == KALDI for file in self._files):
-            return [lattice.place.utterance_id for lattice in self]
+        if any(map(self._is_archive, self._files)):
+            return [lattice.place.utterance_id for lattice in self.read()]
         return [file.utterance_id for file in self._files]
 
     def __len__(self) -> int:
         return len(self._files)
 
-    def __iter__(self) -> Generator[Lattice, None, None]:
+    def read(self, only: Collection[str] | None = None) -> Generator[Lattice, None, None]:
+        """Afresh each time: all, or `only` those of some ids."""
         file_of_id: dict[str, str] = {}
         for file in self._files:
+            if only is not None and file.utterance_id not in only and not self._is_archive(file):
+                continue
             with open_watched(file.path, file.name) as source:
                 for lattice in self._read(source, file.utterance_id):
                     if (key := lattice.place.utterance_id) in file_of_id:
@@ -96,7 +97,11 @@ class LatticeFiles:
                         remedy = "Give one lattice for each"
                         raise InputError(finding, remedy, file.name, lattice.place.line)
                     file_of_id[key] = file.name
-                    yield lattice
+                    if only is None or key in only:
+                        yield lattice
+
+    def _is_archive(self, file: _File) -> bool:
+        return (self._format or format_of_file(file.path)) == KALDI
 
     def _read(self, source: WatchedInput, utterance_id: str) -> Iterator[Lattice]:
         place = Place(utterance_id, source.name)

@@ -1,13 +1,13 @@
 """The search of one lattice after another, under one set of models and weights."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from lmtool.errors import OptionError
-from lmtool.kernels import Doubles
+from lmtool.kernels import Array, Doubles, Ints
 from lmtool.lattices.lattice import MAX_ARC_SCORE, Lattice
 from lmtool.lattices.options import LatticeOptions
 from lmtool.lattices.search.best_paths import PathFinder
@@ -20,6 +20,7 @@ from lmtool.model.token_model import TokenModel
 from lmtool.nbest.lists import FIRST_PASS_LM, RECOGNISER
 from lmtool.rescoring.features.list_features import WORDS
 from lmtool.rescoring.features.model_feature import OOVS
+from lmtool.rescoring.features.prior import PRIOR, unigram_log10_probs
 from lmtool.text.vocabulary import UNKNOWN
 from lmtool.text.word_rules import WordRules
 
@@ -66,6 +67,10 @@ class LatticeSearch:
             self._model(name, model, weights.get(name, 0), weights.get(name + OOVS, 0), rules)
             for name, model in models.items()
         ]
+        first = next(iter(models.values()), None)
+        self._prior_scores = None
+        if weights.get(PRIOR) and PRIOR not in models and isinstance(first, TokenModel):
+            self._prior_scores = weights[PRIOR] * math.log(10) * unigram_log10_probs(first)
         # It comes last, as a beam would otherwise prune by scores with no LM in them.
         if old_lm:
             weight = weights.get(OLD_LM, 0) - self._graph_weight
@@ -109,9 +114,9 @@ class LatticeSearch:
             new = self._bonus * self._unit_counts(known)
             for tokens, _, oov_weight in self._models:
                 if oov_weight:
-                    start, ids = tokens.current()
-                    oovs = np.append(0, np.cumsum(ids[start[known] :] == UNKNOWN))
-                    new += oov_weight * np.diff(oovs[start[known:] - start[known]])
+                    new += oov_weight * _sums(tokens, known, lambda ids: ids == UNKNOWN)
+            if self._prior_scores is not None:
+                new += _sums(self._models[0].tokens, known, self._prior_scores.take)
             self._word_scores = np.concatenate([self._word_scores, new])
         return self._word_scores
 
@@ -119,6 +124,13 @@ class LatticeSearch:
         if self._units:
             return np.diff(self._units.current().start[first_word:]).astype(np.float64)
         return np.array([len(word.split()) for word in self._words.spellings[first_word:]], float)
+
+
+def _sums(tokens: GrowingTokens, first_word: int, values: Callable[[Ints], Array]) -> Doubles:
+    """For each word from `first_word` on, the sum of the values of its tokens."""
+    start, ids = tokens.current()
+    running = np.append(0, np.cumsum(values(ids[start[first_word] :]), dtype=np.float64))
+    return np.asarray(np.diff(running[start[first_word:] - start[first_word]]))
 
 
 def _separator(model: TokenModel) -> int:

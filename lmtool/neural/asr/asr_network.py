@@ -3,40 +3,30 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from typing import NamedTuple
 
 from lmtool.ctc.emissions import Emissions
 from lmtool.ctc.options import DEFAULT_BEAM, DEFAULT_NBEST
 from lmtool.ctc.space import CtcSearch
-from lmtool.fusion.hotwords import Hotwords
 from lmtool.nbest.lists import NbestLists
 from lmtool.neural.asr.audio import AudioFile
 from lmtool.progress import stage
+from lmtool.rescoring.options import InputOptions
 from lmtool.rescoring.search_space import SearchSpace
 from lmtool.text.word_rules import WordRules
 
 Recordings = Mapping[str, AudioFile]
 
 
-class SearchOptions(NamedTuple):
-    """None leaves the default of the kind of recogniser."""
-
-    beam: int | None = None
-    nbest: int | None = None
-    hotwords: Hotwords | None = None
-    closed_vocabulary: bool = False
-
-
 class Network(ABC):
     """A recogniser's network, front end and tokens. Several threads may use one at once."""
 
     @abstractmethod
-    def search_space(self, recordings: Recordings, options: SearchOptions) -> SearchSpace:
+    def search_space(self, recordings: Recordings, options: InputOptions) -> SearchSpace:
         """The hypotheses of the recordings. `Recogniser` asks for one at every call."""
 
     def recognise(self, recordings: Recordings, beam: int | None) -> Emissions | NbestLists:
         """What `lmtool.recognise` returns: by default, the lists of a search with no model."""
-        space = self.search_space(recordings, SearchOptions(beam))
+        space = self.search_space(recordings, InputOptions(beam=beam))
         return space.search({}, space.default_weights([]), WordRules())
 
 
@@ -46,7 +36,7 @@ class EmittingNetwork(Network):
     @abstractmethod
     def recognise(self, recordings: Recordings, beam: int | None = None) -> Emissions: ...
 
-    def search_space(self, recordings: Recordings, options: SearchOptions) -> CtcSearch:
+    def search_space(self, recordings: Recordings, options: InputOptions) -> CtcSearch:
         return CtcSearch(
             self.recognise(recordings),
             beam=options.beam or DEFAULT_BEAM,

@@ -7,8 +7,10 @@ from typing import NamedTuple
 from lmtool.errors import OptionError, excerpt
 from lmtool.files import FilePath
 from lmtool.nbest.lists import NbestLists
-from lmtool.neural.asr.asr_network import Network, Recordings, SearchOptions, recognising
+from lmtool.neural.asr.asr_network import Network, Recordings, recognising
 from lmtool.neural.pretrained import Pretrained, choose_device, find_pretrained, quiet_transformers
+from lmtool.rescoring.given_lists import GivenLists
+from lmtool.rescoring.options import InputOptions
 from lmtool.rescoring.search_space import SearchSpace
 
 _PURPOSE = "Recognising audio"
@@ -58,8 +60,8 @@ class _WhisperLists(Network):
     def __init__(self, model: Pretrained, device: str | None, language: str | None) -> None:
         self._model, self._device, self._language = model, device, language
 
-    def search_space(self, recordings: Recordings, options: SearchOptions) -> SearchSpace:
-        raise OptionError("Whisper gives n-best lists, and cannot be searched.")
+    def search_space(self, recordings: Recordings, options: InputOptions) -> SearchSpace:
+        return GivenLists(self.recognise(recordings, options.beam))
 
     def recognise(self, recordings: Recordings, beam: int | None) -> NbestLists:
         with quiet_transformers():

@@ -24,9 +24,9 @@ from lmtool.neural.lm.text_style import detect_style
 from lmtool.neural.lm.word_mixture import mixed_log_probs, sentence_totals
 from lmtool.neural.pretrained import find_pretrained
 from lmtool.progress import note, stage
-from lmtool.rescoring.defaults import default_lm_weight
 from lmtool.rescoring.features.feature import Feature
 from lmtool.rescoring.features.hypotheses import Hypotheses
+from lmtool.rescoring.scale import default_lm_weight
 from lmtool.text.normalise import Normaliser
 from lmtool.text.vocabulary import END_SPELLING
 

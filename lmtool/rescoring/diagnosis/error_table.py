@@ -46,9 +46,8 @@ class ErrorTable:
     def _oracle(self) -> WordErrors:
         lists, space = self._features.lists, self._features.feature_set.space
         texts = lists.texts_of(best_rows(-self.row_errors, lists.starts))
-        if space:
-            own = zip(lists.ids, self.paired.per_list, strict=True)
-            references = {key: text for key, text in own if text is not None}
-            if best := space.oracle(Transcripts(references, "", "mapping"), self._features.rules):
-                texts = [best.get(key, text) for key, text in zip(lists.ids, texts, strict=True)]
+        own = zip(lists.ids, self.paired.per_list, strict=True)
+        references = {key: text for key, text in own if text is not None}
+        if best := space.oracle(Transcripts(references, "", "mapping"), self._features.rules):
+            texts = [best.get(key, text) for key, text in zip(lists.ids, texts, strict=True)]
         return self.paired.errors(texts)

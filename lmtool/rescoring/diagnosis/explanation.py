@@ -1,12 +1,14 @@
 """Why one utterance came out as it did: feature by feature, and word by word."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from difflib import get_close_matches
 
 from lmtool.errors import OptionError, excerpt
 from lmtool.model.protocol import WordScore
-from lmtool.rescoring.choice import Rescoring
+from lmtool.nbest.lists import Rows, Scores
+from lmtool.rescoring.features.feature_matrix import Features
 from lmtool.wer.alignment import find_edits
 
 _SHOWN_HYPOTHESES = 10
@@ -43,24 +45,30 @@ class Explanation:
     words: dict[str, list[WordPair]]
 
 
-def explain(rescoring: Rescoring, utterance_id: str) -> Explanation:
-    lists, features = rescoring.lists, rescoring.features
-    utterance_id = str(utterance_id)
+def explain(
+    utterance_id: str,
+    features: Features,
+    weights: Mapping[str, float],
+    ranked_rows: Rows,
+    totals: Scores,
+    posteriors: Scores,
+) -> Explanation:
+    lists = features.lists
     if utterance_id not in lists.positions:
         [nearest] = get_close_matches(utterance_id, lists.ids, 1) or lists.ids[:1]
         raise OptionError(f"There is no utterance {excerpt(utterance_id)}. Try {excerpt(nearest)}.")
     span = lists.rows(lists.positions[utterance_id])
-    rows = rescoring.reranked_rows[span].tolist()
+    rows = ranked_rows[span].tolist()
     others = (row for row in (span.start, *rows) if lists.text(row) != lists.text(rows[0]))
     rival = next(others, rows[0])
-    weights = {name: weight for name, weight in rescoring.weights.values.items() if weight}
+    weights = {name: weight for name, weight in weights.items() if weight}
     hypotheses = [
         RankedHypothesis(
             text=lists.text(row),
             rank=rank,
             first_pass_rank=row - span.start + 1,
-            total=float(rescoring.totals[row]),
-            posterior=float(rescoring.posteriors[row]),
+            total=float(totals[row]),
+            posterior=float(posteriors[row]),
             parts={name: w * float(features.columns[name][row]) for name, w in weights.items()},
         )
         for rank, row in enumerate(rows, 1)

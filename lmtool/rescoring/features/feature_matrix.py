@@ -2,76 +2,63 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
 from lmtool.errors import OptionError, excerpt
 from lmtool.files import FilePath
+from lmtool.job import files_read
 from lmtool.nbest.lists import MAX_SCORE, NbestLists, Rows, Scores
 from lmtool.progress import note
-from lmtool.rescoring.defaults import default_weights
 from lmtool.rescoring.features.cache import CACHE, CacheModel
 from lmtool.rescoring.features.feature import Feature
-from lmtool.rescoring.features.first_pass import LOG_RANK
 from lmtool.rescoring.features.hypotheses import Hypotheses
-from lmtool.rescoring.features.list_features import WORDS, LogRank, WordCount, file_columns
+from lmtool.rescoring.features.list_features import WORDS, WordCount
 from lmtool.rescoring.features.model_feature import OOVS, ModelFeature
 from lmtool.rescoring.features.scorers import NamedScorers
+from lmtool.rescoring.scale import weighted_sum
 from lmtool.rescoring.search_space import SearchSpace
-from lmtool.rescoring.word_bonus import default_word_bonus
-from lmtool.text.word_rules import WordRules, as_rules
+from lmtool.text.word_rules import WordRules
 
 _NOTABLE_OOV_RATE = 0.02
 
 
-@dataclass(frozen=True)
+@dataclass
 class FeatureSet:
     """Which features there are.
 
     Attributes:
         cache_by: The pattern that makes the cache's groups.
-        chosen_columns: Of the lists' further columns. None leaves the choice to `file_columns`.
         weighted: The names that already have a weight.
-        space: What the lists are drawn from, unless they were given.
+        is_complete: No other name will get one, so the space's optional features are left out.
     """
 
+    space: SearchSpace
     scorers: NamedScorers
     rules: WordRules
     cache_by: str | None = None
-    chosen_columns: Collection[str] | None = None
     weighted: Collection[str] = ()
-    space: SearchSpace | None = None
+    is_complete: bool = False
 
-    @classmethod
-    def of(
-        cls,
-        lists: NbestLists | SearchSpace,
-        scorers: NamedScorers,
-        rules: WordRules | None,
-        cache_by: str | None,
-        chosen_columns: Collection[str] | None,
-        weighted: Collection[str] = (),
-    ) -> "FeatureSet":
-        space = lists if isinstance(lists, SearchSpace) else None
-        if space:
-            scorers = scorers.with_models(space.adapt(scorers.models))
-        if isinstance(chosen_columns, str):
-            chosen_columns = chosen_columns.replace(",", " ").split()
-        return cls(scorers, as_rules(rules), cache_by, chosen_columns, weighted, space)
+    def __post_init__(self) -> None:
+        self.scorers = self.scorers.with_models(self.space.adapt(self.scorers.models))
 
-    def draw_lists(self, lists: NbestLists | SearchSpace, given: Mapping[str, float]) -> NbestLists:
-        """The lists themselves, or those of a search under the weights `given` and defaults."""
-        if isinstance(lists, NbestLists):
-            return lists
-        models = self.scorers.models
-        return lists.search(models, lists.weights(models, given), self.rules)
-
-    @property
+    @cached_property
     def by_name(self) -> dict[str, Feature]:
+        own = self.space.features(self.scorers.models)
+        own = {n: f for n, f in own.items() if n in self.weighted or not self.is_complete}
         features = self.scorers.features | {WORDS: WordCount()}
-        # A search's ranks come from our own weights, so they say nothing new.
-        features |= {} if self.space else {LOG_RANK: LogRank()}
+        # A user's own feature keeps its name.
+        features |= {name: feature for name, feature in own.items() if name not in features}
         return features | ({CACHE: CacheModel(self.cache_by)} if self.cache_by else {})
+
+    def search(self, given: Mapping[str, float], space: SearchSpace | None = None) -> NbestLists:
+        """The lists under the weights `given` and defaults, of the whole space or of a part."""
+        space, models = space or self.space, self.scorers.models
+        if self.is_complete:
+            given = dict.fromkeys(space.features(models), 0.0) | dict(given)
+        return space.search(models, space.weights(models, given), self.rules)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -80,12 +67,14 @@ class Features:
 
     Attributes:
         oov_rates: For each model, the share of first-pass tokens that it does not know.
+        inputs: The files that the job which made them read.
     """
 
     hypotheses: Hypotheses
     feature_set: FeatureSet
     columns: dict[str, Scores]
     oov_rates: dict[str, float] = field(default_factory=dict)
+    inputs: tuple[str, ...] = ()
 
     @property
     def lists(self) -> NbestLists:
@@ -107,17 +96,17 @@ class Features:
     @property
     def files(self) -> tuple[FilePath, ...]:
         """All that was read to make them, which no output may overwrite."""
-        space, references = self.feature_set.space, self.lists.references
-        further = *(space.files if space else ()), *(references.files if references else ())
-        return (*self.lists.files, *further, *self.feature_set.scorers.files)
+        own, references = self.feature_set, self.lists.references
+        given = *self.lists.files, *own.space.files, *(references.files if references else ())
+        return (*given, *own.scorers.files, *self.inputs)
 
     def totals(self, weights: Mapping[str, float]) -> Scores:
-        # Not a matrix product, which can round equal rows differently and so break their tie.
-        totals = np.zeros(self.lists.row_count)
-        for name, weight in weights.items():
-            if weight:
-                totals += weight * self.columns[name]
-        return totals
+        return weighted_sum(self.columns, weights)
+
+    def only_rows(self, rows: Rows) -> "Features":
+        hypotheses = replace(self.hypotheses, lists=self.lists.only_rows(rows))
+        columns = {name: column[rows] for name, column in self.columns.items()}
+        return replace(self, hypotheses=hypotheses, columns=columns)
 
     def default_weights(self, given: Mapping[str, float] | None = None) -> dict[str, float]:
         """A weight for every column: the one `given`, or else the default."""
@@ -127,28 +116,24 @@ class Features:
                 f"There is no feature {min(unknown)!r} to weight. "
                 f"These lists and models give: {', '.join(self.columns)}."
             )
+        # A costly feature has no column yet when the lists are ranked for its depth.
         features = {n: f for n, f in self.feature_set.by_name.items() if n in self.columns}
-        weights = default_weights(features, self.hypotheses.first_pass, given)
-        if space := self.feature_set.space:
-            weights |= space.weights(self.feature_set.scorers.models, given)
-        # A costly model has no column yet when the lists are ranked for its depth.
-        elif WORDS not in given and (scored := [n for n in self.scorers if n in self.columns]):
-            models = [(weights[name], self.columns[name]) for name in scored]
-            words, starts = self.columns[WORDS], self.lists.starts
-            weights[WORDS] = default_word_bonus(self.totals(weights), words, models, starts)
+        space = self.feature_set.space
+        weights = space.choosing_weights(self.hypotheses, features, self.columns, given)
         return {name: weights.get(name, 0.0) for name in self.columns}
 
 
 def compute_features(lists: NbestLists, feature_set: FeatureSet, *, notes: bool = True) -> Features:
     hypotheses = Hypotheses(lists, feature_set.rules, feature_set.scorers.models)
     named = feature_set.by_name
+    space = feature_set.space
     costly = {name: feature for name, feature in named.items() if feature.depth}
-    columns = {n: _columns(n, f, hypotheses) for n, f in named.items() if n not in costly}
-    taken = {*named, CACHE, *(name for own in columns.values() for name in own)}
-    chosen = lists.scores if feature_set.space else feature_set.chosen_columns
-    own = file_columns(lists, taken, chosen, feature_set.weighted)
-    cheap = own | {name: column for part in columns.values() for name, column in part.items()}
-    features = Features(hypotheses, feature_set, cheap)
+    cheap: dict[str, Scores] = {}
+    for name, feature in named.items():
+        if name not in costly and name not in space.scored_features(lists):
+            cheap |= _columns(name, feature, hypotheses)
+    cheap = space.columns(lists, {*named, CACHE, *cheap}, feature_set.weighted) | cheap
+    features = Features(hypotheses, feature_set, cheap, inputs=files_read())
     for name, feature in named.items():
         if isinstance(feature, ModelFeature):
             rate = feature.first_pass_oov_rate(hypotheses, cheap[name + OOVS])
@@ -194,8 +179,4 @@ def _cut_to_depth(features: Features, name: str, depth: int, notes: bool) -> Fea
             f"For {name}, each list was cut to {depth}: its first hypothesis, and the best by the "
             "other features. The rest cannot be chosen."
         )
-    return replace(
-        features,
-        hypotheses=replace(features.hypotheses, lists=lists.only_rows(rows)),
-        columns={own_name: column[rows] for own_name, column in features.columns.items()},
-    )
+    return features.only_rows(rows)

@@ -7,9 +7,9 @@ from numpy.typing import ArrayLike
 
 from lmtool.errors import OptionError
 from lmtool.nbest.lists import Scores
-from lmtool.rescoring.defaults import default_lm_weight
 from lmtool.rescoring.features.feature import Feature
 from lmtool.rescoring.features.hypotheses import Hypotheses
+from lmtool.rescoring.scale import default_lm_weight
 
 
 class FunctionFeature(Feature):

@@ -1,6 +1,7 @@
 """An n-gram model as a feature: each hypothesis's log probability, and its number of OOVs."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,9 +12,9 @@ from lmtool.model.token_model import TokenModel
 from lmtool.nbest.lists import Scores
 from lmtool.nbest.word_ids import WordIdBlock
 from lmtool.parallel import run_blocks
-from lmtool.rescoring.defaults import default_lm_weight
 from lmtool.rescoring.features.feature import Feature
 from lmtool.rescoring.features.hypotheses import Hypotheses
+from lmtool.rescoring.scale import default_lm_weight
 from lmtool.text.vocabulary import SENTENCE_END, SENTENCE_START, UNKNOWN
 
 OOVS = "_oovs"
@@ -33,8 +34,11 @@ class ModelFeature(Feature):
     is_language_model = True
 
     def score(self, hypotheses: Hypotheses) -> dict[str, Scores]:
-        if isinstance(self.model, TokenModel):
-            log10_prob, oovs = self._score_blocks(self.model, hypotheses)
+        if isinstance(model := self.model, TokenModel):
+            zero_log10 = ZERO_PROB_LOG10 if self.is_zero_finite else math.nan
+            log10_prob, oovs = sum_token_scores(
+                model, hypotheses, lambda tokens: model.score_tokens(tokens)[0], zero_log10
+            )
         else:
             scores = self.model.score_sentences(hypotheses.texts[:])
             refund = (ZERO_PROB_LOG10 - LOG10_ZERO) * self.is_zero_finite
@@ -67,25 +71,27 @@ class ModelFeature(Feature):
             tokens = (self.model.score_sentences(hypotheses.texts[rows]).tokens - 1).sum()
         return float(oovs[rows].sum() / max(int(tokens), 1))
 
-    def _score_blocks(self, model: TokenModel, hypotheses: Hypotheses) -> tuple[Scores, Scores]:
-        log10_prob, oovs = np.empty((2, len(hypotheses)))
-        is_alike, first_known = _splits_alike(model, hypotheses), UNKNOWN + model.is_closed
-        word_ids = hypotheses.tokens.ids_among(model.vocabulary) if is_alike else None
-        zero_log10 = ZERO_PROB_LOG10 if self.is_zero_finite else math.nan
 
-        def score(block: WordIdBlock) -> None:
-            if word_ids is None:
-                _, tokens, row_start = model.tokenise(hypotheses.texts[block.rows])
-            else:
-                row_start = block.row_start + 2 * np.arange(len(block.row_start), dtype=np.int32)
-                tokens = np.empty(row_start[-1], np.int32)
-                _as_sentences(block.ids, block.row_start, word_ids, tokens)
-            scores = model.score_tokens(tokens)[0]
-            results = log10_prob[block.rows], oovs[block.rows]
-            _sum_rows(tokens, row_start, scores, first_known, zero_log10, *results)
+def sum_token_scores(
+    model: TokenModel, hypotheses: Hypotheses, score: Callable[[Ints], Floats], zero_log10: float
+) -> tuple[Scores, Scores]:
+    """For each row, the sum of what `score` gives the model's tokens, and the number of OOVs."""
+    log10_prob, oovs = np.empty((2, len(hypotheses)))
+    is_alike, first_known = _splits_alike(model, hypotheses), UNKNOWN + model.is_closed
+    word_ids = hypotheses.tokens.ids_among(model.vocabulary) if is_alike else None
 
-        run_blocks(score, hypotheses.tokens.blocks)
-        return log10_prob, oovs
+    def score_block(block: WordIdBlock) -> None:
+        if word_ids is None:
+            _, tokens, row_start = model.tokenise(hypotheses.texts[block.rows])
+        else:
+            row_start = block.row_start + 2 * np.arange(len(block.row_start), dtype=np.int32)
+            tokens = np.empty(row_start[-1], np.int32)
+            _as_sentences(block.ids, block.row_start, word_ids, tokens)
+        results = log10_prob[block.rows], oovs[block.rows]
+        _sum_rows(tokens, row_start, score(tokens), first_known, zero_log10, *results)
+
+    run_blocks(score_block, hypotheses.tokens.blocks)
+    return log10_prob, oovs
 
 
 def _splits_alike(model: TokenModel, hypotheses: Hypotheses) -> bool:

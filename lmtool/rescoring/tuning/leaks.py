@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from lmtool.errors import excerpt
-from lmtool.nbest.lists import FIRST_PASS_LM, RECOGNISER, Rows, Scores
+from lmtool.nbest.lists import Rows, Scores
 from lmtool.progress import note
 from lmtool.rescoring.features.feature_matrix import Features
 
@@ -20,10 +20,8 @@ def without_error_counts(
 ) -> Features:
     """Leave out each column that goes up and down exactly as the errors or the error rates do."""
     lists = features.lists
-    names = [
-        n for n in features.columns if n in lists.scores and n not in (RECOGNISER, FIRST_PASS_LM)
-    ]
-    if not names or features.feature_set.chosen_columns is not None:
+    names = [n for n in features.columns if n in features.feature_set.space.unvouched_columns()]
+    if not names:
         return features
     first = lists.first_rows[lists.list_of_row]
     changes = (row_errors - row_errors[first]).astype(np.float64)

@@ -7,7 +7,7 @@ import numpy as np
 
 from lmtool.errors import OptionError, excerpt
 from lmtool.kernels import Flags
-from lmtool.nbest.lists import FIRST_PASS_LM, RECOGNISER, Rows, Scores
+from lmtool.nbest.lists import Rows
 from lmtool.progress import note
 from lmtool.rescoring.tuning import mert
 from lmtool.rescoring.tuning.mert import MAX_WEIGHT, ErrorSurface, Point
@@ -37,7 +37,7 @@ class ExpectedErrors(WeightSpace):
         )
         start = np.append(1, self.default_point)
         lowest = np.append(_LEAST_FIRST_PASS_WEIGHT, np.where(self.is_floored, 0, -np.inf))
-        found = minimise_risk(surface, start / np.abs(start).max(), lowest, self._prior)
+        found = minimise_risk(surface, start / np.abs(start).max(), lowest, self.prior_point)
         change = found[1:] / found[0] - first_pass.weights
         # Fewer expected errors need not mean fewer errors, so retreat until none is added.
         for share in _RETREATS:
@@ -54,15 +54,6 @@ class ExpectedErrors(WeightSpace):
                 f"The weight of {', '.join(names)} leaves the recogniser's scores almost no say. "
                 "Unless they mean little, tune on more data."
             )
-
-    @cached_property
-    def _prior(self) -> Scores:
-        """Zero, or the defaults if a search has features of its own, as CTC's has spelling.
-
-        Such a feature can look idle in the lists, because they lack what its weight kept out.
-        """
-        own = self.features.lists.scores.keys() - {RECOGNISER, FIRST_PASS_LM}
-        return self.default_point * bool(own and self.features.feature_set.space)
 
     @cached_property
     def _first_pass_errors(self) -> Rows:

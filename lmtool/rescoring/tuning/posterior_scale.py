@@ -3,9 +3,8 @@
 import numpy as np
 
 from lmtool.nbest.lists import Rows
-from lmtool.rescoring.defaults import rounded
 from lmtool.rescoring.features.feature_matrix import Features
-from lmtool.rescoring.scale import softmax, spread
+from lmtool.rescoring.scale import rounded, softmax, spread
 
 _ROWS_TO_SAMPLE = 200_000  # The scale is given to two digits.
 

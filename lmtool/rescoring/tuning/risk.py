@@ -12,9 +12,9 @@ from functools import cached_property
 import numpy as np
 
 from lmtool.kernels import Flags
+from lmtool.nbest.list_blocks import ListBlock, list_blocks
 from lmtool.nbest.lists import Rows, Scores
 from lmtool.parallel import map_blocks
-from lmtool.rescoring.tuning.list_blocks import ListBlock, list_blocks
 
 PENALTY = 2.0
 """Errors per squared unit of weight. Chosen on LibriSpeech's dev sets and the demo's."""

@@ -47,7 +47,7 @@ def tune_by_searching(
     weight_space: Callable[[Features, ErrorTable], WeightSpace],
 ) -> Fitted:
     def search(given: dict[str, float], *, notes: bool = False) -> _Round:
-        features = compute_features(feature_set.draw_lists(space, given), feature_set, notes=notes)
+        features = compute_features(feature_set.search(given), feature_set, notes=notes)
         weights, table = features.default_weights(given), count_errors(features)
         chosen = best_rows(features.totals(weights), features.lists.starts)
         return _Round(int(table.row_errors[chosen].sum()), weights, features, table)
@@ -99,6 +99,7 @@ def _pooled(earlier: Features, later: Features) -> Features:
         texts=texts.take(kept),
         scores=join(earlier.lists.scores, later.lists.scores),
         word_times=None,
+        evidence=None,
     )
     hypotheses = Hypotheses(lists, earlier.rules)
     return replace(earlier, hypotheses=hypotheses, columns=join(earlier.columns, later.columns))

@@ -1,30 +1,24 @@
 """Weights that minimise word errors on lists or a search space with references."""
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from lmtool.errors import OptionError
-from lmtool.job import job
 from lmtool.kernels import Flags
-from lmtool.nbest.lists import NbestLists, best_rows
+from lmtool.nbest.lists import best_rows
 from lmtool.progress import stage
 from lmtool.rescoring.choice import Rescoring
 from lmtool.rescoring.diagnosis.assessment import Assessment
 from lmtool.rescoring.diagnosis.error_table import ErrorTable
 from lmtool.rescoring.features.feature_matrix import Features, FeatureSet, compute_features
-from lmtool.rescoring.features.scorers import NamedScorers, Scorers
 from lmtool.rescoring.saved_weights import with_options
-from lmtool.rescoring.search_space import SearchSpace
-from lmtool.rescoring.second_pass import checked_lists
 from lmtool.rescoring.tuning.leaks import without_error_counts
 from lmtool.rescoring.tuning.objectives import Objective, weight_space_for
 from lmtool.rescoring.tuning.posterior_scale import fit_posterior_scale
 from lmtool.rescoring.tuning.search_tuning import Fitted, tune_by_searching
 from lmtool.rescoring.tuning.weight_space import WeightSpace
 from lmtool.rescoring.weights import Weights
-from lmtool.text.word_rules import WordRules
 from lmtool.transcripts.pairing import Missing
 from lmtool.transcripts.speakers import group_names
 from lmtool.transcripts.transcript_file import TranscriptsLike
@@ -72,43 +66,16 @@ class Tuning:
         return metrics | {"cross_validated": held_out.total.to_dict() if held_out else None}
 
 
-@job()
-def tune(
-    lists: NbestLists | SearchSpace,
-    models: Scorers = (),
-    references: TranscriptsLike | None = None,
-    *,
-    mix_weights: Sequence[float] | None = None,
-    features: Collection[str] | None = None,
-    rules: WordRules | None = None,
-    cache_by: str | None = None,
-    missing: Missing = "error",
-    join: bool | str = False,
-    objective: Objective = "risk",
-    folds: int = 0,
-    seed: int = 0,
-    group_by: str | None = None,
+def tune_weights(
+    feature_set: FeatureSet,
+    references: TranscriptsLike,
+    missing: Missing,
+    join: bool | str,
+    objective: Objective,
+    folds: int,
+    seed: int,
 ) -> Tuning:
-    """Find weights that make few word errors. On these lists they never lose to the first pass.
-
-    Args:
-        lists: The tuning set: lists, or lattices or emissions to search again and again.
-        models: As for `rescore`, and so are `mix_weights`, `features`, `rules`, `cache_by` and
-            `group_by`.
-        references: As for `word_errors`. By default, those that came with the lists.
-        missing: As for `word_errors`, and so is `join`.
-        objective: "risk" minimises the expected errors, with a penalty on large weights, which
-            holds up better on unseen data. "errors" minimises the errors themselves (MERT).
-        folds: Also cross-validate, in this many folds.
-        seed: The seed of MERT's restarts and of the bootstrap.
-    """
-    lists, space_class = checked_lists(lists, features), weight_space_for(objective)
-    if folds == 1 or folds < 0:
-        raise OptionError(f"There cannot be {folds} folds. Give 2 or more, or 0 for none.")
-    if references is None and (references := getattr(lists, "references", None)) is None:
-        raise OptionError("Tuning needs references. Give them with --ref.")
-    scorers = NamedScorers.of(models, () if mix_weights is None else tuple(mix_weights))
-    feature_set = FeatureSet.of(lists, scorers, rules, cache_by or group_by, features)
+    space, space_class = feature_set.space, weight_space_for(objective)
 
     def count_errors(matrix: Features) -> ErrorTable:
         return ErrorTable(matrix, references, missing, join)
@@ -116,10 +83,12 @@ def tune(
     def weight_space(matrix: Features, table: ErrorTable) -> WeightSpace:
         return space_class(matrix, table.row_errors, int(seed))
 
-    if isinstance(lists, SearchSpace):
-        fitted = tune_by_searching(lists, feature_set, count_errors, weight_space)
+    if space.max_searches:
+        fitted = tune_by_searching(space, feature_set, count_errors, weight_space)
     else:
-        fitted = _tune_on_lists(compute_features(lists, feature_set), count_errors, weight_space)
+        fitted = _tune_on_lists(
+            compute_features(feature_set.search({}), feature_set), count_errors, weight_space
+        )
     matrix, table = fitted.features, fitted.error_table
     scale = fit_posterior_scale(matrix, fitted.weights, table.row_errors)
     weights = Weights(fitted.weights, posterior_scale=scale, inputs=table.files)

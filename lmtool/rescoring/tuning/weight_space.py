@@ -7,11 +7,10 @@ import numpy as np
 from lmtool.kernels import Flags
 from lmtool.nbest.lists import Rows, Scores, best_rows
 from lmtool.progress import note
-from lmtool.rescoring.defaults import rounded
 from lmtool.rescoring.features.cache import CACHE
 from lmtool.rescoring.features.feature_matrix import Features
 from lmtool.rescoring.features.first_pass import LOG_RANK
-from lmtool.rescoring.scale import spread
+from lmtool.rescoring.scale import rounded, spread
 from lmtool.rescoring.tuning.mert import Point
 
 
@@ -27,7 +26,7 @@ class WeightSpace(ABC):
         lists, first_pass = features.lists, features.hypotheses.first_pass
         self.base, self._origin = first_pass.totals, first_pass.weights
         self.base_spread = spread(self.base, lists)
-        rank_weight = 0.0 if features.feature_set.space else first_pass.rank_weight
+        rank_weight = first_pass.rank_weight if LOG_RANK in features.columns else 0.0
         # Rank is searched only where the scores do not explain the order of the lists.
         fixed = {next(iter(self._origin)), *([] if rank_weight else [LOG_RANK])}
         spreads = {n: spread(c, lists) for n, c in features.columns.items() if n not in fixed}
@@ -38,6 +37,8 @@ class WeightSpace(ABC):
         floored = {CACHE, *(features.scorers if len(features.scorers) == 1 else ())}
         self.is_floored = np.array([name in floored for name in self.names], bool)
         self._defaults = features.default_weights()
+        self._prior = features.feature_set.space.tuning_prior(self._defaults)
+        self.prior_point = self._point_of(self._origin | dict(self._prior))
         self.default_point = self._point_of(self._defaults)
         self.first_pass_point = self._point_of(self._origin | {LOG_RANK: rank_weight})
 
@@ -71,8 +72,8 @@ class WeightSpace(ABC):
         return self.row_errors[best_rows(self.features.totals(weights), self.features.lists.starts)]
 
     def weights_at(self, point: Scores) -> dict[str, float]:
-        # A feature that no list varies in can still steer a search, so it keeps its default.
-        idle = self._defaults if self.features.feature_set.space else {}
+        # A feature that no list varies in can still steer a search, so it stays at the prior.
+        idle = self._prior
         weights = {n: 0.0 if n in self.names else idle.get(n, 0.0) for n in self.features.columns}
         weights |= self._origin
         for name, change in zip(self.names, point * self.units, strict=True):

@@ -1,29 +1,34 @@
-"""`rescore`: from lists or a search space, models and weights to the chosen hypotheses."""
+"""`rescore` and `tune`: from any input and some models to the chosen hypotheses, or to weights."""
 
 import os
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import fields, replace
+from typing import TYPE_CHECKING, Any
 
 from lmtool.errors import OptionError
+from lmtool.inputs import open_space, open_with_references
 from lmtool.job import job
-from lmtool.nbest.lists import RECOGNISER, NbestLists
-from lmtool.progress import inform, note
+from lmtool.progress import inform
 from lmtool.rescoring import saved_weights
 from lmtool.rescoring.choice import Rescoring
-from lmtool.rescoring.defaults import rounded
 from lmtool.rescoring.features.feature_matrix import Features, FeatureSet, compute_features
-from lmtool.rescoring.features.first_pass import LOG_RANK
 from lmtool.rescoring.features.list_features import WORDS
 from lmtool.rescoring.features.scorers import NamedScorers, Scorers
-from lmtool.rescoring.scale import POSTERIOR_SPREAD
-from lmtool.rescoring.search_space import SearchSpace
+from lmtool.rescoring.options import InputOptions
+from lmtool.rescoring.scale import POSTERIOR_SPREAD, rounded
 from lmtool.rescoring.weights import Weights
 from lmtool.text.word_rules import WordRules, as_rules
+
+if TYPE_CHECKING:  # Rescoring needs none of these, and they take long to import.
+    from lmtool.rescoring.tuning.objectives import Objective
+    from lmtool.rescoring.tuning.tune import Tuning
+    from lmtool.transcripts.pairing import Missing
+    from lmtool.transcripts.transcript_file import TranscriptsLike
 
 
 @job()
 def rescore(
-    lists: NbestLists | SearchSpace,
+    lists: Any,
     models: Scorers = (),
     *,
     weights: Weights | Mapping[str, float] | None = None,
@@ -36,11 +41,13 @@ def rescore(
     mbr: bool = False,
     posterior_scale: float | None = None,
     group_by: str | None = None,
+    **options: Any,
 ) -> Rescoring:
     """Choose the best hypothesis for each utterance.
 
     Args:
-        lists: From `read_nbest` or `NbestLists.from_dict`; or lattices or emissions to search.
+        lists: N-best lists, lattices, emissions or audio: their paths, or what `read_nbest`,
+            `read_lattices`, `read_emissions` or `CtcSearch` gives; or `{id: [(text, score)]}`.
         models: A model or its path, a `Feature`, or a function from a list of sentences to their
             natural-log scores; or several, in a list (named lm, lm2...) or a mapping by name.
         weights: From `tune`, which brings its options along. Or some weights by name, such as
@@ -55,8 +62,9 @@ def rescore(
         mbr: Choose by minimum Bayes risk, not by the highest total.
         posterior_scale: What totals are multiplied by to give log posteriors.
         group_by: Another name for `cache_by`.
+        options: The commands' flags for the input, such as `tokens`, `asr`, `beam` or `hotwords`.
     """
-    lists, cache_by = checked_lists(lists, features), cache_by or group_by
+    cache_by = cache_by or group_by
     mix = () if mix_weights is None else tuple(map(float, mix_weights))
     if isinstance(weights, str | os.PathLike):
         weights = Weights.load(weights)
@@ -66,16 +74,17 @@ def rescore(
             "or weights by name. For one number, use `lm_weight`."
         )
     rules = None if rules is None else as_rules(rules)
+    space = open_space(lists, _input_options(features, options))
     if isinstance(weights, Weights):
         if lm_weight is not None or word_bonus is not None:
             raise OptionError(saved_weights.ALREADY_SET)
         saved_weights.check_options(weights, rules, cache_by, mix)
-        matrix = saved_weights.features_for(weights, lists, models)
+        matrix = saved_weights.features_for(weights, space, models)
     else:
         scorers = NamedScorers.of(models, mix)
         given = _given_weights(weights or {}, lm_weight, word_bonus, scorers)
-        feature_set = FeatureSet.of(lists, scorers, rules, cache_by, features, weighted=given)
-        matrix = compute_features(feature_set.draw_lists(lists, given), feature_set)
+        feature_set = FeatureSet(space, scorers, as_rules(rules), cache_by, given)
+        matrix = compute_features(feature_set.search(given), feature_set)
         scale = rounded(POSTERIOR_SPREAD / matrix.hypotheses.first_pass.spread, 2)
         weights = Weights(matrix.default_weights(given), posterior_scale=scale)
         weights = saved_weights.with_options(weights, matrix, with_fingerprints=False)
@@ -85,23 +94,54 @@ def rescore(
     return Rescoring(matrix, weights, mbr)
 
 
-def checked_lists(lists: object, features: Collection[str] | None) -> NbestLists | SearchSpace:
-    if isinstance(lists, SearchSpace) and features is not None:
-        raise OptionError(
-            "--features picks columns of n-best lists, and a search has none. Drop it."
-        )
-    if isinstance(lists, NbestLists | SearchSpace):
-        return lists
-    if isinstance(lists, Mapping):
-        return NbestLists.from_dict(lists)
-    if isinstance(lists, str | os.PathLike):
-        from lmtool.nbest.list_files import read_nbest
+@job()
+def tune(
+    lists: Any,
+    models: Scorers = (),
+    references: "TranscriptsLike | None" = None,
+    *,
+    mix_weights: Sequence[float] | None = None,
+    features: Collection[str] | None = None,
+    rules: WordRules | None = None,
+    cache_by: str | None = None,
+    missing: "Missing" = "error",
+    join: bool | str = False,
+    objective: "Objective" = "risk",
+    folds: int = 0,
+    seed: int = 0,
+    group_by: str | None = None,
+    **options: Any,
+) -> "Tuning":
+    """Find weights that make few word errors. On this input they never lose to the first pass.
 
-        return read_nbest(lists)
-    raise OptionError(
-        f"The first argument is a {type(lists).__name__}, not n-best lists. "
-        "Give lists from lmtool.read_nbest or lmtool.NbestLists.from_dict, and then the models."
+    Args:
+        lists: The tuning set. It is as for `rescore`, and so are `models`, `mix_weights`,
+            `features`, `rules`, `cache_by`, `group_by` and `options`.
+        references: As for `word_errors`. By default, those that came with the lists.
+        missing: As for `word_errors`, and so is `join`.
+        objective: "risk" minimises the expected errors, with a penalty on large weights, which
+            holds up better on unseen data. "errors" minimises the errors themselves (MERT).
+        folds: Also cross-validate, in this many folds.
+        seed: The seed of MERT's restarts and of the bootstrap.
+    """
+    from lmtool.rescoring.tuning.tune import tune_weights
+
+    if folds == 1 or folds < 0:
+        raise OptionError(f"There cannot be {folds} folds. Give 2 or more, or 0 for none.")
+    space, references = open_with_references(
+        lists, _input_options(features, options), references, join=join is not False
     )
+    if references is None:
+        raise OptionError("Tuning needs references. Give them with --ref.")
+    scorers = NamedScorers.of(models, () if mix_weights is None else tuple(mix_weights))
+    feature_set = FeatureSet(space, scorers, as_rules(rules), cache_by or group_by)
+    return tune_weights(feature_set, references, missing, join, objective, folds, int(seed))
+
+
+def _input_options(features: Collection[str] | None, options: Mapping[str, Any]) -> InputOptions:
+    if unknown := options.keys() - {field.name for field in fields(InputOptions)}:
+        raise TypeError(f"there is no argument or option {min(unknown)!r}")
+    return InputOptions(features=features, **options)
 
 
 def _given_weights(
@@ -123,24 +163,4 @@ def _say_how_it_was_ranked(features: Features, given: Mapping[str, float]) -> No
         inform("With no --lm, the hypotheses are ranked by the recogniser's own scores.")
     elif not given.keys() & features.scorers:
         inform("The LM weight is a default. `lmtool tune` finds better weights.")
-    lists, first_pass = features.lists, features.hypotheses.first_pass
-    if features.feature_set.space or RECOGNISER not in lists.scores:
-        return
-    _, *lm_scale = first_pass.weights.values()
-    if lm_scale and lm_scale != [lists.first_pass_lm_weight]:
-        note(
-            f"The recogniser ranked these lists with another LM scale than the customary "
-            f"{lists.first_pass_lm_weight:g}. The default is {lm_scale[0]:g}, which fits their "
-            "order; --weight first_pass_lm=X sets it."
-        )
-    if misranked := int((first_pass.leads > 0).sum()):
-        outcome = (
-            f"The recogniser ranked by other weights, so a default weight of {LOG_RANK} keeps its "
-            f"order; --weight {LOG_RANK}=0 ranks by score."
-            if first_pass.is_order_trusted
-            else "So the choice can differ from the first pass even with no model."
-        )
-        note(
-            f"In {misranked:,} of {len(lists):,} lists, the first hypothesis does not have the "
-            f"best score. {outcome}"
-        )
+    features.feature_set.space.note_ranking(features.hypotheses.first_pass)
