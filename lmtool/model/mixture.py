@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import asdict, replace
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +16,7 @@ from lmtool.model.protocol import LOG10_ZERO, MAX_LOG10_ZERO
 from lmtool.model.stepping import Storage
 from lmtool.model.token_model import TokenModel, checked_ids
 from lmtool.text.format import TextFormat
+from lmtool.text.normalise import Normaliser
 from lmtool.text.vocabulary import FIRST_WORD, SENTENCE_END, SENTENCE_START, UNKNOWN, Vocabulary
 
 _WEIGHT_SUM_TOLERANCE = 0.005
@@ -59,7 +62,8 @@ class Mixture(TokenModel):
     though none of those gets more than its own rarest word.
 
     Args:
-        models: From `load_model` or `load_scorer`, with the same unit and normalising.
+        models: From `load_model` or `load_scorer`, with the same unit. Where only some were
+            normalised, the words of the others must be in that form already.
         weights: One per model, summing to one. Equal, if not given.
     """
 
@@ -70,7 +74,7 @@ class Mixture(TokenModel):
         _check_models(models)
         self._has_short_lines = len(models) <= _MAX_MODELS_FOR_SHORT_LINES
         self.weights = checked_weights(weights, len(models))
-        self.settings = models[0].settings
+        self.settings = replace(models[0].settings, text_format=_shared_text_format(models))
         self.vocabulary = _union([model.vocabulary for model in models])
         self.parts = tuple(Part.over(self.vocabulary, model) for model in models)
 
@@ -163,12 +167,28 @@ def _check_models(models: Sequence[TokenModel]) -> None:
                 f"The scores of model {number} are not probabilities, so they cannot be mixed. "
                 "`lmtool convert --renormalise` makes them so."
             )
-        first, own = models[0].settings.text_format, model.settings.text_format
-        if own != first:
+
+
+def _shared_text_format(models: Sequence[TokenModel]) -> TextFormat:
+    """With every model's normalising steps, provided that they change no model's words."""
+    formats = [model.settings.text_format for model in models]
+    other = next((number for number, own in enumerate(formats) if own != formats[0]), None)
+    if other is None:
+        return formats[0]
+    steps = {k: v for own in formats for k, v in asdict(own.normaliser).items() if v}
+    shared = replace(formats[0], normaliser=Normaliser(**steps))
+    for number, (model, own) in enumerate(zip(models, formats, strict=True)):
+        words = (w for w in islice(model.vocabulary, FIRST_WORD, None) if w != own.space_token)
+        if replace(own, normaliser=shared.normaliser) != shared or (
+            own != shared and shared.normaliser(lines := "\n".join(words)) != lines
+        ):
+            number = number if own != formats[0] else other
             raise OptionError(
-                f"Model 1 reads text as {_describe(first)} and model {number} as {_describe(own)}, "
-                "so they cannot be mixed. Build them with the same --unit and normalising."
+                f"Model 1 reads text as {_describe(formats[0])} and model {number + 1} as "
+                f"{_describe(formats[number])}, so they cannot be mixed. "
+                "Build them with the same --unit and normalising."
             )
+    return shared
 
 
 def _describe(text_format: TextFormat) -> str:

@@ -105,3 +105,18 @@ def test_dev_text_that_cannot_serve(caplog):
         lmtool.mix_models([model, model], dev=["", "<s> </s>"])
     lmtool.mix_models([model, model], dev=["A B"])
     assert "--case" in caplog.text
+
+
+@pytest.mark.parametrize("unit", ["word", "char"])
+def test_models_mix_if_their_words_show_that_they_are_normalised_alike(unit):
+    def model(text, **steps):
+        text_format = lmtool.TextFormat(unit=unit, normaliser=lmtool.Normaliser(**steps))
+        return lmtool.build_model([text], order=2, text_format=text_format)
+
+    upper = model("the cat", case="upper")
+    expected = lmtool.mix_models([model("a dog", case="upper"), upper]).model.score("a cat")
+    for other in model("A DOG"), model("A DOG!", strip_punctuation=True):
+        assert lmtool.mix_models([other, upper]).model.score("a cat") == expected
+    for other in model("A dog"), model("A DOG", case="lower"):
+        with pytest.raises(lmtool.OptionError, match="cannot be mixed"):
+            lmtool.mix_models([upper, other])

@@ -97,7 +97,7 @@ def test_bad_weights(parts, weights, message):
     [
         ({"smoothing": "stupid-backoff"}, "model 2 are not probabilities"),
         ({"text_format": lmtool.TextFormat(unit="char")}, "model 2 as characters"),
-        ({"text_format": lmtool.TextFormat(normaliser=lmtool.Normaliser(case="lower"))}, "lower"),
+        ({"text_format": lmtool.TextFormat(normaliser=lmtool.Normaliser(case="upper"))}, "upper"),
     ],
 )
 def test_models_that_cannot_be_mixed(parts, options, message):
