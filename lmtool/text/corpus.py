@@ -16,6 +16,7 @@ from lmtool.kernels import Ints, Longs
 from lmtool.parallel import map_blocks
 from lmtool.progress import note
 from lmtool.text.format import TextFormat, character_model_advice, look_alike_warning
+from lmtool.text.raw_text import noting_raw_text
 from lmtool.text.selection import VocabularyOptions, select_vocabulary
 from lmtool.text.sources import (
     LineBlock,
@@ -79,7 +80,9 @@ def read_corpus(
     table = Vocabulary.from_words([], options.unknown_word).new_table()
     seen_count = np.zeros(0, np.int64)
     source_tokens: list[int] = []
-    pieces = _pieces(line_blocks(text, text_format))
+    pieces = _pieces(
+        block.as_tokens(text_format) for block in noting_raw_text(line_blocks(text), text_format)
+    )
     for source, block_tokens in _tokenise_and_add_words(pieces, table):
         tokens.append(block_tokens)
         seen_count = np.pad(seen_count, (0, table.size - len(seen_count)))

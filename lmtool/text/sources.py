@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 from lmtool.errors import InputError, OptionError, excerpt
 from lmtool.files import FilePath
-from lmtool.files.reading import open_input, source_name
+from lmtool.files.reading import TextBlock, open_input, source_name
 from lmtool.files.signatures import model_kind
 from lmtool.progress import note, stage
 from lmtool.text.format import TextFormat
@@ -91,14 +91,18 @@ class LineBlock(NamedTuple):
     first_line: int
     source: int
     source_name: str
+    format: str = "plain"
 
-
-def line_blocks(text: Text, text_format: TextFormat | None = None) -> Iterator[LineBlock]:
-    for block in _blocks(text, finds_layout=True):
+    def as_tokens(self, text_format: TextFormat | None) -> "LineBlock":
         if text_format is None or text_format.is_plain:
-            yield block
-        else:
-            yield block._replace(data=text_format.apply(block.data.decode()).encode())
+            return self
+        return self._replace(data=text_format.apply(self.data.decode()).encode())
+
+
+def line_blocks(
+    text: Text, text_format: TextFormat | None = None, drops_clear_ids: bool = False
+) -> Iterator[LineBlock]:
+    return (block.as_tokens(text_format) for block in _blocks(text, True, drops_clear_ids))
 
 
 def sentence_batches(
@@ -170,14 +174,16 @@ def unparsed_blocks(text: Text) -> Iterator[LineBlock]:
     return _blocks(text, finds_layout=False)
 
 
-def _blocks(text: Text, finds_layout: bool) -> Iterator[LineBlock]:
+def _blocks(text: Text, finds_layout: bool, drops_clear_ids: bool = False) -> Iterator[LineBlock]:
     text = files_or_sentences(text)
     if isinstance(text, TextFiles):
-        return _file_blocks(text, finds_layout)
+        return _file_blocks(text, finds_layout, drops_clear_ids)
     return _sentence_blocks(iter(text))
 
 
-def _file_blocks(files: TextFiles, finds_layout: bool) -> Iterator[LineBlock]:
+def _file_blocks(
+    files: TextFiles, finds_layout: bool, drops_clear_ids: bool
+) -> Iterator[LineBlock]:
     for number, path in enumerate(files.paths):
         with (
             open_input(path) as source,
@@ -191,15 +197,16 @@ def _file_blocks(files: TextFiles, finds_layout: bool) -> Iterator[LineBlock]:
                     source.name,
                 )
             blocks = source.blocks(files.encoding)
+            read: Iterator[tuple[TextBlock, str]] = ((block, "plain") for block in blocks)
             is_marked = _LAYOUT_MARK.search(source.head, 0, 1 << 12) or ".csv" in source.name
             if any(files.layout) or (finds_layout and is_marked and not files.drop_ids):
                 from lmtool.text.transcript_text import Layout, words_only
 
-                blocks = words_only(blocks, source.name, Layout(*files.layout))
-            for data, first_line in blocks:
+                read = words_only(blocks, source.name, Layout(*files.layout, drops_clear_ids))
+            for (data, first_line), format in read:
                 advance(len(data))
                 kept = _LEADING_ID.sub(b"", data) if files.drop_ids else data
-                yield LineBlock(kept, first_line, number, source.name)
+                yield LineBlock(kept, first_line, number, source.name, format)
 
 
 def _sentence_blocks(sentences: Iterator[str | Sequence[str]]) -> Iterator[LineBlock]:

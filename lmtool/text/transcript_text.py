@@ -1,6 +1,7 @@
 """Taking the words out of a manifest, table or other transcript file that is given as a text."""
 
 import json
+import re
 from collections.abc import Iterator
 from itertools import chain
 from typing import NamedTuple
@@ -15,6 +16,10 @@ from lmtool.transcripts.request import Request
 
 _SAMPLED_BYTES = 1 << 16
 _SAMPLED_LINES = 100
+# Not a number, an ordinal or a short name such as Q4 before a sentence with punctuation.
+_CLEAR_ID = re.compile(
+    r"(?=\S*\d)(?!\d+(?:[.)]|st|nd|rd|th)?\s)(?:\w[\w./-]{3,}(?:\s.*)?|\w+\s[^.,?]*)"
+)
 _DOUBTS = {
     "kaldi": "start with ids, which were read as words. Give --drop-ids",
     "jsonl": "hold JSON among other lines, and all was read as words. Remove those lines",
@@ -29,10 +34,16 @@ class Layout(NamedTuple):
     format: str | None
     column: str | None
     id_column: str | None
+    drops_clear_ids: bool = False
 
 
-def words_only(blocks: Iterator[TextBlock], source: str, layout: Layout) -> Iterator[TextBlock]:
-    """A line for each utterance if the layout is certain, and otherwise the blocks as they are."""
+def words_only(
+    blocks: Iterator[TextBlock], source: str, layout: Layout
+) -> Iterator[tuple[TextBlock, str]]:
+    """A line for each utterance if the layout is certain, and otherwise the blocks as they are.
+
+    Each comes with the format that it was read as.
+    """
     if (first := next(blocks, None)) is None:
         return
     head = first.data[:_SAMPLED_BYTES].decode(errors="ignore").removesuffix("\n").split("\n")
@@ -42,10 +53,10 @@ def words_only(blocks: Iterator[TextBlock], source: str, layout: Layout) -> Iter
         raise InputError(finding, "Check the header, or drop --text-column", source)
     blocks = chain([first], blocks)
     if format == "plain":
-        yield from blocks
+        yield from ((block, format) for block in blocks)
         return
-    # A manifest may be larger than memory. The other formats need their whole file.
-    if not (format == "jsonl" and _is_record(head[0])):
+    # A manifest or Kaldi's text may be larger than memory. The others need their whole file.
+    if not (format == "kaldi" or (format == "jsonl" and _is_record(head[0]))):
         blocks = iter([TextBlock(b"".join(block.data for block in blocks), 1)])
     column = layout.column
     for data, first_line in blocks:
@@ -63,11 +74,12 @@ def words_only(blocks: Iterator[TextBlock], source: str, layout: Layout) -> Iter
             part = f"its {excerpt(texts.column)}" if texts.column else "its speech"
             note(
                 f"{source} is in the format {format}, so only {part} was read. "
-                "--text-format plain reads whole lines."
+                "--text-format plain reads whole lines.",
+                topic=f"only {part} of {format}",
             )
         column = texts.column
         lines = "".join(text.replace("\n", " ") + "\n" for text in texts.values())
-        yield TextBlock(lines.encode(), first_line)
+        yield TextBlock(lines.encode(), first_line), format
 
 
 def _detect(head: list[str], source: str, layout: Layout) -> str:
@@ -77,6 +89,8 @@ def _detect(head: list[str], source: str, layout: Layout) -> str:
     if layout.id_column and format not in FORMATS_WITH_COLUMNS:
         finding = f"there is no column {excerpt(layout.id_column)}, as this is not a table"
         raise InputError(finding, "Check the header, or give --drop-ids for Kaldi's text", source)
+    if format == "kaldi" and layout.drops_clear_ids:
+        is_certain = len(head) > 1 and all(map(_CLEAR_ID.fullmatch, filter(None, head)))
     if is_certain or layout.id_column:
         return format
     if not layout.column:

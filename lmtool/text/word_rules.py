@@ -77,12 +77,7 @@ class WordRules:
 
     def rewrite(self, texts: list[str]) -> list[str]:
         """The texts as a language model should see them."""
-        if self.join_subwords:
-            texts = [_join_subwords(text) for text in texts]
-        if self.ignore:
-            texts = self._without_ignored(texts)
-        if self.split_multiwords:
-            texts = [_MULTIWORD_JOINT.sub(" ", text) for text in texts]
+        texts = self._as_words(texts)
         if self._steps.preset:
             # Whisper's normalisers drop <unk> too, and take no notice of line ends.
             texts = [SYMBOL.sub("", text.replace("\n", " ")) for text in texts]
@@ -104,6 +99,16 @@ class WordRules:
         return self._without_ignored(texts) if self.ignore and self.unit == "mixed" else texts
 
     tokenize = tokenise
+
+    def _as_words(self, texts: list[str]) -> list[str]:
+        """The steps that come before the normaliser."""
+        if self.join_subwords:
+            texts = [_join_subwords(text) for text in texts]
+        if self.ignore:
+            texts = self._without_ignored(texts)
+        if self.split_multiwords:
+            texts = [_MULTIWORD_JOINT.sub(" ", text) for text in texts]
+        return texts
 
     def _without_ignored(self, texts: list[str]) -> list[str]:
         """Case, and punctuation around a token, count only if they do in the rest of the text."""
