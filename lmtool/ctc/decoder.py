@@ -12,7 +12,7 @@ from lmtool.ctc.emissions import as_array, as_frames, checked_seconds, fit_token
 from lmtool.ctc.frames import Chunk, normalise_frames
 from lmtool.ctc.options import DEFAULT_BEAM, DEFAULT_FRAME_SECONDS
 from lmtool.ctc.search import Search, SearchSetup
-from lmtool.ctc.search_results import TimedWord, collect, timed_words
+from lmtool.ctc.search_results import collect, token_evidence
 from lmtool.ctc.utterance_batches import cut, map_batches, search_batch
 from lmtool.errors import OptionError
 from lmtool.files import FilePath
@@ -22,7 +22,9 @@ from lmtool.fusion.shallow_fusion import ShallowFusion
 from lmtool.fusion.tokens import Tokens, TokenSet
 from lmtool.kernels import Ints
 from lmtool.model.protocol import LanguageModel
+from lmtool.nbest.evidence import TokenEvidence
 from lmtool.rescoring.weights import Weights
+from lmtool.transcripts.words import Word
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,12 +38,12 @@ class Decoding:
 
     text: str
     nbest: list[tuple[str, float]] = field(repr=False)
-    _timed_words: Callable[[], list[TimedWord]] = field(repr=False)
+    _evidence: Callable[[], TokenEvidence] = field(repr=False)
 
     @cached_property
-    def words(self) -> list[TimedWord]:
+    def words(self) -> list[Word]:
         """The words of `text`, with their times."""
-        return self._timed_words()
+        return self._evidence().words(self.text)
 
     def __str__(self) -> str:
         return self.text
@@ -149,7 +151,7 @@ class CtcDecoder:
             Decoding(
                 found.texts[paths[0]],
                 [(found.texts[path], scores[path]) for path in paths],
-                partial(timed_words, found, paths[0], best_token, tokens, self._frame_seconds),
+                partial(token_evidence, found, paths[0], best_token, tokens, self._frame_seconds),
             )
             for paths, best_token in zip(found.lists, best_tokens, strict=True)
         ]
@@ -178,7 +180,7 @@ class CtcStream:
     def result(self) -> Decoding:
         """The decoding of the frames so far, as if they were all. More may still be fed."""
         if self._search is None:
-            return Decoding("", [("", 0.0)], list)
+            return Decoding("", [("", 0.0)], partial(TokenEvidence, []))
         self._best_tokens = [np.concatenate(self._best_tokens or [np.empty(0, np.int32)])]
         with self._search.ended_here():
             return self._decoder._decodings(self._search, self._best_tokens)[0]

@@ -2,11 +2,13 @@
 
 import json
 import zipfile
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from lmtool.ctc.stored_arrays import BFLOAT16, StoredArray
 from lmtool.errors import InputError, OptionError, excerpt
 from lmtool.files import FilePath
 from lmtool.files.writing import check_outputs, open_output
@@ -44,19 +46,25 @@ class Emissions:
         if not arrays:
             raise InputError("there are no emissions", "Give an array per utterance", self.source)
         self.frame_seconds = None if frame_seconds is None else checked_seconds(frame_seconds)
-        self.arrays = {
-            str(key): as_frames(array, describe(key), self.source) for key, array in arrays.items()
+        own: dict[str, Any] = {
+            str(key): _checked(array, describe(key), self.source) for key, array in arrays.items()
         }
+        is_on_disk = any(isinstance(array, StoredArray) for array in own.values())
+        self.arrays: Mapping[str, Array] = _ReadOnUse(own) if is_on_disk else own
         self.tokens = TokenSet.of(tokens, blank)
-        for key, array in self.arrays.items():
+        for key, array in self.unread().items():
             self.tokens = fit_tokens(self.tokens, array, describe(key), self.source)
+
+    def unread(self) -> Mapping[str, Any]:
+        """Like `arrays`, but those on disk are left there. Each has a `shape` and a length."""
+        return self.arrays.stored if isinstance(self.arrays, _ReadOnUse) else self.arrays
 
     def __len__(self) -> int:
         return len(self.arrays)
 
     @property
     def frame_count(self) -> int:
-        return sum(map(len, self.arrays.values()))
+        return sum(map(len, self.unread().values()))
 
     def __repr__(self) -> str:
         return f"<Emissions: {len(self):,} utterances, {self.frame_count:,} frames>"
@@ -71,12 +79,37 @@ class Emissions:
             "separator": self.tokens.separator,
             "frame_seconds": self.frame_seconds,
         }
-        entries = {DESCRIPTION_KEY: np.array(json.dumps(description))} | self.arrays
+        entries = {DESCRIPTION_KEY: np.array(json.dumps(description)), **self.unread()}
         # Not `np.savez`, which takes ids as keywords, and so cannot store one named "file".
         with open_output(path) as stream, zipfile.ZipFile(stream, "w") as archive:
             for key, array in entries.items():
                 with archive.open(zipfile.ZipInfo(f"{key}.npy"), "w", force_zip64=True) as entry:
-                    np.lib.format.write_array(entry, array, allow_pickle=False)
+                    np.lib.format.write_array(entry, np.asarray(array), allow_pickle=False)
+
+
+class _ReadOnUse(Mapping[str, Array]):
+    def __init__(self, stored: Mapping[str, Array | StoredArray]) -> None:
+        self.stored = stored
+
+    def __getitem__(self, key: str) -> Array:
+        return np.asarray(self.stored[key])
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.stored)
+
+    def __len__(self) -> int:
+        return len(self.stored)
+
+
+def _checked(array: Any, what: str, source: str | None) -> Array | StoredArray:
+    """`as_frames`, but with no reading where a header shows that the array will do."""
+    if isinstance(array, StoredArray) and (array.dtype.kind in "fiu" or array.dtype == BFLOAT16):
+        shape = array.shape
+        if len(shape) == 3 and 1 in shape[:2]:
+            shape = shape[0] * shape[1], shape[2]
+        if len(shape) == 2:
+            return replace(array, shape=shape)
+    return as_frames(array, what, source)
 
 
 def describe(utterance_id: object) -> str:

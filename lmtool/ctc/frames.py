@@ -117,12 +117,12 @@ def _subtract_best(values: Floats, starts: Longs, blank: int, best_token: Ints) 
 def _are_probs(values: Floats) -> bool:
     """Log-probabilities need not be told from logits, since a softmax leaves them as they are."""
     for row in range(len(values)):
-        total = 0.0
+        total, lowest, highest = 0.0, values[row, 0], values[row, 0]
         for token in range(values.shape[1]):
-            if values[row, token] < 0:
-                return False
-            total += values[row, token]
-        if total and abs(total - 1) > _SUM_TOLERANCE:
+            value = values[row, token]
+            total, lowest, highest = total + value, min(lowest, value), max(highest, value)
+        is_padding = lowest == highest and highest in _PADDING_VALUES
+        if not is_padding and (lowest < 0 or abs(total - 1) > _SUM_TOLERANCE):
             return False
     return True
 

@@ -10,15 +10,9 @@ from lmtool.ctc.backpointers import Paths
 from lmtool.ctc.search import Search
 from lmtool.fusion.tokens import TokenSet
 from lmtool.kernels import Doubles, Ints
-from lmtool.text.format import WORD
+from lmtool.nbest.evidence import TokenEvidence
 
 _SPACES = re.compile("  +")
-
-
-class TimedWord(NamedTuple):
-    word: str
-    start_seconds: float
-    end_seconds: float
 
 
 class SearchResults(NamedTuple):
@@ -49,24 +43,18 @@ def path_texts(paths: Paths, tokens: TokenSet) -> list[str]:
     return [line.strip(" ") for line in _SPACES.sub(" ", lines).split("\n")[:-1]]
 
 
-def timed_words(
+def token_evidence(
     found: SearchResults, path: int, best_token: Ints, tokens: TokenSet, frame_seconds: float
-) -> list[TimedWord]:
+) -> TokenEvidence:
     """A token lasts while it is the best of the frames, but not into the next token."""
     paths = found.paths
     span = slice(paths.start[path], paths.start[path + 1])
     frames = pairwise(paths.frame[span].tolist())
-    words: list[TimedWord] = []
-    is_in_word = False
+    texts, spans = [], []
     for token, (first, limit) in zip(paths.token[span].tolist(), frames, strict=False):
         end = first + 1
         while end < limit and best_token[end] == token:
             end += 1
-        start_seconds, end_seconds = (round(frame * frame_seconds, 6) for frame in (first, end))
-        for place, part in enumerate(tokens.texts[token].split(" ")):
-            if part and is_in_word and not place:
-                words[-1] = TimedWord(words[-1].word + part, words[-1].start_seconds, end_seconds)
-            elif part:
-                words.append(TimedWord(part, start_seconds, end_seconds))
-            is_in_word = bool(part)
-    return words[: len(WORD.findall(found.texts[path]))]
+        texts.append(tokens.texts[token])
+        spans.append((first, end))
+    return TokenEvidence(texts, frame_seconds * np.reshape(spans, (-1, 2)))

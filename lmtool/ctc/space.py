@@ -1,8 +1,9 @@
 """Emissions as a search space, which `rescore` and `tune` take in place of n-best lists."""
 
 from collections.abc import Mapping, Sequence
+from copy import copy
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,17 +12,18 @@ from lmtool.ctc.emissions import Emissions, describe
 from lmtool.ctc.frames import Chunk, Frames
 from lmtool.ctc.greedy import greedy_log_probs, greedy_paths, note_odd_tokens
 from lmtool.ctc.options import DEFAULT_BEAM, DEFAULT_FRAME_SECONDS, DEFAULT_NBEST
+from lmtool.ctc.pauses import cut_at_pauses
 from lmtool.ctc.search import Search, SearchSetup
-from lmtool.ctc.search_results import SearchResults, collect, path_texts, timed_words
+from lmtool.ctc.search_results import SearchResults, collect, path_texts, token_evidence
 from lmtool.ctc.utterance_batches import map_batches, search_batch
 from lmtool.errors import OptionError
 from lmtool.fusion.hotwords import Hotwords
 from lmtool.fusion.search_weights import HOTWORDS, LETTERS, SPELLING
 from lmtool.fusion.space import FusedSearch
-from lmtool.fusion.tokens import TokenSet
 from lmtool.kernels import Doubles, Ints, Longs
 from lmtool.model.protocol import LanguageModel
-from lmtool.nbest.lists import RECOGNISER, NbestLists
+from lmtool.nbest.evidence import TokenEvidence
+from lmtool.nbest.lists import RECOGNISER, NbestLists, SearchedList
 from lmtool.progress import note
 from lmtool.text.sources import files_of
 from lmtool.text.word_rules import WordRules
@@ -37,6 +39,10 @@ class _List(NamedTuple):
     paths: list[tuple[SearchResults, int]]
     columns: Doubles
     best_token: Ints
+
+    @property
+    def texts(self) -> list[str]:
+        return [results.texts[path] for results, path in self.paths]
 
 
 class CtcSearch(FusedSearch):
@@ -60,6 +66,7 @@ class CtcSearch(FusedSearch):
         self.emissions, self._pruning, self._nbest = emissions, pruning_for(beam, nbest), int(nbest)
         options = {"hotwords": hotwords, "closed_vocabulary": closed_vocabulary}
         super().__init__(emissions.tokens, list(emissions.arrays), **options)
+        self._pieces: list[tuple[str, Any]] = []
         tokens_file = emissions.tokens.source
         self.files = (*emissions.files, *filter(None, [tokens_file]), *map(str, files_of(hotwords)))
 
@@ -73,43 +80,36 @@ class CtcSearch(FusedSearch):
         guides = {name: model for name, model in models.items() if weights.get(name)}
         scorer = self.fusion(guides or models, rules).scorer(weights, self.hotwords_of(""))
         setup = SearchSetup(tokens, scorer, self._pruning)
-        chunks = [
-            Chunk(a, 0, describe(key), emissions.source) for key, a in emissions.arrays.items()
-        ]
+        utterances = self._pieces or [(key, self.emissions.unread()[key]) for key in self.ids]
+        chunks = [Chunk(values, 0, describe(key), emissions.source) for key, values in utterances]
         batches = map_batches(partial(_search, setup, self._nbest), chunks, tokens)
         lists = [each for batch in batches for each in batch]
         note_odd_tokens([each.best_token for each in lists], tokens)
-        rows = [(*path, each.best_token) for each in lists for path in each.paths]
-        columns = np.concatenate([each.columns for each in lists]).T
-        return NbestLists(
-            list(self.ids),
-            np.cumsum([0, *(len(each.paths) for each in lists)]),
-            [found.texts[path] for found, path, _ in rows],
-            dict(zip(_COLUMNS, np.ascontiguousarray(columns), strict=True)),
-            format="ctc",
-            files=self.files,
-            word_times=_WordTimes(rows, tokens, emissions.frame_seconds),
+        found = (
+            SearchedList(key, each.texts, each.columns, partial(self._evidence, each))
+            for key, each in zip(self.ids, lists, strict=True)
         )
+        return NbestLists.from_search(found, _COLUMNS, "ctc", self.files)
 
+    def pieces(self) -> "CtcSearch | None":
+        unread, pieces = self.emissions.unread(), list[tuple[str, Any]]()
+        for key in self.ids:
+            own = cut_at_pauses(np.asarray(unread[key]), self.emissions.tokens)
+            pieces += [(key, values) for values in (own if len(own) > 1 else [unread[key]])]
+        if len(pieces) == len(self.ids):
+            return None
+        cut = copy(self)
+        cut.ids, cut._pieces = [key for key, _ in pieces], pieces
+        return cut
 
-class _WordTimes:
-    def __init__(
-        self,
-        rows: list[tuple[SearchResults, int, Ints]],
-        tokens: TokenSet,
-        frame_seconds: float | None,
-    ) -> None:
-        self._rows, self._tokens, self._frame_seconds = rows, tokens, frame_seconds
-
-    def __call__(self, row: int) -> list[tuple[float, float]]:
-        if self._frame_seconds is None:
-            self._frame_seconds = DEFAULT_FRAME_SECONDS
+    def _evidence(self, own: _List, place: int) -> TokenEvidence:
+        if (frame_seconds := self.emissions.frame_seconds) is None:
+            frame_seconds = DEFAULT_FRAME_SECONDS
             note(
                 f"Word times take a frame to last {DEFAULT_FRAME_SECONDS} s, as in wav2vec2. "
                 "If it does not, give --frame-seconds."
             )
-        words = timed_words(*self._rows[row], self._tokens, self._frame_seconds)
-        return [(word.start_seconds, word.end_seconds) for word in words]
+        return token_evidence(*own.paths[place], own.best_token, self.tokens, frame_seconds)
 
 
 def _search(setup: SearchSetup, nbest: int, batch: Sequence[Chunk]) -> list[_List]:

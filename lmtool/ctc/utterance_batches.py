@@ -45,6 +45,7 @@ def search_batch(
     look_at: Callable[[Frames, Longs], None] | None = None,
 ) -> Searched:
     """`look_at` is shown the frames as they pass, with the rows at which utterances start."""
+    batch = [chunk._replace(values=np.asarray(chunk.values)) for chunk in batch]  # From disk.
     search = Search(setup, len(batch))
     starts = np.array([0, *accumulate(len(chunk.values) for chunk in batch)], np.int64)
     runs = [batch] if len(batch) > 1 else [[part] for part in cut(batch[0], setup.tokens)]

@@ -86,9 +86,9 @@ def test_tune_draws_as_many_paths_as_nbest_says(run, write, model):
 @pytest.mark.parametrize(
     ("command", "text", "flag", "purpose"),
     [
-        ("tune", ON_NODES, "--beam", "emissions or audio"),
+        ("tune", ON_NODES, "--beam", "audio or emissions"),
         ("rescore", "u\t-1\ta\n", "--lattice-beam", "lattices"),
-        ("rescore", "u\t-1\ta\n", "--nbest", "lattices or emissions"),
+        ("rescore", "u\t-1\ta\n", "--nbest", "audio, emissions or lattices"),
     ],
 )
 def test_a_flag_for_other_input_is_named(run, write, command, text, flag, purpose):
