@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from contextlib import ExitStack
 from functools import cache
 from pathlib import Path
+from typing import Literal
 
 from lmtool.building.in_memory import Built, build_in_memory
 from lmtool.building.memory import MemoryBudget
@@ -15,6 +16,7 @@ from lmtool.errors import OptionError
 from lmtool.files import FilePath
 from lmtool.files.workspace import CORPUS_FILE, temporary_workspace
 from lmtool.files.writing import check_outputs
+from lmtool.job import job
 from lmtool.model.backoff import BackoffModel
 from lmtool.progress import note
 from lmtool.smoothing.registry import DEFAULT_METHOD, Smoothing
@@ -23,11 +25,15 @@ from lmtool.storage.binary import write_binary
 from lmtool.storage.consumers import loaders_that_refuse_order
 from lmtool.text.corpus import corpus_settings, read_corpus
 from lmtool.text.format import TextFormat
+from lmtool.text.normalise import accepting_ize
 from lmtool.text.selection import VocabularyOptions
 from lmtool.text.sources import Text, files_of, files_or_sentences
+from lmtool.text.subword_tokeniser import SubwordFormat
 from lmtool.text.token_store import TokenStore
 
 
+@job()
+@accepting_ize
 def build_model(
     text: Text | NgramCounts,
     *,
@@ -37,6 +43,8 @@ def build_model(
     cutoffs: Sequence[int] = (),
     vocabulary: VocabularyOptions | None = None,
     text_format: TextFormat | None = None,
+    tokeniser: FilePath | None = None,
+    subword_style: Literal["pieces", "nemo"] = "pieces",
 ) -> BackoffModel:
     """Build a model in memory.
 
@@ -49,12 +57,18 @@ def build_model(
             last serves all higher orders.
         vocabulary: Which words to keep; all, if not given.
         text_format: The unit and the normalising, which the model remembers.
+        tokeniser: For a model of subwords: tokenizer.json, SentencePiece's .model, a folder with
+            one, or a name on Hugging Face.
+        subword_style: Whether its words are the subwords themselves, or NeMo's code points.
     """
     recipe = make_recipe(_order_for(text, order), smoothing, dev, cutoffs)
+    text_format = _with_subwords(text_format, tokeniser, subword_style, recipe, vocabulary)
     built = _build(text, recipe, vocabulary, text_format)
     return BackoffModel.from_levels(built.vocabulary, built.levels, built.settings)
 
 
+@job()
+@accepting_ize
 def build_file(
     text: Text | NgramCounts,
     *,
@@ -66,6 +80,8 @@ def build_file(
     cutoffs: Sequence[int] = (),
     vocabulary: VocabularyOptions | None = None,
     text_format: TextFormat | None = None,
+    tokeniser: FilePath | None = None,
+    subword_style: Literal["pieces", "nemo"] = "pieces",
     memory: int | str | None = None,
     temp_dir: FilePath | None = None,
     cluster: str | None = None,
@@ -83,9 +99,10 @@ def build_file(
     text = text if isinstance(text, NgramCounts) else files_or_sentences(text)
     dev = None if dev is None else files_or_sentences(dev)
     inputs = text.files if isinstance(text, NgramCounts) else files_of(text)
+    recipe = make_recipe(_order_for(text, order), smoothing, dev, cutoffs)
+    text_format = _with_subwords(text_format, tokeniser, subword_style, recipe, vocabulary)
     settings = corpus_settings(text_format, vocabulary)
     check_outputs([arpa, binary], inputs + files_of(dev, settings[1].words))
-    recipe = make_recipe(_order_for(text, order), smoothing, dev, cutoffs)
     if arpa is not None and (refusers := loaders_that_refuse_order(recipe.order)):
         note(f"{' and '.join(refusers)} will not load a model of order {recipe.order}.")
     if obstacle := _obstacle_to_shards(text, recipe):
@@ -116,6 +133,24 @@ def build_file(
 
             return ShardedBuild(corpus, recipe, workspace(), runner, budget).write(arpa, binary)
         return _write(build_in_memory(count_corpus(corpus, recipe.order), recipe), arpa, binary)
+
+
+def _with_subwords(
+    text_format: TextFormat | None,
+    tokeniser: FilePath | None,
+    style: str,
+    recipe: Recipe,
+    vocabulary: VocabularyOptions | None,
+) -> TextFormat | None:
+    if tokeniser is None:
+        if style != "pieces":
+            raise OptionError("--subword-style is for a model of subwords. Add --tokeniser.")
+        return text_format
+    text_format, vocabulary = corpus_settings(text_format, vocabulary)
+    is_usual = vocabulary.unknown_word == "<unk>"
+    if style == "nemo" and not (is_usual and recipe.smoothing.smoother_class().is_distribution):
+        raise OptionError("NeMo cannot read a model built with --unknown-word or stupid-backoff.")
+    return SubwordFormat.of(tokeniser, style, text_format)
 
 
 def _obstacle_to_shards(text: Text | NgramCounts, recipe: Recipe) -> str | None:

@@ -13,7 +13,9 @@ from lmtool.progress import note
 from lmtool.smoothing.method import Parameters, Smoother
 from lmtool.smoothing.registry import FORMER_BUCKET_KEY, Smoothing
 from lmtool.text.corpus import Corpus
+from lmtool.text.format import TextFormat
 from lmtool.text.sources import Text, files_of
+from lmtool.text.subword_tokeniser import SubwordFormat
 from lmtool.text.vocabulary import SENTENCE_END
 
 DEFAULT_ORDER = 3
@@ -73,8 +75,9 @@ class Recipe:
     """One per order."""
 
     def settings(self, source: Corpus | NgramCounts) -> ModelSettings:
+        is_of_subwords = isinstance(source.text_format, SubwordFormat)
         return ModelSettings(
-            text_format=source.text_format,
+            text_format=TextFormat() if is_of_subwords else source.text_format,
             is_distribution=self.smoothing.smoother_class().is_distribution,
             text_files=source.files + files_of(self.dev),
         )

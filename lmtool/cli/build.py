@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import asdict
+from typing import Literal
 
 import click
 
@@ -75,6 +76,19 @@ _smoothing_options = bundled(
 @click.option("--plot", type=OUTPUT, metavar="OUT", help="add-k: plot its tuning, as PNG or SVG.")
 @training_options
 @click.option(
+    "--tokeniser",
+    "--tokenizer",
+    metavar="FILE_OR_NAME",
+    help="Build a model of subwords: tokenizer.json, a .model, or a name on Hugging Face.",
+)
+@click.option(
+    "--subword-style",
+    type=click.Choice(["pieces", "nemo"]),
+    default="pieces",
+    show_default=True,
+    help="Write the subwords as they are, or as the code points that NeMo reads.",
+)
+@click.option(
     "--memory", metavar="SIZE", help="Cap on memory, such as 500M.  [default: what is free]"
 )
 @click.option(
@@ -97,6 +111,8 @@ def command(
     vocabulary: lmtool.VocabularyOptions,
     text_format: lmtool.TextFormat,
     read: Reader,
+    tokeniser: str | None,
+    subword_style: Literal["pieces", "nemo"],
     memory: str | None,
     temp_dir: str | None,
     cluster: str | None,
@@ -135,6 +151,8 @@ def command(
         cutoffs=cutoffs,
         vocabulary=None if counts else vocabulary,
         text_format=None if counts else text_format,
+        tokeniser=tokeniser,
+        subword_style=subword_style,
         memory=memory,
         temp_dir=temp_dir,
         cluster=cluster,

@@ -16,6 +16,7 @@ UnicodeForm = Literal["NFC", "NFD", "NFKC", "NFKD"]
 
 # Whole words such as <s> and <unk> are symbols, not text, and pass unchanged.
 SYMBOL = re.compile(r"(?<![^\x00- ])(</?s>|<unk>|<UNK>)(?![^\x00- ])")
+_IZE_KEYWORDS = {"normalizer": "normaliser", "renormalize": "renormalise", "tokenizer": "tokeniser"}
 _APOSTROPHES = "'\u2019"
 _OUTER_APOSTROPHE = re.compile(r"'(?:(?<![^\s']')|(?![^\s']))")  # A literal first is faster.
 _DIGIT = re.compile(r"\d")
@@ -125,7 +126,7 @@ def accepting_ize(target: Target) -> Target:
 
     @wraps(target)
     def respelt(*arguments: Any, **keywords: Any) -> Any:
-        for given, own in ("normalizer", "normaliser"), ("renormalize", "renormalise"):
+        for given, own in _IZE_KEYWORDS.items():
             if given in keywords:
                 if own in keywords:
                     raise OptionError(f"`{given}` and `{own}` are the same option. Give only one.")
