@@ -97,7 +97,7 @@ def read_corpus(
     word_count = np.zeros(len(vocabulary), np.int64)
     np.add.at(word_count, new_id[: len(seen_count)], seen_count)
     check_coverage(word_count, options)
-    is_raw = text_format.normaliser.unicode_form is None
+    is_raw = text_format.normaliser.unicode_form is None and type(text_format) is TextFormat
     if is_raw and (warning := look_alike_warning(vocabulary.spellings.decode())):
         note(f"In {text_name(text)}, {warning}")
     if text_format.unit == "char" and (advice := character_model_advice(vocabulary, text_format)):
