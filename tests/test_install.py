@@ -177,3 +177,13 @@ def test_a_closed_stream_gets_a_message(closing, message):
     result = subprocess.run(command, capture_output=True, stdin=subprocess.DEVNULL)
     assert result.returncode == 1
     assert message in result.stderr.splitlines()[-1]
+
+
+@pytest.mark.parametrize("redirection", ["2>&-", "2</dev/null"])
+def test_the_job_is_done_though_its_notes_cannot_be_shown(redirection):
+    script = f'"$0" -m lmtool rescore "$1" --lm "$2" {redirection}'
+    model = ROOT / "tests/storage/stored/version-1.arpa"
+    command = ["sh", "-c", script, sys.executable, DATA / "test.nbest.tsv", model]
+    result = subprocess.run(command, capture_output=True)
+    assert result.returncode == 0
+    assert len(result.stdout.splitlines()) == len((DATA / "test.ref").read_bytes().splitlines())

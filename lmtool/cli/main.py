@@ -14,7 +14,7 @@ from typing import Any, NoReturn
 import click
 
 import lmtool
-from lmtool.cli.terminal import printable, reporting_to_stderr
+from lmtool.cli.terminal import discard_stderr, printable, reporting_to_stderr
 from lmtool.errors import LmtoolError
 from lmtool.job import job
 
@@ -121,6 +121,9 @@ def main() -> None:
     # Importing and compiling make many objects and little garbage, so collecting is wasted time.
     gc.set_threshold(200_000)
     signal.signal(signal.SIGTERM, _terminate)
+    if sys.stderr is None:
+        discard_stderr()
+        sys.stderr = os.fdopen(2, "w", errors="backslashreplace")
     if sys.stdout is None:
         sys.exit("Error: standard output is closed. Redirect it to a file, or to the null device.")
     if sys.stdin is None:

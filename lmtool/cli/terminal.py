@@ -2,6 +2,7 @@
 
 import json
 import logging
+import os
 import sys
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -48,7 +49,15 @@ def print_result(
 
 class _NoteHandler(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        print(f"Note: {printable(record.getMessage())}", file=sys.stderr, flush=True)
+        try:
+            print(f"Note: {printable(record.getMessage())}", file=sys.stderr, flush=True)
+        except OSError:  # The job matters more than a log that is full, or whose reader has gone.
+            discard_stderr()
+
+
+def discard_stderr() -> None:
+    """Descriptor 2 must stay open, or the next file would get it, and what libraries print."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), 2)
 
 
 @contextmanager
