@@ -186,7 +186,7 @@ def test_a_model_is_known_by_its_content_and_style(tiny, tmp_path):
     assert model.log_probs(TEXTS) == pytest.approx(plain(retrained, TEXTS), abs=1e-3)
 
 
-@pytest.mark.parametrize("obstacle", ["cache", "cache/neural-scores-1.sqlite"])
+@pytest.mark.parametrize("obstacle", ["cache", "cache/neural-scores-2.sqlite"])
 def test_an_unusable_cache_costs_only_a_note(obstacle, tiny, tmp_path, write, caplog):
     write(obstacle, "not a database " * 20)
     scores = exact(tiny[0], cache=tmp_path / "cache").log_probs(TEXTS)
