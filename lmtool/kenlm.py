@@ -45,7 +45,7 @@ class ARPALoadComplain:
 
 
 class Config:
-    """Accepted and ignored: none of these options changes a score."""
+    """`LoadMethod.READ` and `PARALLEL_READ` load a private copy. The rest is ignored."""
 
     def __init__(self) -> None:
         self.load_method = LoadMethod.POPULATE_OR_READ
@@ -101,8 +101,10 @@ class Model:
 
     def __init__(self, path: FilePath | bytes, config: Config | None = None) -> None:
         self.path = os.fsencode(os.path.abspath(os.fsdecode(path)))  # noqa: PTH100
+        method = (config or Config()).load_method
+        mapped = method not in (LoadMethod.READ, LoadMethod.PARALLEL_READ)
         try:
-            self._model = load_scorer(os.fsdecode(self.path))
+            self._model = load_scorer(os.fsdecode(self.path), mapped=mapped)
         except LmtoolError as error:
             raise OSError(f"Cannot read model '{os.fsdecode(path)}' ({error})") from error
         self._ids = _WordIds(self._model.vocabulary)

@@ -8,7 +8,7 @@ one end to the other, which keeps the page table in the cache.
 import numpy as np
 
 from lmtool.groups import ABSENT
-from lmtool.kernels import Ints, inlined, kernel
+from lmtool.kernels import Array, Ints, inlined, kernel
 from lmtool.kernels.intrinsics import (
     KEYS_AT_ONCE,
     PREFETCH_DISTANCE,
@@ -122,6 +122,15 @@ def find_one(keys: Ints, offset: int, first: int, stop: int, wanted: int) -> int
         low, width = _halve(keys, low, width, wanted)
     place = place_among(keys, low, width, wanted)
     return low - offset + place if place < width else ABSENT
+
+
+@inlined
+def find_sorted(keys: Array, first: int, stop: int, wanted: int) -> int:
+    """Like `find_one`, for keys of any integer type, in a table that stays in the cache."""
+    low, width = first + 0, stop - first
+    while width > 1:
+        low, width = _halve(keys, low, width, wanted)
+    return low if width and keys[np.uint64(low)] == wanted else ABSENT
 
 
 @inlined

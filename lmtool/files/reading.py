@@ -1,10 +1,7 @@
 """The one opener: files, pipes and stdin, compressed or not, as clean UTF-8 with LF line ends."""
 
-import bz2
-import lzma
 import os
 import sys
-import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
@@ -16,14 +13,13 @@ import numpy as np
 
 from lmtool.errors import InputError
 from lmtool.files import FilePath
+from lmtool.files.compression import READ_ERRORS, decompressor
 from lmtool.files.decoding import UndecodableError, utf8_chunks
-from lmtool.files.deflate import DeflateError, gzip
 from lmtool.files.protection import protect
 
 BLOCK_BYTES = 1 << 21
 MAX_LINE_BYTES = 1 << 29
 _HEAD_BYTES = 1 << 16
-_READ_ERRORS = (OSError, EOFError, lzma.LZMAError, zlib.error, DeflateError)
 _FOREIGN_FORMATS = {
     b"PK\x03\x04": "a zip archive or an office document",
     b"\x28\xb5\x2f\xfd": "compressed with zstd",
@@ -92,7 +88,7 @@ def open_input(path: FilePath) -> Iterator[Input]:
             raw = sys.stdin.buffer if is_stdin else stack.enter_context(Path(path).open("rb"))
             size_bytes = Path(path).stat().st_size if not is_stdin and raw.seekable() else None
             head, stream = _peek(raw)
-            if decompressed := _decompressor(head, stream):
+            if decompressed := decompressor(head, stream):
                 head, stream = _peek(stack.enter_context(decompressed))
                 size_bytes = None
         for magic, kind in _FOREIGN_FORMATS.items():
@@ -122,16 +118,6 @@ def read_lines(path: FilePath, encoding: str | None = None) -> Iterator[str]:
 
 def source_name(path: FilePath) -> str:
     return "standard input" if os.fspath(path) == "-" else os.fspath(path)
-
-
-def _decompressor(head: bytes, stream: IO[bytes]) -> Any:
-    if head.startswith(b"\x1f\x8b"):
-        return gzip.GzipFile(fileobj=stream, mode="rb")
-    if head.startswith(b"BZh") and head[4:10] in (b"1AY&SY", b"\x17rE8P\x90"):
-        return bz2.BZ2File(stream)
-    if head.startswith(b"\xfd7zXZ\x00"):
-        return lzma.LZMAFile(stream)
-    return None
 
 
 def _peek(stream: IO[bytes]) -> tuple[bytes, IO[bytes]]:
@@ -168,7 +154,7 @@ def _reporting_read_errors(name: str) -> Iterator[None]:
             "Only a shell expands ~; give the whole path" if name[:1] == "~" else "Check the path"
         )
         raise InputError("there is no such file", remedy, name) from None
-    except _READ_ERRORS as error:
+    except READ_ERRORS as error:
         if Path(name).is_dir():
             raise InputError("this is a folder", "Name a file", name) from None
         if isinstance(error, OSError) and error.errno:

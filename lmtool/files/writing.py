@@ -1,21 +1,19 @@
 """Safe output: no input is overwritten, and a failed or interrupted run leaves the old file whole
 and no partial one."""
 
-import bz2
 import errno
-import lzma
 import os
 import shutil
 import stat
 import sys
 from collections.abc import Iterable, Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import IO, Any
+from typing import IO
 
 from lmtool.errors import OptionError, OutputError
 from lmtool.files import STANDARD_OUTPUT, FilePath
-from lmtool.files.deflate import gzip
+from lmtool.files.compression import compressor
 from lmtool.files.protection import overwriting, refuse_input, release, reserve
 
 _IS_WINDOWS = os.name == "nt"
@@ -81,7 +79,7 @@ def open_output(path: FilePath) -> Iterator[IO[bytes]]:
     with (
         reporting_write_errors("standard output" if os.fspath(path) == "-" else path),
         _open_destination(path) as file,
-        _compressor(Path(path).suffix.lower(), file) as stream,
+        compressor(Path(path).suffix.lower(), file) as stream,
     ):
         yield stream
 
@@ -143,16 +141,3 @@ def _is_stream(path: Path) -> bool:
     """Devices, named pipes and open descriptors must be written to, never replaced."""
     is_descriptor = path.as_posix().startswith(("/dev/std", "/dev/fd/"))
     return is_descriptor or (path.exists() and not path.is_file())
-
-
-def _compressor(suffix: str, file: IO[bytes]) -> AbstractContextManager[Any]:
-    if suffix == ".gz":
-        # With no name and no time in the header, equal content gives equal bytes.
-        compressed: AbstractContextManager[Any] = gzip.GzipFile("", "wb", fileobj=file, mtime=0)
-        return compressed
-    if suffix == ".bz2":
-        return bz2.BZ2File(file, "wb")
-    if suffix == ".xz":
-        # Higher presets take many times as long as building the model.
-        return lzma.LZMAFile(file, "wb", preset=1)
-    return nullcontext(file)

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from lmtool.files.deflate import crc32
+from lmtool.files.compression import crc32
 from lmtool.kernels import Array
 from lmtool.parallel import map_blocks, slices
 

@@ -7,11 +7,22 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from lmtool.kernels import inlined
+
 LOG10_ZERO = -99.0
 """What ARPA files write for the logarithm of zero."""
 
 MAX_LOG10_ZERO = -90.0
 """A score up to this is a zero: stand-ins vary by toolkit, and backoffs are added to them."""
+
+ZERO_PROB_LOG10 = -7.0
+"""What a search or rescoring charges for a zero: about as much as for an OOV in an open vocabulary.
+At the -99 of ARPA files, one OOV would outweigh all else that is known of a hypothesis."""
+
+
+@inlined
+def floor_zero(log10_prob: float) -> float:
+    return ZERO_PROB_LOG10 if log10_prob <= MAX_LOG10_ZERO else log10_prob
 
 
 class WordScore(NamedTuple):

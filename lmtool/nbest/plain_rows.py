@@ -15,17 +15,16 @@ from lmtool.kernels.intrinsics import load_eight, low_zero_bytes
 from lmtool.nbest.builder import RowBatch
 from lmtool.nbest.flat_texts import PADDING, FlatTexts
 from lmtool.parallel import map_blocks
+from lmtool.text.fields import parse_decimal
 from lmtool.transcripts.input_checks import MAX_UTTERANCE_CHARACTERS
 
 _BLOCK_BYTES = 1 << 21
-_TAB, _NEWLINE, _SPACE, _QUOTE, _PLUS, _MINUS, _POINT, _ZERO, _LETTER_E = b'\t\n "+-.0e'
-_LOWER_CASE_BIT = 0x20
+_TAB, _NEWLINE, _SPACE, _QUOTE = b'\t\n "'
 _EVERY_BYTE = 0x0101010101010101
 _ABOVE_NEWLINE = np.uint64(_EVERY_BYTE * (_NEWLINE + 1))
 _HIGH_BITS = np.uint64(_EVERY_BYTE * 0x80)
 _MAX_EXACT_DIGITS = 15
 _MAX_NUMBER_BYTES = len(PADDING)
-_POWERS_OF_TEN = 10.0 ** np.arange(_MAX_EXACT_DIGITS + 1)
 _UNICODE_SPACES = "\x85\xa0\u1680\u2028\u2029\u202f\u205f\u3000" + "".join(
     map(chr, range(0x2000, 0x200B))
 )
@@ -168,8 +167,9 @@ def _has_odd_space_at_edge(text: Bytes, first: int, end: int) -> bool:
     if max(text[first], text[end - 1]) >= 0x80:
         for at in (first, max(end - 3, first), max(end - 2, first)):
             three_bytes = np.int64(load_eight(text, at) & np.uint64(0xFFFFFF))
+            two_bytes = three_bytes & 0xFFFF if at == first or at == end - 2 else 0
             for code in _SPACE_CODES:
-                if code == three_bytes or code == three_bytes & 0xFFFF:
+                if code == three_bytes or code == two_bytes:  # noqa: SIM109 (no tuples in kernels)
                     return True
     return False
 
@@ -189,35 +189,13 @@ def _mark_new_ids(text: Bytes, starts: Longs, ends: Longs, is_new: Flags) -> Non
 
 @kernel
 def _parse_numbers(text: Bytes, starts: Longs, ends: Longs, numbers: Doubles) -> int:
-    """Up to 15 digits and their power of ten are exact in float64, so their quotient is rounded
-    correctly (Clinger 1990). A longer number, or one with an exponent, is left as NaN."""
+    """Up to 15 digits, and powers of ten up to 22, are exact in float64, so their product or
+    quotient is rounded correctly (Clinger 1990). Any other number is left as NaN."""
     for row in range(len(starts)):
-        at, end = starts[row], ends[row]
-        sign = -1.0 if text[at] == _MINUS else 1.0
-        at += text[at] == _MINUS or text[at] == _PLUS
-        mantissa, digits, point = 0.0, 0, -1
-        while at < end:
-            if _ZERO <= text[at] <= _ZERO + 9:
-                mantissa, digits = 10 * mantissa + (text[at] - _ZERO), digits + 1
-            elif text[at] == _POINT and point < 0:
-                point = digits
-            else:
-                break
-            at += 1
-        is_number = digits > 0 and (at == end or _is_exponent(text, at, end))
-        if not is_number or end - starts[row] > _MAX_NUMBER_BYTES:
+        value, end = parse_decimal(text, starts[row])
+        length = end - starts[row]
+        if np.isnan(value) or end != ends[row] or length > _MAX_NUMBER_BYTES:
             return _NOT_PLAIN
-        if at == end and digits <= _MAX_EXACT_DIGITS:
-            numbers[row] = sign * mantissa / _POWERS_OF_TEN[digits - point if point >= 0 else 0]
-        else:
-            numbers[row] = np.nan
+        is_short = length - (value < 0) <= _MAX_EXACT_DIGITS + 1
+        numbers[row] = value if is_short and (1e-7 <= abs(value) < 1e22 or value == 0) else np.nan
     return 0
-
-
-@inlined
-def _is_exponent(text: Bytes, at: int, end: int) -> bool:
-    first_digit = at + 1 + (text[at + 1] == _MINUS or text[at + 1] == _PLUS)
-    digits = 0
-    for position in range(first_digit, end):
-        digits += _ZERO <= text[position] <= _ZERO + 9
-    return bool(text[at] | _LOWER_CASE_BIT == _LETTER_E and 0 < digits == end - first_digit)

@@ -10,8 +10,8 @@ import numpy as np
 
 from lmtool.errors import InputError
 from lmtool.files import FilePath
-from lmtool.files.deflate import crc32
-from lmtool.files.reading import Input
+from lmtool.files.compression import crc32
+from lmtool.files.reading import Input, open_binary
 from lmtool.files.signatures import BINARY_MAGIC
 from lmtool.files.writing import check_outputs, open_output
 from lmtool.groups import MAX_ITEMS
@@ -74,7 +74,7 @@ def whole_content(source: Input) -> Bytes:
         for chunk in source.chunks():
             buffer += chunk
     else:
-        with open(source.name, "rb") as file:  # noqa: PTH123
+        with open_binary(source.name) as file:
             buffer = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
     return np.frombuffer(buffer, np.uint8)
 

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Literal, cast
 
 from lmtool.errors import OptionError
 from lmtool.files import FilePath
+from lmtool.files.compression import COMPRESSED_SUFFIXES
 from lmtool.files.reading import Input, open_input
 from lmtool.files.signatures import model_kind
 from lmtool.model.backoff import BackoffModel
@@ -34,6 +35,7 @@ def load_model(
     encoding: str | None = None,
     unit: Unit | None = None,
     words: WordList | None = None,
+    mapped: bool = True,
 ) -> BackoffModel:
     """Load ARPA of any dialect, a .lmb or a KenLM trie binary. The content tells which it is.
 
@@ -43,8 +45,9 @@ def load_model(
         unit: "char" says that another toolkit's model is of characters.
         words: For a KenLM binary that was built without its words: the words, or a file with one
             at the start of each line. Other models ignore it.
+        mapped: False reads a private copy, which is safe from anything that writes into the file.
     """
-    return cast(BackoffModel, _load(path, encoding, unit, words, must_list=True))
+    return cast(BackoffModel, _load(path, encoding, unit, words, mapped, must_list=True))
 
 
 def load_scorer(
@@ -53,12 +56,13 @@ def load_scorer(
     encoding: str | None = None,
     unit: Unit | None = None,
     words: WordList | None = None,
+    mapped: bool = True,
 ) -> TokenModel:
     """Like `load_model`, for a model that is only to score, and never to list its n-grams.
 
     Nothing is unpacked, and a KenLM probing binary will do too.
     """
-    return _load(path, encoding, unit, words, must_list=False)
+    return _load(path, encoding, unit, words, mapped, must_list=False)
 
 
 def save_model(
@@ -102,8 +106,8 @@ def save_model(
 
 
 def format_from_name(path: FilePath) -> ModelFormat:
-    name = Path(path).name.lower()
-    return "binary" if name.endswith((".lmb", ".lmb.gz", ".lmb.bz2", ".lmb.xz")) else "arpa"
+    endings = tuple(f".lmb{suffix}" for suffix in ("", *COMPRESSED_SUFFIXES))
+    return "binary" if Path(path).name.lower().endswith(endings) else "arpa"
 
 
 def read_model(source: Input, encoding: str | None) -> tuple[BackoffModel, Counter[Deviation]]:
@@ -112,9 +116,16 @@ def read_model(source: Input, encoding: str | None) -> tuple[BackoffModel, Count
 
 
 def _load(
-    path: FilePath, encoding: str | None, unit: Unit | None, words: WordList | None, must_list: bool
+    path: FilePath,
+    encoding: str | None,
+    unit: Unit | None,
+    words: WordList | None,
+    mapped: bool,
+    must_list: bool,
 ) -> TokenModel:
     with open_input(path) as source:
+        if not mapped:
+            source.size_bytes = None  # It is then read as a pipe is.
         model, deviations = _read(source, encoding, words, must_list)
     for deviation, occurrences in deviations.items():
         if deviation.fix:

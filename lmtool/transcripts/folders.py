@@ -4,6 +4,7 @@ from collections import Counter
 from pathlib import Path
 
 from lmtool.errors import InputError
+from lmtool.files.compression import COMPRESSED_SUFFIXES
 from lmtool.files.listing import by_id, file_ids, files_under
 from lmtool.files.protection import protect
 from lmtool.progress import note
@@ -13,7 +14,6 @@ from lmtool.transcripts.id_detection import first_words
 from lmtool.transcripts.request import Request
 from lmtool.transcripts.utterances import Transcripts
 
-_COMPRESSED = (".gz", ".bz2", ".xz")
 # Whisper writes five files for each recording, all with the same words.
 _SUFFIXES = (".stm", ".ctm", ".txt", ".lab", ".srt", ".vtt", ".json", ".trn", ".tsv", ".csv")
 
@@ -63,4 +63,4 @@ def _stem(name: str) -> str:
 
 
 def _plain(path: Path) -> Path:
-    return path.with_suffix("") if path.suffix in _COMPRESSED else path
+    return path.with_suffix("") if path.suffix in COMPRESSED_SUFFIXES else path

@@ -98,3 +98,12 @@ def test_a_bad_byte_far_from_the_valid_ones_is_still_seen_as_one(write):
     path = write("text", "año\n".encode() + b"a\n" * 20 + b"\xff\n")
     with open_input(path) as source, pytest.raises(InputError, match=r"line 22: .*rest is UTF-8"):
         list(source.blocks(block_bytes=8))
+
+
+@pytest.mark.parametrize("compress", [gzip.compress, bz2.compress, lzma.compress])
+def test_nothing_after_a_compressed_member_is_dropped(compress, write):
+    first, second = compress(b"a\n" * 100_000), compress(b"b\n")
+    assert list(read_lines(write("x", first + bytes(4) + second + bytes(8))))[-2:] == ["a", "b"]
+    for left_over in (b"plain text\n", b"?" + second[1:]):
+        with pytest.raises(InputError, match="damaged"):
+            list(read_lines(write("x", first + left_over)))

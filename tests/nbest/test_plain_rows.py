@@ -17,6 +17,7 @@ ODD_WORDS = ['"', '"a"', "\u00a0", "\u3000", "\t", " ", "\x0b", "\x01", "\x1c", 
 ODD_NUMBERS = ["nan", "-inf", "1,5", "", "1e999", "1e16", "--1", "1e", ".", "1.2.3", "0" * 40]
 numbers = st.one_of(
     st.floats(-1e9, 1e9).map(repr),
+    st.builds("{}e{}".format, st.integers(-(10**11), 10**11), st.integers(-30, 3)),
     st.decimals(-1000, 1000, places=4).map(str),
     st.sampled_from(["+1", "-0", "5.", "-.5", "1E-3", "123456789012345", "0.1234567890123456"]),
 )

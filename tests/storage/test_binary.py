@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import lmtool
+from lmtool import kenlm
 from lmtool.model.arrays import ModelArrays
 from tests.corpora import WORKED_EXAMPLE
 
@@ -80,3 +81,22 @@ def test_wild_indices_are_refused_even_with_right_checksums(field, value, tmp_pa
 def test_a_later_version_asks_for_an_upgrade(content, write):
     with pytest.raises(lmtool.InputError, match=r"version 3.*Upgrade"):
         lmtool.load_model(write("later.lmb", content[:8] + b"\3" + content[9:]))
+
+
+@pytest.mark.parametrize("name", ["version-1.lmb", "version-2.lmb", "../scorers/english.scorer"])
+def test_a_private_copy_outlives_its_file(name, write):
+    path = write("model", (STORED / name).read_bytes())
+    config = kenlm.Config()
+    config.load_method = kenlm.LoadMethod.READ
+    models = [load(path, mapped=False) for load in (lmtool.load_model, lmtool.load_scorer)]
+    models.append(kenlm.Model(path, config))
+    before = [model.score("a b red poems") for model in models]
+    with path.open("r+b") as file:
+        file.write(bytes(path.stat().st_size))
+    assert [model.score("a b red poems") for model in models] == before
+
+
+@pytest.mark.parametrize("name", ["version-1.lmb", "version-2.lmb"])
+def test_files_joined_end_to_end_are_refused(name, write):
+    with pytest.raises(lmtool.InputError, match="should have"):
+        lmtool.load_scorer(write("model", (STORED / name).read_bytes() * 2))

@@ -336,6 +336,11 @@ def test_truncation_is_refused(content, write):
             lmtool.load_scorer(write("cut.bin", content[:length]))
 
 
+def test_bytes_left_over_are_refused(content, write):
+    with pytest.raises(lmtool.InputError, match=f"{len(content):,} bytes follow"):
+        lmtool.load_scorer(write("joined.bin", content * 2))
+
+
 def test_damage_is_refused_or_harmless(content, write):
     """With no checksums, a changed value goes unnoticed. Bounds checks show any wild read."""
     chooser, refused, is_trie = random.Random(0), 0, content[96] >= 2

@@ -11,13 +11,13 @@ from lmtool.files import FilePath
 from lmtool.files.reading import read_bytes, read_lines, source_name
 from lmtool.kernels import Ints
 from lmtool.lattices.formats import binary_archive, text_archive
-from lmtool.lattices.formats.fields import NOT_A_NUMBER
 from lmtool.lattices.formats.kaldi_fst import Fst, to_lattice
 from lmtool.lattices.formats.watched_input import WatchedInput
 from lmtool.lattices.lattice import Lattice, Place
 from lmtool.lattices.options import LatticeOptions
 from lmtool.lattices.words import NO_WORD, Labels, WordList
 from lmtool.progress import note
+from lmtool.text.fields import NOT_A_NUMBER
 
 _FST_MAGIC = b"\xd6\xfd\xb2\x7e"
 _NOT_WORDS = frozenset(("<eps>", "<s>", "</s>", "#0"))

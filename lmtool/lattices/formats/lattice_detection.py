@@ -3,11 +3,11 @@
 import os
 import re
 from collections.abc import Sequence
-from importlib import import_module
 from itertools import islice
 from pathlib import Path
 
 from lmtool.files import FilePath
+from lmtool.files.compression import READ_ERRORS, decompressor
 from lmtool.files.listing import files_under
 
 SLF, KALDI, SPHINX = LATTICE_FORMATS = ("slf", "kaldi-lattice", "sphinx-lattice")
@@ -16,7 +16,6 @@ SPHINX_START = b"# getcwd: "
 
 _HEAD_BYTES = 1 << 14
 _FILES_TO_TRY = 30
-_DECOMPRESSORS = {b"\x1f\x8b": "gzip", b"BZh": "bz2", b"\xfd7zXZ": "lzma"}
 _KALDI_BINARY = re.compile(rb"\S+ (?:\0B)?\xd6\xfd\xb2\x7e")
 # Any empty lattices, then a key alone on its line, and an arc or a final state with its weight.
 _KALDI_TEXT = re.compile(
@@ -75,10 +74,8 @@ def _head(path: Path) -> bytes:
     try:
         with path.open("rb") as file:
             head = file.read(_HEAD_BYTES)
-        for magic, module in _DECOMPRESSORS.items():
-            if head.startswith(magic):
-                with import_module(module).open(path) as file:
-                    return bytes(file.read(_HEAD_BYTES))
-    except Exception:  # Each decompressor has errors of its own.
+            file.seek(0)
+            content = decompressor(head, file)
+            return bytes(content.read(_HEAD_BYTES)) if content else head
+    except READ_ERRORS:
         return b""
-    return head

@@ -7,7 +7,8 @@ import numpy as np
 from lmtool.errors import excerpt
 from lmtool.kernels import Bytes, Doubles, Ints, inlined, int64, kernel
 from lmtool.kernels.intrinsics import load_eight
-from lmtool.lattices.formats.fields import (
+from lmtool.lattices.lattice import Place
+from lmtool.text.fields import (
     NEWLINE,
     NOT_A_NUMBER,
     byte_at,
@@ -16,7 +17,6 @@ from lmtool.lattices.formats.fields import (
     parse_decimal,
     skip_blanks,
 )
-from lmtool.lattices.lattice import Place
 from lmtool.text.word_table import SPACE, word_end
 
 _HASH, _EQUALS, _BACKSLASH, _QUOTE, _APOSTROPHE = b"#=\\\"'"

@@ -8,7 +8,10 @@ import numpy as np
 
 from lmtool.errors import InputError, excerpt
 from lmtool.kernels import Array, Bytes, Ints, inlined, int64, kernel
-from lmtool.lattices.formats.fields import (
+from lmtool.lattices.formats.kaldi_fst import FINAL, Fst
+from lmtool.lattices.formats.watched_input import WatchedInput
+from lmtool.lattices.lattice import Place, check_size
+from lmtool.text.fields import (
     NEWLINE,
     NOT_A_NUMBER,
     byte_at,
@@ -17,9 +20,6 @@ from lmtool.lattices.formats.fields import (
     parse_decimal,
     skip_blanks,
 )
-from lmtool.lattices.formats.kaldi_fst import FINAL, Fst
-from lmtool.lattices.formats.watched_input import WatchedInput
-from lmtool.lattices.lattice import Place, check_size
 from lmtool.text.word_table import SPACE, padded, word_end
 
 _EMPTY_LINE = re.compile(rb"\n[\x01-\x09\x0b- ]*\n")

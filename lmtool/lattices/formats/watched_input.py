@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from io import BytesIO
 from pathlib import Path
 
-from lmtool.files.deflate import DeflateError, gzip
+from lmtool.files.compression import GZIP_MAGIC, READ_ERRORS, gzip
 from lmtool.files.reading import BLOCK_BYTES, Input, open_binary, open_input
 
 _SMALL_GZIP_BYTES = 1 << 17
@@ -42,7 +42,7 @@ def _small_gzip(path: Path) -> bytes | None:
     try:
         with open_binary(path, buffering=0) as file:
             packed = file.read(_SMALL_GZIP_BYTES)
-            is_whole = packed.startswith(b"\x1f\x8b") and not file.read(1)
+            is_whole = packed.startswith(GZIP_MAGIC) and not file.read(1)
         return bytes(gzip.decompress(packed)) if is_whole else None
-    except (OSError, EOFError, DeflateError):
+    except READ_ERRORS:
         return None

@@ -11,10 +11,9 @@ from lmtool.lattices.lattice import NO_ARC, Graph
 from lmtool.lattices.search.viterbi import ScoredGraph
 from lmtool.lattices.search.word_tokens import WordTokens
 from lmtool.lattices.words import END
-from lmtool.model.protocol import MAX_LOG10_ZERO
+from lmtool.model.protocol import floor_zero
 from lmtool.model.stepping import Storage, copy_state, same_state, state_hash, step
 from lmtool.model.token_model import TokenModel
-from lmtool.rescoring.features.model_feature import ZERO_PROB_LOG10
 from lmtool.text.vocabulary import SENTENCE_END
 
 MAX_EXPANDED_ARCS = 1 << 23
@@ -204,7 +203,7 @@ def _step_word(
         after = states.rows[free_row] if place == stop - 1 else states.scratch[place & 1]
         token = int64(tokens.ids[place]) if place >= first else lead
         log10_prob, _ = step(storage, before, token, after)
-        total += ZERO_PROB_LOG10 if log10_prob <= MAX_LOG10_ZERO else log10_prob
+        total += floor_zero(log10_prob)
         before = after
     if word == END:
         copy_state(states.rows[_UNSPOKEN], states.rows[free_row])  # So that all paths meet.

@@ -6,6 +6,7 @@ accepts each word. Its labels count from 1 into an alphabet that the scorer does
 
 from collections.abc import Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -31,17 +32,23 @@ _MAX_LABELS_PER_MODEL_WORD = 200
 _MAX_LABELS_OF_SMALL_MODEL = 1 << 24
 
 
+class Dictionary(NamedTuple):
+    states: Array
+    arcs: Array
+    start: int
+    is_of_bytes: bool
+
+
 def is_scorer(cursor: Cursor) -> bool:
     return cursor.rest()[: len(_MAGIC)].tobytes() == _MAGIC
 
 
 def dictionary_readings(cursor: Cursor, model_words: int) -> Iterator[list[bytes]]:
     """The dictionary's words in each alphabet that it may be in. The hashes will tell which."""
-    _, version, is_of_bytes, _lm_weight, _word_bonus = cursor.numbers("<4si?dd")
-    cursor.require_version("DeepSpeech scorer", version, _VERSION)
+    dictionary = read_dictionary(cursor)
     max_labels = _MAX_LABELS_OF_SMALL_MODEL + _MAX_LABELS_PER_MODEL_WORD * model_words
-    paths = list(_accepted_paths(cursor, max_labels))
-    for alphabet in [_BYTES] if is_of_bytes else _alphabets(cursor.name):
+    paths = list(_accepted_paths(dictionary, cursor, max_labels))
+    for alphabet in [_BYTES] if dictionary.is_of_bytes else _alphabets(cursor.name):
         if all(labels.max() <= len(alphabet) for labels in paths):
             letters = np.array([b"", *alphabet], object)
             spelled = (word for labels in paths for word in letters[labels].tolist())
@@ -56,9 +63,9 @@ def _alphabets(scorer_name: str) -> Iterator[list[bytes]]:
         yield [b"#" if line == "\\#" else line.encode() for line in lines]
 
 
-def _accepted_paths(cursor: Cursor, max_labels: int) -> Iterator[Ints]:
+def _accepted_paths(dictionary: Dictionary, cursor: Cursor, max_labels: int) -> Iterator[Ints]:
     """For each length of word, a row of labels per word. The walk is breadth first."""
-    states, arcs, start = _read_fst(cursor)
+    states, arcs, start, _ = dictionary
     state, labels = np.array([start]), np.empty((1, 0), np.uint32)
     while len(state):
         fanout = states["arcs"][state].astype(np.int64)
@@ -75,7 +82,9 @@ def _accepted_paths(cursor: Cursor, max_labels: int) -> Iterator[Ints]:
             yield labels[is_final]
 
 
-def _read_fst(cursor: Cursor) -> tuple[Array, Array, int]:
+def read_dictionary(cursor: Cursor) -> Dictionary:
+    _, version, is_of_bytes, _lm_weight, _word_bonus = cursor.numbers("<4si?dd")
+    cursor.require_version("DeepSpeech scorer", version, _VERSION)
     front, _flags, _properties, start, *sizes = cursor.numbers(f"<{len(_FST_FRONT)}siQqqq")
     if front != _FST_FRONT:
         raise cursor.damaged("its DeepSpeech dictionary has the wrong header")
@@ -89,4 +98,5 @@ def _read_fst(cursor: Cursor) -> tuple[Array, Array, int]:
         and (arcs["next_state"] < len(states)).all()
     ):
         raise cursor.damaged("its DeepSpeech dictionary points outside itself")
-    return states, arcs, start
+    cursor.require_end("its DeepSpeech dictionary")
+    return Dictionary(states, arcs, start, is_of_bytes)

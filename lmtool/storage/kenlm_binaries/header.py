@@ -46,6 +46,11 @@ class Cursor:
     def rest(self) -> Bytes:
         return self.content[self.position :]
 
+    def require_end(self, last_part: str) -> None:
+        """Zeros may follow, as padding."""
+        if self.rest().any():
+            raise self.damaged(f"{len(self.rest()):,} bytes follow {last_part}")
+
     def require_version(self, part: str, found: int, known: int) -> None:
         if found != known:
             finding = f"this KenLM binary has {part} version {found}, and lmtool reads {known}"

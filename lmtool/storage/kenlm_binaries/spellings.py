@@ -11,7 +11,7 @@ from lmtool.files import FilePath
 from lmtool.groups import ABSENT
 from lmtool.kernels import Array, Flags, Ints
 from lmtool.progress import note
-from lmtool.storage.kenlm_binaries.deepspeech import dictionary_readings, is_scorer
+from lmtool.storage.kenlm_binaries.deepspeech import dictionary_readings, is_scorer, read_dictionary
 from lmtool.storage.kenlm_binaries.hash_tables import ProbingLayout
 from lmtool.storage.kenlm_binaries.header import Cursor
 from lmtool.storage.kenlm_binaries.trie_layout import TrieLayout
@@ -103,8 +103,9 @@ def _stored_words(cursor: Cursor, hashes: Array) -> list[bytes]:
     if not (all(words) and np.array_equal(hash_words(words), hashes)):
         raise cursor.damaged("its words do not match their hashes")
     cursor.position = len(cursor.content) - len(rest)
-    if rest and not is_scorer(cursor):
-        note(f"{cursor.name}: {len(rest):,} bytes follow its last word; they were ignored.")
+    if is_scorer(cursor):
+        read_dictionary(cursor)
+    cursor.require_end("its last word")
     return words
 
 

@@ -1,4 +1,4 @@
-"""Pieces of the kernels that parse lattices in text. Every line ends in LF, then comes PADDING."""
+"""Pieces of the kernels that parse fields of text. Every line ends in LF, then comes PADDING."""
 
 import numpy as np
 
