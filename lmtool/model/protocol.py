@@ -7,7 +7,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from lmtool.kernels import inlined
+from lmtool.kernels import Array, inlined
 
 LOG10_ZERO = -99.0
 """What ARPA files write for the logarithm of zero."""
@@ -23,6 +23,11 @@ At the -99 of ARPA files, one OOV would outweigh all else that is known of a hyp
 @inlined
 def floor_zero(log10_prob: float) -> float:
     return ZERO_PROB_LOG10 if log10_prob <= MAX_LOG10_ZERO else log10_prob
+
+
+def floor_zeros(log10_probs: Array) -> Array:
+    """`floor_zero` outside kernels."""
+    return np.where(log10_probs <= MAX_LOG10_ZERO, ZERO_PROB_LOG10, log10_probs)
 
 
 class WordScore(NamedTuple):

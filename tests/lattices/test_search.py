@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 import lmtool
 from lmtool import LatticeOptions, read_lattices
 from lmtool.lattices.search import best_paths, expansion
-from lmtool.rescoring.features.model_feature import ZERO_PROB_LOG10
+from lmtool.model.protocol import ZERO_PROB_LOG10
 from tests.lattices.small_lattices import WORDS, Arc, Small, rows_of, small_lattices
 
 CORPUS = ["a b c", "a b a b", "c c a", "b a c b", "a", "b b c a", "c a b c"]

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lmtool.kernels import Doubles, Floats, Ints, kernel
-from lmtool.model.protocol import LOG10_ZERO, MAX_LOG10_ZERO, LanguageModel, WordScore
+from lmtool.model.protocol import LOG10_ZERO, ZERO_PROB_LOG10, LanguageModel, WordScore, floor_zero
 from lmtool.model.token_model import TokenModel
 from lmtool.nbest.lists import Scores
 from lmtool.nbest.word_ids import WordIdBlock
@@ -18,10 +18,6 @@ from lmtool.rescoring.scale import default_lm_weight
 from lmtool.text.vocabulary import SENTENCE_END, SENTENCE_START, UNKNOWN
 
 OOVS = "_oovs"
-
-ZERO_PROB_LOG10 = -7.0
-"""What a token of probability zero costs: about as much as an OOV in an open-vocabulary model.
-At the -99 of ARPA files, one OOV would outweigh all else that is known of a hypothesis."""
 
 
 @dataclass(frozen=True)
@@ -35,9 +31,8 @@ class ModelFeature(Feature):
 
     def score(self, hypotheses: Hypotheses) -> dict[str, Scores]:
         if isinstance(model := self.model, TokenModel):
-            zero_log10 = ZERO_PROB_LOG10 if self.is_zero_finite else math.nan
             log10_prob, oovs = sum_token_scores(
-                model, hypotheses, lambda tokens: model.score_tokens(tokens)[0], zero_log10
+                model, hypotheses, lambda tokens: model.score_tokens(tokens)[0], self.is_zero_finite
             )
         else:
             scores = self.model.score_sentences(hypotheses.texts[:])
@@ -73,7 +68,7 @@ class ModelFeature(Feature):
 
 
 def sum_token_scores(
-    model: TokenModel, hypotheses: Hypotheses, score: Callable[[Ints], Floats], zero_log10: float
+    model: TokenModel, hypotheses: Hypotheses, score: Callable[[Ints], Floats], is_zero_finite: bool
 ) -> tuple[Scores, Scores]:
     """For each row, the sum of what `score` gives the model's tokens, and the number of OOVs."""
     log10_prob, oovs = np.empty((2, len(hypotheses)))
@@ -88,7 +83,7 @@ def sum_token_scores(
             tokens = np.empty(row_start[-1], np.int32)
             _as_sentences(block.ids, block.row_start, word_ids, tokens)
         results = log10_prob[block.rows], oovs[block.rows]
-        _sum_rows(tokens, row_start, score(tokens), first_known, zero_log10, *results)
+        _sum_rows(tokens, row_start, score(tokens), first_known, is_zero_finite, *results)
 
     run_blocks(score_block, hypotheses.tokens.blocks)
     return log10_prob, oovs
@@ -116,15 +111,14 @@ def _sum_rows(
     row_start: Ints,
     scores: Floats,
     first_known: int,
-    zero_log10: float,
+    is_zero_finite: bool,
     log10_prob: Doubles,
     oovs: Doubles,
 ) -> None:
-    """A zero counts as `zero_log10`, unless that is NaN."""
     for row in range(len(row_start) - 1):
         total, unknown = 0.0, 0
         for at in range(row_start[row], row_start[row + 1]):
             score = np.float64(scores[np.uint32(at)])
-            total += zero_log10 if score <= MAX_LOG10_ZERO and zero_log10 < 0 else score
+            total += floor_zero(score) if is_zero_finite else score
             unknown += tokens[np.uint32(at)] < first_known
         log10_prob[row], oovs[row] = total, unknown

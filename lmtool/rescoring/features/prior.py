@@ -7,14 +7,12 @@ negative weight takes it out, as in density-ratio fusion (McDermott et al. 2019)
 import math
 from collections.abc import Mapping
 
-import numpy as np
-
 from lmtool.kernels import Doubles, Floats, Ints
-from lmtool.model.protocol import MAX_LOG10_ZERO, LanguageModel
+from lmtool.model.protocol import LanguageModel, floor_zeros
 from lmtool.model.token_model import TokenModel
 from lmtool.rescoring.features.feature import Feature
 from lmtool.rescoring.features.hypotheses import Hypotheses
-from lmtool.rescoring.features.model_feature import ZERO_PROB_LOG10, sum_token_scores
+from lmtool.rescoring.features.model_feature import sum_token_scores
 from lmtool.text.vocabulary import SENTENCE_END, SENTENCE_START
 
 PRIOR = "prior"
@@ -30,7 +28,7 @@ class Prior(Feature):
         def score(tokens: Ints) -> Floats:
             return log10_prob.take(tokens, mode="clip")  # Negative ids are the unknown word's.
 
-        return sum_token_scores(self._model, hypotheses, score, math.nan)[0] * math.log(10)
+        return sum_token_scores(self._model, hypotheses, score, False)[0] * math.log(10)
 
 
 def prior_of(models: Mapping[str, LanguageModel]) -> dict[str, Feature]:
@@ -41,7 +39,6 @@ def prior_of(models: Mapping[str, LanguageModel]) -> dict[str, Feature]:
 
 def unigram_log10_probs(model: TokenModel) -> Floats:
     """By id. The sentence boundaries count for nothing, and a zero as it does in the model."""
-    own = model.unigram_log10_probs()
-    log10_prob = np.where(own <= MAX_LOG10_ZERO, np.float32(ZERO_PROB_LOG10), own)
+    log10_prob = floor_zeros(model.unigram_log10_probs())
     log10_prob[[SENTENCE_START, SENTENCE_END]] = 0
     return log10_prob
