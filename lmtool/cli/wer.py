@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import shutil
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import click
@@ -132,7 +133,7 @@ def command(
     paths = [hyp or ref, *([hyp2] if hyp2 else []), *more]
     systems = errors_by_system(
         file(ref, ref_format, ref_column),
-        [file(path, hyp_format, column) for path, column in _systems(paths, hyp_column)],
+        [file(path, hyp_format, column) for path, column in files_and_columns(paths, hyp_column)],
         rules=rules,
         sclite=_sclite(sclite, not no_optional_words, case_sensitive),
         missing=missing,
@@ -169,7 +170,9 @@ def command(
                 print_table(part.header, part.rows)
 
 
-def _systems(paths: list[str], columns: tuple[str, ...]) -> list[tuple[str, str | None]]:
+def files_and_columns(
+    paths: Sequence[str], columns: tuple[str, ...]
+) -> list[tuple[str, str | None]]:
     """The file and column of each system. A single file or column serves for all."""
     if len(paths) > 1 and len(columns) > 1:
         if len(paths) != len(columns):

@@ -78,7 +78,7 @@ def errors_by_system(
     if any(match.is_joined for match in matches):
         matches = [m if m.is_joined else match_sides(truth, m.hypotheses, True) for m in matches]
     results = {}
-    for name, output, match in zip(_names(outputs), outputs, matches, strict=True):
+    for name, output, match in zip(system_names(outputs), outputs, matches, strict=True):
         pairs = pair(match.references, match.hypotheses, missing)
         texts = list(match.hypotheses.texts.values())
         errors = align_pairs(pairs, texts, rules, sclite, kaldi_ties)
@@ -113,7 +113,7 @@ def align_pairs(
     return WordErrors(by_id, rules, sclite, kaldi_ties=kaldi_ties and not sclite)
 
 
-def _names(outputs: list[Transcripts]) -> list[str]:
+def system_names(outputs: list[Transcripts]) -> list[str]:
     """Each system's file, or its column, or both, or else its file and its place."""
     sources = [output.source for output in outputs]
     columns = [output.column or "" for output in outputs]
