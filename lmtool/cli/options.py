@@ -134,7 +134,7 @@ normaliser_options = bundled(
         "--normalize",
         "preset",
         type=click.Choice(["english", "basic"]),
-        help="Normalise as Whisper and the leaderboards do.",
+        help="Normalise as Whisper's paper does.",
     ),
     click.option(
         "--case", type=click.Choice(["lower", "upper", "fold"]), help="Convert to a case."

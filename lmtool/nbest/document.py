@@ -8,7 +8,7 @@ from pathlib import Path
 
 from lmtool.errors import InputError, excerpt
 from lmtool.files import FilePath
-from lmtool.files.json_records import JsonRecord, looks_like_json, read_json_records
+from lmtool.files.json_records import JsonRecord, looks_like_json
 from lmtool.files.listing import as_id
 from lmtool.files.reading import open_input
 from lmtool.files.signatures import model_kind
@@ -16,10 +16,10 @@ from lmtool.files.tables import parse_numbers
 from lmtool.nbest.builder import ListBuilder
 from lmtool.nbest.flat_texts import PADDING
 from lmtool.nbest.table_columns import NamedColumns
-from lmtool.progress import note
 from lmtool.transcripts.input_checks import (
     MAX_UTTERANCE_CHARACTERS,
     check_length,
+    json_records,
 )
 
 BYTELOG_NATS = 1024 / 10000.5
@@ -29,8 +29,6 @@ _MAX_LINE_CHARACTERS = 20 * MAX_UTTERANCE_CHARACTERS  # SRILM times and scores e
 _BLOCK_BYTES = 1 << 18  # Small enough to stay in the cache while it is checked and copied.
 _HEAD_BYTES = 1 << 17
 _NOT_BLANK = re.compile(rb"\S")
-# Vosk writes numbers in the style of the machine's locale.
-_DECIMAL_COMMA = re.compile(r'(\w"\s*:\s*-?[0-9]+),(?=[0-9])')
 _KNOWN_SUFFIXES = re.compile(r"(?:\.(?:gz|bz2|xz|Z|score|nbest|hyp|txt|jsonl?))+$")
 
 
@@ -78,15 +76,7 @@ class Document:
 
     @cached_property
     def records(self) -> list[JsonRecord]:
-        try:
-            return read_json_records(self.lines, self.source)
-        except InputError:
-            pointed = [_DECIMAL_COMMA.sub(r"\1.", line) for line in self.lines]
-            if pointed == self.lines:
-                raise
-        records = read_json_records(pointed, self.source)
-        note(f"{self.source}: decimal commas, which JSON does not allow, were read as points.")
-        return records
+        return json_records(self.lines, self.source)
 
     def filled_lines(self) -> Iterator[tuple[int, str]]:
         """Each line that is not blank, with its number."""

@@ -3,20 +3,24 @@
 They are imported only for JSON, since start-up is most of a short run.
 """
 
-from functools import partial
-
-from lmtool.nbest import cloud, hyporadise, mlm_scoring, native, vosk
+from lmtool.nbest import hyporadise, mlm_scoring, native
 from lmtool.nbest.document import Document, Reader
+from lmtool.nbest.service_lists import service_reader
+from lmtool.transcripts.formats.services import service_of
+
+_READERS: dict[str, Reader] = {
+    "jsonl": native.read_json_lines,
+    "mlm-scoring": mlm_scoring.read,
+    "hyporadise": hyporadise.read,
+}
 
 
 def json_format(document: Document) -> str:
     if not document.records:
         return "jsonl"
-    if service := cloud.service_of(document):
+    if service := service_of(document.records):
         return service
     first = document.records[0]
-    if any("alternatives" in record for record in document.records):
-        return "vosk"
     if hyporadise.fits_record(first):
         return "hyporadise"
     if mlm_scoring.fits_record(first):
@@ -29,12 +33,4 @@ def json_format(document: Document) -> str:
 
 
 def json_reader(format: str, documents: list[Document]) -> Reader:
-    if format in cloud.SERVICES:
-        return cloud.reader(format, documents)
-    readers: dict[str, Reader] = {
-        "jsonl": native.read_json_lines,
-        "vosk": partial(vosk.read, is_only_file=len(documents) == 1),
-        "mlm-scoring": mlm_scoring.read,
-        "hyporadise": hyporadise.read,
-    }
-    return readers[format]
+    return _READERS.get(format) or service_reader(format, documents)

@@ -11,7 +11,7 @@ KeyedLines = Mapping[str, tuple[int, str]]
 
 
 def read_keyed(document: Document) -> KeyedLines:
-    from lmtool.transcripts.formats.kaldi_text import kaldi_entries
+    from lmtool.transcripts.formats.line_layouts import kaldi_entries
 
     values: dict[str, tuple[int, str]] = {}
     for line, key, value in kaldi_entries(document.lines):

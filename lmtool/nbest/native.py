@@ -15,6 +15,7 @@ from lmtool.nbest.table_columns import ROLES, find_list_header, names_by_role
 from lmtool.progress import note
 from lmtool.transcripts.columns import is_text_name, may_name_text
 from lmtool.transcripts.input_checks import start_with_scores
+from lmtool.transcripts.key_paths import with_paths
 
 _LAST_ROW_BYTES = 1 << 12
 
@@ -131,7 +132,8 @@ def read_json_lines(document: Document, lists: ListBuilder) -> None:
 
 
 def _with_standard_keys(document: Document) -> list[JsonRecord]:
-    records = [record.with_lower_case_keys() for record in document.records]
+    records = with_paths(document.records, *document.named_columns)
+    records = [record.with_lower_case_keys() for record in records]
     for fields in (record.fields for record in records):
         for alias, key in document.named_columns.aliases.items():
             if alias in fields and key not in fields:

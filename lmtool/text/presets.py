@@ -1,4 +1,4 @@
-"""The normalisers of Whisper's paper (Radford et al. 2022, appendix C), as leaderboards use."""
+"""The normalisers of Whisper's paper (Radford et al. 2022, appendix C)."""
 
 import re
 import unicodedata

@@ -18,7 +18,7 @@ from lmtool.text.format import TextFormat
 from lmtool.text.normalise import Normaliser
 from lmtool.transcripts.choices import FORMATS
 
-_LEADING_ID = re.compile(rb"(?m)^[^\n!-\xff]*[!-\xff]+")
+_LEADING_ID = re.compile(rb"(?m)^[^\n!-\xff]*[!-\xff]+[ \t]*")
 # No transcript format can do without these, so most corpora are spared the search for one.
 _LAYOUT_MARK = re.compile(rb"[0-9_\t,;|{(#]")
 _SENTENCES_PER_BLOCK = 1 << 13
@@ -99,10 +99,8 @@ class LineBlock(NamedTuple):
         return self._replace(data=text_format.apply(self.data.decode()).encode())
 
 
-def line_blocks(
-    text: Text, text_format: TextFormat | None = None, drops_clear_ids: bool = False
-) -> Iterator[LineBlock]:
-    return (block.as_tokens(text_format) for block in _blocks(text, True, drops_clear_ids))
+def line_blocks(text: Text, text_format: TextFormat | None = None) -> Iterator[LineBlock]:
+    return (block.as_tokens(text_format) for block in _blocks(text, True))
 
 
 def sentence_batches(
@@ -174,16 +172,14 @@ def unparsed_blocks(text: Text) -> Iterator[LineBlock]:
     return _blocks(text, finds_layout=False)
 
 
-def _blocks(text: Text, finds_layout: bool, drops_clear_ids: bool = False) -> Iterator[LineBlock]:
+def _blocks(text: Text, finds_layout: bool) -> Iterator[LineBlock]:
     text = files_or_sentences(text)
     if isinstance(text, TextFiles):
-        return _file_blocks(text, finds_layout, drops_clear_ids)
+        return _file_blocks(text, finds_layout)
     return _sentence_blocks(iter(text))
 
 
-def _file_blocks(
-    files: TextFiles, finds_layout: bool, drops_clear_ids: bool
-) -> Iterator[LineBlock]:
+def _file_blocks(files: TextFiles, finds_layout: bool) -> Iterator[LineBlock]:
     for number, path in enumerate(files.paths):
         with (
             open_input(path) as source,
@@ -202,10 +198,10 @@ def _file_blocks(
             if any(files.layout) or (finds_layout and is_marked and not files.drop_ids):
                 from lmtool.text.transcript_text import Layout, words_only
 
-                read = words_only(blocks, source.name, Layout(*files.layout, drops_clear_ids))
+                read = words_only(blocks, source.name, Layout(*files.layout))
             for (data, first_line), format in read:
                 advance(len(data))
-                kept = _LEADING_ID.sub(b"", data) if files.drop_ids else data
+                kept = _LEADING_ID.sub(b"", data) if files.drop_ids or format == "kaldi" else data
                 yield LineBlock(kept, first_line, number, source.name, format)
 
 

@@ -1,7 +1,6 @@
 """Taking the words out of a manifest, table or other transcript file that is given as a text."""
 
 import json
-import re
 from collections.abc import Iterator
 from itertools import chain
 from typing import NamedTuple
@@ -10,16 +9,12 @@ from lmtool.errors import InputError, excerpt
 from lmtool.files.reading import TextBlock
 from lmtool.progress import note
 from lmtool.transcripts.choices import FORMATS_WITH_COLUMNS
-from lmtool.transcripts.corpus_text import corpus_format
-from lmtool.transcripts.format_detection import READERS
+from lmtool.transcripts.format_detection import READERS, corpus_format
 from lmtool.transcripts.request import Request
 
 _SAMPLED_BYTES = 1 << 16
 _SAMPLED_LINES = 100
-# Not a number, an ordinal or a short name such as Q4 before a sentence with punctuation.
-_CLEAR_ID = re.compile(
-    r"(?=\S*\d)(?!\d+(?:[.)]|st|nd|rd|th)?\s)(?:\w[\w./-]{3,}(?:\s.*)?|\w+\s[^.,?]*)"
-)
+_WHOLE_LINES = "--text-format plain reads whole lines."
 _DOUBTS = {
     "kaldi": "start with ids, which were read as words. Give --drop-ids",
     "jsonl": "hold JSON among other lines, and all was read as words. Remove those lines",
@@ -34,7 +29,6 @@ class Layout(NamedTuple):
     format: str | None
     column: str | None
     id_column: str | None
-    drops_clear_ids: bool = False
 
 
 def words_only(
@@ -42,7 +36,7 @@ def words_only(
 ) -> Iterator[tuple[TextBlock, str]]:
     """A line for each utterance if the layout is certain, and otherwise the blocks as they are.
 
-    Each comes with the format that it was read as.
+    Each comes with the format that it was read as. Kaldi's text still has its ids.
     """
     if (first := next(blocks, None)) is None:
         return
@@ -52,11 +46,13 @@ def words_only(
         finding = f"there is no column {excerpt(layout.column)}, as this is not a table"
         raise InputError(finding, "Check the header, or drop --text-column", source)
     blocks = chain([first], blocks)
-    if format == "plain":
+    if format == "kaldi" and not layout.format:
+        note(f"{source}: the first word of each line was dropped as an id. {_WHOLE_LINES}", "ids")
+    if format in ("plain", "kaldi"):
         yield from ((block, format) for block in blocks)
         return
-    # A manifest or Kaldi's text may be larger than memory. The others need their whole file.
-    if not (format == "kaldi" or (format == "jsonl" and _is_record(head[0]))):
+    # A manifest may be larger than memory. The others need their whole file.
+    if not (format == "jsonl" and _is_record(head[0])):
         blocks = iter([TextBlock(b"".join(block.data for block in blocks), 1)])
     column = layout.column
     for data, first_line in blocks:
@@ -73,8 +69,7 @@ def words_only(
         if first_line == 1 and not (layout.format or layout.column):
             part = f"its {excerpt(texts.column)}" if texts.column else "its speech"
             note(
-                f"{source} is in the format {format}, so only {part} was read. "
-                "--text-format plain reads whole lines.",
+                f"{source} is in the format {format}, so only {part} was read. {_WHOLE_LINES}",
                 topic=f"only {part} of {format}",
             )
         column = texts.column
@@ -89,8 +84,6 @@ def _detect(head: list[str], source: str, layout: Layout) -> str:
     if layout.id_column and format not in FORMATS_WITH_COLUMNS:
         finding = f"there is no column {excerpt(layout.id_column)}, as this is not a table"
         raise InputError(finding, "Check the header, or give --drop-ids for Kaldi's text", source)
-    if format == "kaldi" and layout.drops_clear_ids:
-        is_certain = len(head) > 1 and all(map(_CLEAR_ID.fullmatch, filter(None, head)))
     if is_certain or layout.id_column:
         return format
     if not layout.column:

@@ -22,10 +22,10 @@ def words_by_segment(references: Transcripts, words: Transcripts) -> Transcripts
     not scored are dropped. A recording that the references lack keeps its name as its id.
     """
     channels = _channels(references.segments)
-    texts: dict[str, str] = {}
+    groups: dict[str, list[Segment]] = {}
     for name, found in segments_by_recording(words.segments).items():
         if not (segments := channels.get(_channel_of(found[0].span, channels, words))):
-            texts[name] = words[name]
+            groups[name] = found
             continue
         # sclite keeps a segment's times in single precision, which decides a word on the edge.
         ends = np.array([segment.span.end_seconds for segment in segments]).clip(-1e30, 1e30)
@@ -34,8 +34,8 @@ def words_by_segment(references: Transcripts, words: Transcripts) -> Transcripts
         starts = [0, *np.searchsorted(middles, limits).tolist(), len(found)]
         for segment, start, end in zip(segments, starts, starts[1:], strict=False):
             if segment.text is not None:
-                texts[segment.utterance_id] = " ".join(word.text or "" for word in found[start:end])
-    return replace(words, texts=texts, has_ids=True, segments=())
+                groups[segment.utterance_id] = found[start:end]
+    return replace(words.regrouped(groups), has_ids=True, segments=())
 
 
 def without_unscored(references: Transcripts, hypotheses: Transcripts) -> Transcripts:
@@ -43,15 +43,19 @@ def without_unscored(references: Transcripts, hypotheses: Transcripts) -> Transc
     unscored = _channels([segment for segment in references.segments if segment.text is None])
     if not unscored:
         return hypotheses
-    if not hypotheses.segments:
+    channels = _channels(references.segments)
+    segments = hypotheses.segments
+    if not segments and hypotheses.keys() <= {recording for recording, _ in channels}:
+        segments = tuple(hypotheses.part(key)._replace(span=Span(0, 0, key)) for key in hypotheses)
+    segments = tuple(word for segment in segments for word in _word_by_word(segment))
+    if not any(segment.span.end_seconds for segment in segments):
         note(
             f"{references.source} excludes stretches of time, but {hypotheses.source} has no "
             "times, so any words in them count as insertions."
         )
         return hypotheses
-    channels = _channels(references.segments)
     kept = []
-    for group in _channels(hypotheses.segments).values():
+    for group in _channels(segments).values():
         spans = [s.span for s in unscored.get(_channel_of(group[0].span, channels, hypotheses), [])]
         starts = [span.start_seconds for span in spans]
         ends = [-np.inf, *accumulate((span.end_seconds for span in spans), max)]
@@ -60,6 +64,17 @@ def without_unscored(references: Transcripts, hypotheses: Transcripts) -> Transc
             is_scored = middle >= ends[bisect_right(starts, middle)]
             kept.append(segment if is_scored else segment._replace(text=None))
     return replace(hypotheses, segments=tuple(kept))
+
+
+def _word_by_word(segment: Segment) -> list[Segment]:
+    """A segment for each of its words, if all of them have times."""
+    words = []
+    for word in segment.words:
+        if word.start_seconds is None or word.end_seconds is None:
+            return [segment]
+        span = Span(word.start_seconds, word.end_seconds, *segment.span[2:])
+        words.append(Segment(segment.utterance_id, span, word.word, (word,)))
+    return words or [segment]
 
 
 def _channels(segments: Sequence[Segment]) -> dict[Channel, list[Segment]]:

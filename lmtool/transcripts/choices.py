@@ -1,7 +1,11 @@
 """The names of the formats, apart from their readers so that `--help` imports none of those."""
 
-FORMATS = (
-    *("kaldi", "trn", "plain", "table", "jsonl", "stm", "ctm", "srt", "vtt", "whisper", "mlf"),
-    *("icefall", "fairseq", "numbered"),
+SERVICE_FORMATS = (
+    *("assemblyai", "aws", "azure", "deepgram", "google", "ibm", "rev", "speechmatics", "vosk"),
 )
-FORMATS_WITH_COLUMNS = ("table", "jsonl")
+FORMATS = (
+    *("kaldi", "trn", "plain", "table", "jsonl", "stm", "ctm", "srt", "vtt", "sbv", "timed"),
+    *("whisper", "textgrid", "elan", "nlp", "mlf", "icefall", "fairseq", "numbered"),
+    *SERVICE_FORMATS,
+)
+FORMATS_WITH_COLUMNS = ("table", "jsonl", "textgrid", "elan")

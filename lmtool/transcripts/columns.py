@@ -82,9 +82,9 @@ def named_column(columns: Columns, wanted: str, source: str) -> str:
 
 
 def text_column(columns: Columns, side: Side, source: str) -> str:
-    """The side's own column, or else one that could be either side's."""
+    """The side's own column, or else one that could be either side's, or else the only prose."""
     other_side: Side = "hypothesis" if side == "reference" else "reference"
-    neutral = [name for name in TEXT_NAMES if name in columns and not _holds_data(columns[name])]
+    neutral = [name for name in TEXT_NAMES if name in columns and not holds_data(columns[name])]
     neutral = neutral or [name for name in TEXT_NAMES if name in columns]
     own, others = (_columns_of(one, columns, neutral) for one in (side, other_side))
     if own:
@@ -92,8 +92,8 @@ def text_column(columns: Columns, side: Side, source: str) -> str:
     if neutral:
         # A table of results often has the references in `text`, and a system's name above its
         # output. To take `text` for the hypotheses would give 0%.
-        rivals = _rivals(columns, neutral[0], others) if side == "hypothesis" else []
-        return _only([neutral[0], *rivals], side, source)
+        competitors = _competitors(columns, neutral[0], others) if side == "hypothesis" else []
+        return _only([neutral[0], *competitors], side, source)
     unnamed = _lookalikes(columns, others[0], others) if others else _prose_columns(columns)
     name = _only(unnamed or others or list(columns), side, source)
     if name in others:
@@ -151,7 +151,7 @@ def _hints_at(side: str, name: str) -> bool:
 def _columns_of(side: Side, columns: Columns, neutral: list[str]) -> list[str]:
     if clear := [name for name in columns if _CLEAR_NAMES[side].fullmatch(name)]:
         return clear
-    hinted = [name for name in columns if _hints_at(side, name) and not _holds_data(columns[name])]
+    hinted = [name for name in columns if _hints_at(side, name) and not holds_data(columns[name])]
     if not neutral:
         return hinted
     return [name for name in hinted if _are_alike(columns[name], columns[neutral[0]])]
@@ -167,13 +167,11 @@ def _only(names: list[str], side: Side, source: str) -> str:
 def _lookalikes(columns: Columns, name: str, taken: list[str]) -> list[str]:
     """The other columns that seem to transcribe the same speech."""
     rest = [other for other in columns if other not in (name, *taken, *ID_NAMES, *PATH_NAMES)]
-    return [
-        n for n in rest if not _holds_data(columns[n]) and _are_alike(columns[n], columns[name])
-    ]
+    return [n for n in rest if not holds_data(columns[n]) and _are_alike(columns[n], columns[name])]
 
 
-def _rivals(columns: Columns, name: str, taken: list[str]) -> list[str]:
-    """A system can be too poor to look alike, so any column of varied sentences is a rival."""
+def _competitors(columns: Columns, name: str, taken: list[str]) -> list[str]:
+    """A system can be too poor to look alike, so any column of varied sentences competes."""
     alike = _lookalikes(columns, name, taken)
     return [
         other
@@ -182,7 +180,7 @@ def _rivals(columns: Columns, name: str, taken: list[str]) -> list[str]:
         or (
             other not in (name, *taken, *ID_NAMES, *PATH_NAMES)
             and not _METADATA_PART.search(other)
-            and not _holds_data(cells)
+            and not holds_data(cells)
             and (_hints_at("hypothesis", other) or _is_varied_prose(cells))
         )
     ]
@@ -198,12 +196,12 @@ def _is_prose(cell: str) -> bool:
 
 def _prose_columns(columns: Columns) -> list[str]:
     """Those with spaces or other scripts in them or, failing that, with any words."""
-    wordy = [name for name, cells in columns.items() if not _holds_data(cells)]
+    wordy = [name for name, cells in columns.items() if not holds_data(cells)]
     prose = [n for n in wordy if any(map(_is_prose, columns[n]))]
     return prose or wordy
 
 
-def _holds_data(cells: Sequence[str]) -> bool:
+def holds_data(cells: Sequence[str]) -> bool:
     """Whether they are all numbers, ids or paths."""
     filled = [cell.removesuffix("%") for cell in cells[:_SAMPLE_ROWS] if cell]
     return all(

@@ -12,6 +12,10 @@ from lmtool.progress import note
 
 _ID_SHAPE = re.compile(r"[0-9_]")
 _ID_SHAPE_WHEN_SHARED = re.compile(r"[0-9_]|\w[-/.:]\w")
+# Not a number, an ordinal or a short name such as Q4 before a sentence with punctuation.
+_CLEAR_ID = re.compile(
+    r"(?=\S*\d)(?!\d+(?:[.)]|st|nd|rd|th)?\s)(?:\w[\w./-]{3,}(?:\s.*)?|\w[\w-]*\s[^.,?]*)"
+)
 _PUNCTUATED = re.compile(r"[,\u3001\u3002\uff01\uff0c\uff1f]")
 _MIN_LINES_TO_DOUBT = 20
 
@@ -45,6 +49,12 @@ def _look_like_ids(lines: Sequence[str]) -> bool:
         return True
     is_digit_speech = sum(word.isdigit() for word in later) >= len(later) / 2
     return len(set(starts)) > len(starts) / 2 and not is_digit_speech
+
+
+def surely_start_with_ids(lines: Sequence[str]) -> bool:
+    """For lines that have no other side to confirm their ids."""
+    is_varied = len(set(starts := first_words(lines))) == len(starts) > 1
+    return is_varied and all(map(_CLEAR_ID.fullmatch, filter(None, lines)))
 
 
 def count_the_lines(ids: Sequence[str]) -> bool:

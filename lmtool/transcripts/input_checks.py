@@ -1,13 +1,15 @@
-"""The checks that transcripts and n-best lists share, which catch the wrong kind of file."""
+"""The first steps and checks that the readers of transcripts and of n-best lists share."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from itertools import islice
 
 from lmtool.errors import InputError, excerpt
 from lmtool.files import FilePath
+from lmtool.files.json_records import JsonRecord, read_json_records
 from lmtool.files.reading import open_input
 from lmtool.files.signatures import model_kind
+from lmtool.progress import note
 
 MAX_UTTERANCE_CHARACTERS = 500_000
 """For one of many hypotheses in a list. The time to align grows with the square of the length."""
@@ -15,6 +17,7 @@ MAX_RECORDING_CHARACTERS = 2_000_000
 """For a text that is aligned once: about 36 hours of speech."""
 
 _SAMPLE_TEXTS = 1000
+_DECIMAL_COMMA = re.compile(r'(\w"\s*:\s*-?[0-9]+),(?=[0-9])')
 _SCORE = re.compile(r"(?:-[0-9]+|-?[0-9]*\.[0-9]+)(?:e[-+]?[0-9]+)?(?:\s|$)")
 
 
@@ -24,6 +27,19 @@ def read_lines_unless_model(path: FilePath, encoding: str | None, remedy: str) -
             raise InputError(f"this is a model ({kind})", remedy, source.name)
         blocks = source.blocks(encoding)
         return [line for block in blocks for line in block.data[:-1].decode().split("\n")]
+
+
+def json_records(lines: Sequence[str], source: str) -> list[JsonRecord]:
+    """Vosk writes numbers in the style of the machine's locale, which is mended here."""
+    try:
+        return read_json_records(lines, source)
+    except InputError:
+        pointed = [_DECIMAL_COMMA.sub(r"\1.", line) for line in lines]
+        if pointed == lines:
+            raise
+    records = read_json_records(pointed, source)
+    note(f"{source}: decimal commas, which JSON does not allow, were read as points.")
+    return records
 
 
 def check_length(

@@ -1,13 +1,15 @@
 """Bringing two sides to the same ids: by time, by recording, or by how the ids are spelt."""
 
+import re
 from collections.abc import Callable
 from dataclasses import replace
+from pathlib import PurePath
 from typing import NamedTuple
 
+from lmtool.errors import excerpt
 from lmtool.files.listing import as_id
 from lmtool.progress import note
 from lmtool.transcripts.by_time import without_unscored, words_by_segment
-from lmtool.transcripts.choices import FORMATS_WITH_COLUMNS
 from lmtool.transcripts.columns import audio_stem
 from lmtool.transcripts.recordings import (
     WHOLE_FILE,
@@ -23,6 +25,10 @@ from lmtool.transcripts.utterances import Transcripts, list_ids
 Join = bool | str
 """True to score whole recordings, or the pattern that picks the recording out of each id."""
 
+_UTTERANCE_FORMATS = ("table", "jsonl", "timed", "vosk")
+"""Their segments may well be the other side's utterances."""
+_INNER_MARK = re.compile(r"\w[-/.:]\w")
+
 
 class Matched(NamedTuple):
     references: Transcripts
@@ -33,6 +39,7 @@ class Matched(NamedTuple):
 def match_sides(
     references: Transcripts, hypotheses: Transcripts, join: Join = False, folds_ids: bool = False
 ) -> Matched:
+    references = without_lone_id(references, hypotheses)
     hypotheses = respell_ids(hypotheses, references, folds_ids)
     if join is False:
         if hypotheses.format == "ctm" and references.format == "stm":
@@ -40,18 +47,37 @@ def match_sides(
         if not needs_joining(references, hypotheses):
             unscored = {s.utterance_id for s in references.segments if s.text is None}
             if unscored:
-                scored = {key: text for key, text in hypotheses.items() if key not in unscored}
-                hypotheses = replace(hypotheses, texts=scored)
+                scored = {key: [hypotheses.part(key)] for key in hypotheses if key not in unscored}
+                hypotheses = hypotheses.regrouped(scored)
             return Matched(references, hypotheses)
-        note(
-            f"{references.source} and {hypotheses.source} are not cut into the same segments, "
-            "so each recording was scored whole."
-        )
+        if len(references) > 1 or len(hypotheses) > 1:
+            note(
+                f"{references.source} and {hypotheses.source} are not cut into the same segments, "
+                "so each recording was scored whole."
+            )
     hypotheses = without_unscored(references, hypotheses)
     ours, theirs = _whole(references), _whole(hypotheses)
     theirs = respell_ids(theirs, ours, folds_ids)
     groups = find_recordings(ours, theirs, join)
     return Matched(join_texts(ours, groups[0]), join_texts(theirs, groups[1]), is_joined=True)
+
+
+def without_lone_id(references: Transcripts, hypotheses: Transcripts) -> Transcripts:
+    """A single line shows no pattern of ids, but its first word may name the recogniser's file."""
+    if not references.is_guessed or references.has_ids or hypotheses.has_ids:
+        return references
+    lines = [line for line in references.values() if line]
+    if len(lines) != 1 or len(fields := lines[0].split(maxsplit=1)) < 2:
+        return references
+    if fields[0].lower() in " ".join(hypotheses.values())[:200].lower().split()[:3]:
+        return references
+    first_word = f"The first word of {references.source}, {excerpt(fields[0])},"
+    if fields[0] == PurePath(hypotheses.source).name.partition(".")[0]:
+        note(f"{first_word} was taken for an id. If it is speech, give --ref-format plain.")
+        return replace(references, texts={"1": fields[1]})
+    if _INNER_MARK.search(fields[0]):
+        note(f"{first_word} was taken for speech. If it is an id, give --ref-format kaldi.")
+    return references
 
 
 def needs_joining(references: Transcripts, hypotheses: Transcripts) -> bool:
@@ -75,7 +101,7 @@ def needs_joining(references: Transcripts, hypotheses: Transcripts) -> bool:
         return times[0] != times[1] or "ctm" in (references.format, hypotheses.format)
     timed = references if references.segments or references.format == "folder" else hypotheses
     other = hypotheses if timed is references else references
-    if timed.has_ids or timed.format in FORMATS_WITH_COLUMNS:
+    if timed.has_ids or timed.format in _UTTERANCE_FORMATS:
         # A line for each segment pairs in order, as does a manifest.
         return len(timed) != len(other) and (len(other) == 1 or len(_whole(timed)) == 1)
     return not other.has_ids or len(other) == 1
@@ -122,12 +148,12 @@ def respell_ids(texts: Transcripts, other: Transcripts, folds_ids: bool = False)
     spellings += [] if texts.keys() & other.keys() else [audio_stem]
     for spell in spellings:
         known = {spell(key): key for key in other}
-        respelt = {known.get(spell(key), key): text for key, text in texts.items()}
+        respelt = {known.get(spell(key), key): key for key in texts}
         is_clear = len(known) == len(other) and len(respelt) == len(texts)
         if is_clear and respelt.keys() != texts.keys():
             if spell is audio_stem:
                 note("The ids were paired without their folders and audio suffixes.")
-            return replace(texts, texts=respelt)
+            return texts.regrouped({new: [texts.part(old)] for new, old in respelt.items()})
     return texts
 
 

@@ -35,17 +35,17 @@ def segments_by_recording(segments: Sequence[Segment]) -> dict[str, list[Segment
 
 
 def whole_recordings(timed: Transcripts) -> Transcripts:
-    texts = {
-        name: _joined(segment.text for segment in group)
+    groups = {
+        name: group
         for name, group in segments_by_recording(timed.segments).items()
         if any(segment.text is not None for segment in group)
     }
-    return replace(timed, texts=texts, has_ids=WHOLE_FILE not in texts, speakers={})
+    return replace(timed.regrouped(groups), has_ids=WHOLE_FILE not in groups, speakers={})
 
 
 def join_texts(texts: Transcripts, recordings: Recordings) -> Transcripts:
-    joined = {name: _joined(texts[key] for key in ids) for name, ids in recordings.items()}
-    return replace(texts, texts=joined, has_ids=True, speakers={}, segments=())
+    joined = texts.regrouped({name: map(texts.part, ids) for name, ids in recordings.items()})
+    return replace(joined, has_ids=True, speakers={}, segments=())
 
 
 def recordings_among(ids: Iterable[str], names: Collection[str]) -> Recordings | None:
@@ -99,7 +99,3 @@ def _grouped(recording_of: Mapping[str, str]) -> Recordings:
         name: sorted(ids, key=lambda key: [*map(float, _NUMBER.findall(key.replace(name, "", 1)))])
         for name, ids in recordings.items()
     }
-
-
-def _joined(texts: Iterable[str | None]) -> str:
-    return " ".join(filter(None, texts))

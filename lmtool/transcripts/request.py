@@ -7,9 +7,11 @@ from functools import cached_property
 from typing import NamedTuple
 
 from lmtool.errors import InputError, excerpt
-from lmtool.files.json_records import JsonRecord, read_json_records
+from lmtool.files.json_records import JsonRecord
 from lmtool.files.tables import is_number
+from lmtool.transcripts.input_checks import json_records
 from lmtool.transcripts.utterances import Segment, Side, Span, Transcripts, list_ids
+from lmtool.transcripts.words import Word
 
 
 class Entry(NamedTuple):
@@ -20,6 +22,7 @@ class Entry(NamedTuple):
     text: str | None
     span: Span | None = None
     speaker: str | None = None
+    words: tuple[Word, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -44,7 +47,7 @@ class Request:
 
     @cached_property
     def records(self) -> list[JsonRecord]:
-        return read_json_records(self.lines, self.source)
+        return json_records(self.lines, self.source)
 
     def error(self, finding: str, remedy: str, line: int | None = None) -> InputError:
         return InputError(finding, remedy, self.source, line)
@@ -60,16 +63,20 @@ class Request:
         texts: dict[str, str] = {}
         speakers: dict[str, str] = {}
         repeats: dict[str, int | None] = {}
+        all_words: dict[str, tuple[Word, ...]] = {}
         segments = []
         has_ids = False
-        for line, utterance_id, text, span, speaker in entries:
+        for line, utterance_id, text, span, speaker, words in entries:
             utterance_id = None if self.drops_ids else utterance_id
             if utterance_id == "" or (texts and has_ids != (utterance_id is not None)):
                 raise self.error("an utterance has no id", "Give each an id, or none", line)
             has_ids = utterance_id is not None
             key = utterance_id or str(len(texts) + 1)
+            words = _spelt_as(text or "", words) if words else ()
+            if words:
+                all_words[key] = all_words.get(key, ()) + words
             if span:
-                segments.append(Segment(key, span, text))
+                segments.append(Segment(key, span, text, words))
             if speaker:
                 speakers[key] = speaker
             if text is not None and key in texts:
@@ -81,8 +88,16 @@ class Request:
             self._check_repeats(repeats, texts)
         if not texts:
             raise self.error("there are no transcripts", "Give one for each utterance")
+        if all_words:
+            all_words = {key: _spelt_as(t, all_words.get(key, ())) for key, t in texts.items()}
         return Transcripts(
-            texts, self.source, format, has_ids, segments=tuple(segments), speakers=speakers
+            texts,
+            self.source,
+            format,
+            has_ids,
+            segments=tuple(segments),
+            speakers=speakers,
+            words=all_words,
         )
 
     def _check_repeats(self, repeats: dict[str, int | None], texts: dict[str, str]) -> None:
@@ -93,3 +108,13 @@ class Request:
         if any(map(is_number, texts[first].split()[:1])):
             remedy = "For n-best lists, use `lmtool rescore NBEST --ref REF`"
         raise self.error(f"ids are repeated: {list_ids(list(repeats))}", remedy, line)
+
+
+def _spelt_as(text: str, words: tuple[Word, ...]) -> tuple[Word, ...]:
+    """A list of words may lack the text's punctuation. If it differs more, it is of no use."""
+    spellings = text.split()
+    if "".join(word.word for word in words) == "".join(spellings):
+        return tuple(word for word in words if word.word)
+    if len(words) == len(spellings):
+        return tuple(Word(s, *w[1:], w.confidence) for s, w in zip(spellings, words, strict=True))
+    return tuple(map(Word, spellings))

@@ -2,8 +2,10 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import repeat
 
 from lmtool.files.tables import is_number
+from lmtool.progress import note
 from lmtool.transcripts.columns import (
     ID_NAMES,
     PATH_NAMES,
@@ -15,11 +17,14 @@ from lmtool.transcripts.columns import (
 )
 from lmtool.transcripts.request import Entry, Request
 from lmtool.transcripts.utterances import Span, Transcripts
+from lmtool.transcripts.words import Word
 
 START_NAMES = ("offset", "start", "start_time", "begin", "begin_time")
 END_NAMES = ("end", "end_time", "stop")
 _RECORDING_NAMES = ("recording_id", "recording", "session_id", "meeting_id", *PATH_NAMES)
 _SPEAKER_NAMES = ("speaker", "speaker_id", "spk_id", "spk", "client_id")
+_WHISPER_COLUMNS = ["start", "end", "text"]
+_MAX_SECONDS_PER_CHARACTER = 10  # Speech takes about 0.07, or 70 if these are milliseconds.
 
 
 def chosen_column(request: Request, columns: Columns) -> str:
@@ -29,7 +34,12 @@ def chosen_column(request: Request, columns: Columns) -> str:
 
 
 def read_rows(
-    request: Request, format: str, columns: Columns, text_name: str, lines: Sequence[int | None]
+    request: Request,
+    format: str,
+    columns: Columns,
+    text_name: str,
+    lines: Sequence[int | None],
+    words: Sequence[tuple[Word, ...]] = (),
 ) -> Transcripts:
     if request.drops_ids:
         id_name = None
@@ -39,7 +49,7 @@ def read_rows(
         id_name = id_column(columns, text_name)
     nothing = [None] * len(lines)
     ids: Sequence[str | None] = nothing
-    spans = _spans(request, columns, lines)
+    spans = _spans(request, columns, text_name, lines)
     if id_name:
         ids = columns[id_name] if id_name in ID_NAMES else audio_stems(columns[id_name])
     elif spans and all(span.recording for span in spans) and len(set(spans)) == len(spans):
@@ -48,7 +58,9 @@ def read_rows(
         remedy = "Give one transcript for each id, or use `lmtool rescore NBEST --ref REF`"
         raise request.error("these are n-best lists", remedy)
     speakers = next((columns[name] for name in _SPEAKER_NAMES if name in columns), nothing)
-    entries = map(Entry, lines, ids, columns[text_name], spans or nothing, speakers)
+    entries = map(
+        Entry, lines, ids, columns[text_name], spans or nothing, speakers, words or repeat(())
+    )
     return replace(request.collect(format, entries), column=text_name, id_column=id_name)
 
 
@@ -58,7 +70,9 @@ def span_id(span: Span) -> str:
     return "-".join(filter(None, [span.recording, span.channel, *times]))
 
 
-def _spans(request: Request, columns: Columns, lines: Sequence[int | None]) -> list[Span]:
+def _spans(
+    request: Request, columns: Columns, text_name: str, lines: Sequence[int | None]
+) -> list[Span]:
     def times(names: Sequence[str]) -> list[float]:
         cells = next((columns[name] for name in names if name in columns), [])
         if not any(cells) or not all(map(is_number, filter(None, cells))):
@@ -73,4 +87,17 @@ def _spans(request: Request, columns: Columns, lines: Sequence[int | None]) -> l
     if name is None and any(name in columns for name in ID_NAMES):
         return []  # The times may be of many recordings, which only the ids tell apart.
     recordings = audio_stems(columns[name]) if name else [""] * len(starts)
-    return list(map(Span, starts, ends, recordings))
+    spans = list(map(Span, starts, ends, recordings))
+    if not _are_milliseconds(spans, columns[text_name]):
+        return spans
+    if list(columns) != _WHISPER_COLUMNS:
+        note(
+            f"{request.source}: the times are too long for seconds, and were read as milliseconds."
+        )
+    return [Span(start / 1000, end / 1000, recording) for start, end, recording, _ in spans]
+
+
+def _are_milliseconds(spans: Sequence[Span], texts: Sequence[str]) -> bool:
+    total = sum(span.end_seconds - span.start_seconds for span in spans)
+    are_whole = all(float(time).is_integer() for span in spans for time in span[:2])
+    return are_whole and total > _MAX_SECONDS_PER_CHARACTER * max(sum(map(len, texts)), 1)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from lmtool.errors import InputError, OptionError, excerpt
 from lmtool.progress import note
+from lmtool.transcripts.columns import is_id_like
 from lmtool.transcripts.id_detection import (
     check_lines_pair_one_way,
     count_the_lines,
@@ -43,7 +44,7 @@ def read_sides(
         for file, texts in zip(files, clear, strict=True)
     ]
     for texts in (truth, *outputs):
-        _note_times_as_ids(texts)
+        _note_repeated_segments(texts)
     for file, output in zip(files, outputs, strict=True):
         _check_columns_differ(truth, output)
         if not join:
@@ -66,11 +67,13 @@ def _known_ids(texts: Transcripts) -> list[str]:
     return [*texts, *segments_by_recording(texts.segments)] if texts.has_ids else []
 
 
-def _note_times_as_ids(texts: Transcripts) -> None:
-    if texts.format == "kaldi" and start_with_scores(texts) and start_with_scores(texts.values()):
+def _note_repeated_segments(texts: Transcripts) -> None:
+    """Two speakers may say one thing at the same time, but not again and again."""
+    timed = [(s.span, s.text) for s in texts.segments if s.text and s.span.end_seconds]
+    if (repeats := len(timed) - len(set(timed))) >= min(3, max(1, len(timed) / 2)):
         note(
-            f"Each line of {texts.source} seems to start with two times, and the second counts as "
-            "a word here. Separate the columns with tabs."
+            f"{texts.source}: {repeats:,} of {len(timed):,} timed texts repeat an earlier one, at "
+            "the same time, and all were scored. The file may have been appended to itself."
         )
 
 
@@ -113,8 +116,10 @@ def _check_ids_on_both_sides(guessed: Transcripts, other: Transcripts, flag: str
 
 def _has_own_ids(texts: Transcripts) -> bool:
     """Ids that only count the lines say no more than the order does. Nor do a manifest's."""
-    if not texts.has_ids or not texts.files or texts.format == "jsonl":
+    if not texts.has_ids or not texts.files:
         return False
+    if texts.format == "jsonl":  # The keys of an object of texts may be no ids at all.
+        return not texts.column and not any(map(is_id_like, texts))
     if texts.segments and len(segments_by_recording(texts.segments)) == 1:
         return False
     is_fairseq = texts.format == "fairseq"

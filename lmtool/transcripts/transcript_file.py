@@ -113,7 +113,8 @@ class Undecided:
         )
         if not has_ids:
             note_unique_first_words(self.request.lines, self.request.source)
-        return replace(READERS["kaldi" if has_ids else "plain"](self.request), files=self.files)
+        texts = READERS["kaldi" if has_ids else "plain"](self.request)
+        return replace(texts, files=self.files, is_guessed=True)
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,13 @@ from itertools import accumulate, pairwise
 
 from lmtool.progress import note
 from lmtool.text.word_rules import WordRules
-from lmtool.transcripts.matching import Join, find_recordings, needs_joining, respell_ids
+from lmtool.transcripts.matching import (
+    Join,
+    find_recordings,
+    needs_joining,
+    respell_ids,
+    without_lone_id,
+)
 from lmtool.transcripts.pairing import Missing, pair
 from lmtool.transcripts.recordings import join_texts, recordings_among, whole_recordings
 from lmtool.transcripts.transcript_file import TranscriptFile, TranscriptsLike, read_references
@@ -41,7 +47,8 @@ class ListReferences:
         if isinstance(references, str) and os.path.isfile(references):  # noqa: PTH113 (no raising)
             references = TranscriptFile(references)  # As the lists and the models may be named.
         ids = list(first_pass) if first_pass.has_ids else []
-        self.references = truth = read_references(references, ids, join=join is not False)
+        self.references = read_references(references, ids, join=join is not False)
+        truth = without_lone_id(self.references, first_pass)
         self._rules, self._first_pass = rules, list(first_pass.texts.values())
         first_pass = respell_ids(first_pass, truth)
         self.is_joined = join is not False or _covers_many_lists(truth, first_pass)

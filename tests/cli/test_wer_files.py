@@ -63,6 +63,17 @@ def in_cases(monkeypatch):
         ("tr-ref.txt tr-hyp.txt --case lower", {"rules": WordRules(normaliser=LOWER)}, 0, 2),
         ("tie-ref.txt tie-hyp.txt --kaldi", {"kaldi_ties": True}, 2, 2),
         ("recogs.txt recogs.txt", {}, 3, 6),
+        ("cuts.jsonl cuts.hyp", {}, 0, 6),
+        ("speakers.ref speakers.srt", {}, 0, 6),
+        ("skip.stm talk.tsv", {}, 0, 4),
+        *((f"talk.ref {name}", {}, 0, 7) for name in ("highlight.srt", "lrm.vtt", "ruby.vtt")),
+        *(
+            (f"three.ref {name}", {}, 0, 3)
+            for name in (
+                *("reply.json", "ibm-job.json", "deepgram.json", "google.json", "vosk.log"),
+                *("faster-whisper.txt", "a.TextGrid"),
+            )
+        ),
         ("idcase-ref.trn idcase-hyp.trn --sclite", {"sclite": Sclite()}, 1, 2),
     ],
 )
@@ -89,6 +100,7 @@ def test_the_shell_and_python_give_the_right_counts_and_the_same_notes(
         ("zh-ref-segmented.txt zh-ref.txt", "Give --unit char"),
         ("zh-ref.txt zh-hyp-tags.txt --unit char", "Try --ignore '<|zh|>'"),
         ("two.ref both-sides.csv --ignore um", "dropped nothing for 'um'"),
+        ("x.stm two.ctm", "appended to itself"),
         ("two.ref two.ref", "both the references and the hypotheses"),
         ("ref.srt hyp.srt --format plain", "look like times"),
         ("ref.stm hyp.stm --format kaldi", "look like times"),
@@ -114,6 +126,35 @@ def test_a_doubtful_rate_gets_a_note(run, command, note):
 )
 def test_a_sound_rate_gets_no_note(run, command):
     assert run("wer", *command.split()).stderr == ""
+
+
+def test_a_model_of_lhotses_cuts_has_their_words():
+    assert (
+        lmtool.build_model("cuts.jsonl").fingerprint == lmtool.build_model("cuts.hyp").fingerprint
+    )
+
+
+@pytest.mark.parametrize(
+    ("line", "errors", "note"),
+    [
+        ("google open the door", 0, "taken for an id"),
+        ("rec1 open the door", 0, ""),
+        ("rec-a open the door", 1, "--ref-format kaldi"),
+        ("please open the door", 1, ""),
+    ],
+)
+def test_an_id_on_a_lone_reference_line(run, write, line, errors, note):
+    scored = run("wer", write("ref", line), "google.json", "--json")
+    rescored = run("rescore", "google.json", "--ref", write("ref", line), "--json")
+    assert json.loads(scored.stdout)["errors"] == errors
+    assert json.loads(rescored.stdout)["rescored"]["errors"] == errors
+    assert note in scored.stderr
+    assert note in rescored.stderr
+
+
+def test_a_first_word_that_was_heard_is_no_id(write):
+    sides = write("ref", "open the door"), write("open.txt", "Open the door")
+    assert lmtool.word_errors(*sides).total.words == 3
 
 
 def test_kaldis_line_has_kaldis_split(run):

@@ -13,6 +13,7 @@ from lmtool.text.sources import read_sentences
 
 SENTENCES = ["open the door", "feed the cat"]
 CERTAIN = {
+    "two.ref": "u1 open the door\nu2 feed the cat\n",
     "manifest.json": '{"audio_filepath":"a.wav","text":"open the door"}\n'
     '{"audio_filepath":"a.wav","text":"feed the cat"}\n',
     "array.json": json.dumps([{"id": 1, "text": text} for text in SENTENCES], indent=1),
@@ -38,7 +39,7 @@ def test_a_certain_layout_gives_its_text_with_a_note(name, encode, write, caplog
 @pytest.mark.parametrize(
     ("content", "flag"),
     [
-        ("u1 open the door\nu2 feed the cat\n", ["--drop-ids"]),
+        ("1 open the door\n2 feed the cat\n", ["--drop-ids"]),
         ("a.wav,open the door\nb.wav,feed the cat\n", ["--text-column", "2"]),
         ("1\nopen the door\n2\nfeed the cat\n", ["--text-format", "numbered"]),
     ],

@@ -1,4 +1,4 @@
-"""The same two utterances in each format."""
+"""The same two utterances in each format. The services are in test_services.py."""
 
 import json
 
@@ -75,6 +75,53 @@ SAMPLES = [
         "mlf",
         '#!MLF!#\n"a/u.rec"\n0 1 ow -1.5 open\n1 2 p -2\n2 3 dh -1 the\n3 4 d -1 door\n.\n'
         '"b/u.rec"\n0 1 f -1 feed\n1 2 dh -1 the\n2 3 k -1 cat\n3 4 ae -1\n.\n',
+    ),
+    ("whisper", "[0.00s -> 2.00s]  open the door\n[2.00s -> 4.00s]  feed the cat\n"),
+    ("plain", "[SPEAKER_00]: open the door\n[SPEAKER_01]: feed the cat\n"),
+    ("timed", "0.0 2.5 open the door\n2.5 4 feed the cat\n"),
+    ("timed", "0.5\t2.5\topen the door\n\\\t100.0\t900.0\n2.5\t4.0\tfeed the cat\n"),
+    ("timed", "0 16000 open the door\n16000 40000 feed the cat\n"),
+    (
+        "sbv",
+        "0:00:00.000,0:00:02.000\n>> ANN: open the[br]door\n\n"
+        "0:00:02.000,0:00:04.000\n>> BOB LEE: feed\nthe cat\n",
+    ),
+    (
+        "nlp",
+        "token|speaker|ts|endTs|punctuation|case|tags\n"
+        + "".join(f"{word}|0||||LC|[]\n" for word in " ".join(TEXTS).split()),
+    ),
+    (
+        "textgrid",
+        'File type = "ooTextFile"\nObject class = "TextGrid"\n\n0\n4\n<exists>\n3\n'
+        '"IntervalTier" "Bob - words" 0 4 2\n0 2 ""\n2 4 "feed the\ncat" ! 1 comment\n'
+        '"TextTier" "Bob - tones" 0 4 1\n1.5 "H""*"\n'
+        '"IntervalTier" "Ann - words" 0 4 1\n0 2e0 "open the door"\n',
+    ),
+    (
+        "elan",
+        '<?xml version="1.0" encoding="UTF-8"?>\n<ANNOTATION_DOCUMENT><TIME_ORDER>\n'
+        + "".join(f'<TIME_SLOT TIME_SLOT_ID="t{n}" TIME_VALUE="{n}000"/>\n' for n in (0, 2, 4))
+        + '</TIME_ORDER><TIER TIER_ID="ref@A">\n'
+        + "".join(
+            f'<ANNOTATION><ALIGNABLE_ANNOTATION ANNOTATION_ID="a{n}" TIME_SLOT_REF1="t{n}" '
+            f'TIME_SLOT_REF2="t{n + 2}"><ANNOTATION_VALUE>{n}</ANNOTATION_VALUE>'
+            "</ALIGNABLE_ANNOTATION></ANNOTATION>\n"
+            for n in (0, 2)
+        )
+        + '</TIER><TIER TIER_ID="text@A" PARENT_REF="ref@A">\n'
+        + "".join(
+            f'<ANNOTATION><REF_ANNOTATION ANNOTATION_ID="b{n}" ANNOTATION_REF="a{n}">'
+            f"<ANNOTATION_VALUE>{text}</ANNOTATION_VALUE></REF_ANNOTATION></ANNOTATION>\n"
+            for n, text in [(2, TEXTS[1]), (0, TEXTS[0])]
+        )
+        + "</TIER></ANNOTATION_DOCUMENT>\n",
+    ),
+    (
+        "jsonl",
+        '{"id": "u1", "type": "MonoCut", "supervisions": [{"start": 1, "text": "door"},'
+        ' {"start": 0, "text": "open the"}]}\n'
+        '{"id": "u2", "type": "MonoCut", "supervisions": [{"text": "feed the cat"}]}\n',
     ),
     (
         "icefall",

@@ -150,16 +150,9 @@ def test_a_json_array_holds_texts_in_order(write, gap):
     assert list(read_transcripts(path).values()) == ["open the door", "", "café"]
 
 
-@pytest.mark.parametrize(
-    ("layout", "finding"),
-    [
-        ("0.0 2.0 open {} door\n2.0 4.5 feed the cat\n", "two times"),
-        ('xmin = 0\nxmax = 2\ntext = "open {} door"\n', "markup"),
-    ],
-)
-def test_data_in_an_unknown_layout_gets_a_note(write, run, layout, finding):
-    sides = (write(word, layout.format(word)) for word in ("the", "a"))
-    assert finding in run("wer", *sides).stderr
+def test_data_in_an_unknown_layout_gets_a_note(write, run):
+    sides = (write(w, f'xmin = 0\nxmax = 2\ntext = "open {w} door"\n') for w in ("the", "a"))
+    assert "markup" in run("wer", *sides).stderr
 
 
 @pytest.mark.parametrize("last_row", ["Average,,,0.5", "Mean,,,50%"])

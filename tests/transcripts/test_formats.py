@@ -5,14 +5,17 @@ import pytest
 
 from lmtool import InputError, LmtoolError, TextFiles, read_transcripts, word_errors
 from lmtool.text.sources import read_sentences
-from lmtool.transcripts.choices import FORMATS
-from lmtool.transcripts.corpus_text import corpus_format
-from lmtool.transcripts.format_detection import READERS
+from lmtool.transcripts.choices import FORMATS, SERVICE_FORMATS
+from lmtool.transcripts.format_detection import READERS, corpus_format
 from tests.transcripts.samples import SAMPLES, TEXTS
 
 
 def test_every_format_has_a_reader_and_a_sample():
-    assert set(FORMATS) == set(READERS) == {format for format, _ in SAMPLES}
+    assert set(FORMATS) == set(READERS) == {*SERVICE_FORMATS, *(format for format, _ in SAMPLES)}
+
+
+def as_read(format):
+    return [" ".join(TEXTS)] if format == "nlp" else TEXTS
 
 
 @pytest.mark.parametrize(("format", "content"), SAMPLES)
@@ -20,14 +23,15 @@ def test_each_sample_is_detected_and_holds_only_its_words(write, format, content
     fenced = f"```text\n{content.rstrip()}\n```\n"
     for saved in (content, content.replace("\n", "\r\n").encode("utf-16"), fenced):
         transcripts = read_transcripts(write("file", saved))
-        assert (transcripts.format, list(transcripts.values())) == (format, TEXTS)
+        assert (transcripts.format, list(transcripts.values())) == (format, as_read(format))
 
 
 @pytest.mark.parametrize(("format", "content"), SAMPLES)
 def test_each_sample_can_be_a_corpus(write, format, content):
     assert corpus_format(content.splitlines(), "file")[0] == format
-    if format != "kaldi":
-        assert read_sentences(TextFiles(write("file", content), format=format)) == TEXTS
+    if format != "plain":
+        sentences = read_sentences(TextFiles(write("file", content), format=format))
+        assert [sentence.strip() for sentence in sentences] == as_read(format)
 
 
 @pytest.mark.parametrize(("format", "content"), SAMPLES)
@@ -66,6 +70,34 @@ def test_roll_up_captions_are_read_once(write, caplog):
     assert "roll-up" in caplog.text
 
 
+def cues(*texts):
+    return "".join(f"{n}\n0:00:0{n},0 --> 0:00:0{n + 1},0\n{t}\n\n" for n, t in enumerate(texts))
+
+
+@pytest.mark.parametrize(
+    ("texts", "expected"),
+    [
+        (["<u>go</u> on", "go on", "go <u>on</u>", "<u>go</u> on", "go <u>on</u>"], ["go on"] * 2),
+        (["<u>no</u>", "<u>no</u>", "no"], ["no"] * 3),
+        (["<b>go on</b>", "<b>go on</b>"], ["go on"] * 2),
+        (['<font color="red">go</font> on', '<font color="red">go on</font>'], ["go on"]),
+        (["Ann Lee: go on", "Bob: stop", "now"], ["go on", "stop", "now"]),
+        (["Note: go on", "stop", "(speaker 1) now"], ["Note: go on", "stop", "now"]),
+    ],
+)
+def test_cues_hold_what_was_said_and_as_often(write, texts, expected):
+    assert list(read_transcripts(write("a.srt", cues(*texts))).values()) == expected
+
+
+def test_a_path_of_keys_names_the_text_and_the_id(run, write):
+    record = '{"clip": {"Name": "u%d"}, "out": {"n-best": [{"said": "%s"}, {"said": "no"}]}}\n'
+    path = write("out.jsonl", record % (1, "a b") + record % (2, "c"))
+    texts = read_transcripts(path, column="out.n-best.0.said", id_column="clip.name")
+    assert dict(texts) == {"u1": "a b", "u2": "c"}
+    lists = write("lists.jsonl", '{"id": "u1", "score": -1, "best": {"said": "a b"}}')
+    assert run("rescore", lists, "--hyp-column", "best.said").stdout == "u1 a b\n"
+
+
 def test_a_subtitle_may_be_a_number_or_a_tag(write):
     content = "1\n00:00:00,000 --> 00:00:01,000\n2\n\n2\n00:00:01,000 --> 00:00:02,000\n<unk> a\n"
     assert list(read_transcripts(write("a.srt", content)).values()) == ["2", "<unk> a"]
@@ -86,6 +118,8 @@ def test_a_subtitle_may_be_a_number_or_a_tag(write):
         ("plain", "今天3点,我们去\n明天4点,他们来\n"),
         ("plain", "1\n2\n2\n4\n"),
         ("plain", "a --> b\n"),
+        ("kaldi", "1 2 dogs ran\n2 3 cats sat\n3 4 birds sang\n"),
+        ("kaldi", "speaker1 open the door\nspeaker2 feed the cat\n"),
     ],
 )
 def test_speech_is_not_taken_for_times_or_columns(write, format, content):
@@ -103,7 +137,14 @@ def test_speech_is_not_taken_for_times_or_columns(write, format, content):
         ("u1:\tref=['a', 'b\n", "line 1: the list of words is broken"),
         ('// Monday\n{"id": "u1", "text": "a"}', "line 1: the JSON is broken"),
         ('{"u1": "a", "u2": null}', "'u2' is 'null'"),
-        ('{"results": [{"alternatives": [{"transcript": "a"}]}]}', "these are n-best lists"),
+        ('{"id": "u1", "type": "MonoCut"}', "no key is known to hold the text"),
+        ('{"status": "failed", "error": {"text": "too long"}}', "no key is known"),
+        ('{"status": "queued"}', "no key is known"),
+        ('{"results": [{"best": "open the door"}]}', "--ref-column 'results.best'"),
+        ('{"id": "u1", "nbest": [{"text": "a b"}, {"text": "a c"}]}', "'nbest.0.text'"),
+        ("0.0 1.0 a\n1.0 2.0 b\nc\n", "line 3: the line does not start with two times"),
+        ('"ooTextFile"\n"TextGrid"\n0 1 1 "IntervalTier" "a" 0 1 2 0 1 "x"', "cut short"),
+        ("<ANNOTATION_DOCUMENT>\n<TIER>\n", "line 2: the XML is broken"),
         ('{"id": "u1", "hypotheses": ["a b", "a c"]}', "not a string"),
         ('{"id": "u1", "text": "a"}\n{"id": "u2", "text": null}', "line 2: 'text' is 'null'"),
     ],

@@ -1,3 +1,4 @@
+import json
 import random
 import re
 import shutil
@@ -6,6 +7,8 @@ import subprocess
 import pytest
 
 from lmtool import InputError, Sclite, word_errors
+from lmtool.transcripts.matching import match_sides
+from lmtool.transcripts.sides import read_sides
 from tests.wer.test_sclite import marked_up_text
 
 WHOLE = "a b c d e f"
@@ -80,6 +83,23 @@ def test_unscored_time_stays_unscored_when_joined(score, caplog):
     assert score(stm, srt((0, 2, "a b"), (2, 4, "c d"), (4, 6, "e f"))) == {"r": (0, 4)}
     assert score(stm, f"r {WHOLE}") == {"r": (2, 4)}
     assert "count as insertions" in caplog.text
+
+
+def test_words_keep_their_times_and_confidences_however_they_are_paired(write):
+    def timed(references, hypotheses, join=False):
+        truth, [output] = read_sides(write("ref", references), [write("hyp", hypotheses)], join)
+        words = match_sides(truth, output, join).hypotheses.words
+        return [[(*word, word.confidence) for word in own] for own in words.values()]
+
+    a, b = ("a", 0, 0.5, 0.9), ("b", 2.5, 3, None)
+    stm = "r A s 0.0 2.0 a\nr A s 2.0 4.0 b\n"
+    assert timed(stm, "r A 2.5 0.5 b\nr A 0 0.5 a 0.9\n") == [[a], [b]]
+    words = [dict(zip(("word", "start", "end", "confidence"), w, strict=True)) for w in (a, b)]
+    ours = json.dumps({"id": "r", "text": "a b", "words": words})
+    assert timed(stm, ours) == timed("a/r.wav a b", ours) == [[a, b]]
+    assert timed("r A s 0.0 2.0 a\nr A s 2.0 4.0 ignore_time_segment_in_scoring\n", ours) == [[a]]
+    bare = ours.replace('"r"', '"r-1"') + '\n{"id": "r-2", "text": "c"}'
+    assert timed("r a b c", bare, join=True) == [[a, b, ("c", None, None, None)]]
 
 
 def test_a_recording_with_no_words_in_the_ctm_is_missing(score):

@@ -4,10 +4,11 @@ from collections.abc import Iterator
 from itertools import islice
 
 from lmtool.files.tables import is_number
-from lmtool.transcripts.formats.trn import is_content
+from lmtool.transcripts.formats.line_layouts import is_content
 from lmtool.transcripts.recordings import whole_recordings
 from lmtool.transcripts.request import Request
 from lmtool.transcripts.utterances import Segment, Span, Transcripts
+from lmtool.transcripts.words import Word
 
 _ALTERNATION = {"<ALT_BEGIN>": "{", "<ALT>": "/", "<ALT_END>": "}"}
 _LAYOUT = "Write `file channel start duration word`, with one word on each line"
@@ -52,10 +53,22 @@ def _words(request: Request) -> Iterator[Segment]:
         tokens.append(mark or word)
         if not depth:
             if spans:
-                yield Segment("", max(spans, key=lambda s: s.middle_seconds), " ".join(tokens))
+                span, text = max(spans, key=lambda s: s.middle_seconds), " ".join(tokens)
+                word_record = Word(text, *span[:2], _confidence(fields[5:6]))
+                yield Segment("", span, text, (word_record,))
             tokens, spans = [], []
     if depth:
         raise request.error("an <ALT_BEGIN> has no <ALT_END>", "Add one")
+
+
+def _confidence(fields: list[str]) -> float | None:
+    """Some tools write a log score there, which is no probability."""
+    number = (
+        float(fields[0].replace(",", ".").replace("\u2212", "-"))
+        if fields and is_number(fields[0])
+        else -1
+    )
+    return number if 0 <= number <= 1 else None
 
 
 def _is_confidence(field: str) -> bool:

@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import replace
 
-from lmtool.transcripts.formats import trn
+from lmtool.transcripts.formats.line_layouts import trn_entries
 from lmtool.transcripts.request import Entry, Request
 from lmtool.transcripts.utterances import Transcripts
 
@@ -30,7 +30,7 @@ def read(request: Request) -> Transcripts:
         return int(match[1])
 
     if not _is_log(request):
-        return request.collect("fairseq", sorted(trn.entries(request), key=position))
+        return request.collect("fairseq", sorted(trn_entries(request), key=position))
     # T is the reference, H a hypothesis in tokens, and D the same in words.
     has_words = any(line.startswith("D-") for line in request.lines)
     kind = "T" if request.side == "reference" else "D" if has_words else "H"

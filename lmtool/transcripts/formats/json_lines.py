@@ -1,17 +1,40 @@
-"""JSON with an object for each utterance, as in NeMo's manifests, or with one for the whole set."""
+"""JSON with an object for each utterance, as in NeMo's manifests, or with one for the whole set.
+
+Text is taken only from a layout or key that we know, or from a key that the user names.
+"""
 
 import json
 from dataclasses import replace
 from itertools import dropwhile
+from pathlib import PurePath
 
+from lmtool.errors import excerpt
 from lmtool.files.json_records import JsonRecord, looks_like_json
 from lmtool.files.tables import column_name
-from lmtool.transcripts.columns import ID_NAMES, PATH_NAMES, is_text_name, may_name_text
+from lmtool.transcripts.columns import (
+    FLAGS,
+    ID_NAMES,
+    PATH_NAMES,
+    Columns,
+    audio_stem,
+    holds_data,
+    is_text_name,
+    may_name_text,
+)
+from lmtool.transcripts.formats.json_words import read_words
+from lmtool.transcripts.formats.services import Result, by_recording, final_results, service_of
+from lmtool.transcripts.key_paths import string_paths, with_paths
+from lmtool.transcripts.recordings import whole_recordings
 from lmtool.transcripts.request import Entry, Request
 from lmtool.transcripts.rows import chosen_column, read_rows
-from lmtool.transcripts.utterances import Transcripts
+from lmtool.transcripts.utterances import NO_TIMES, Transcripts, list_ids
 
-_LIST_KEYS = ("results", "alternatives", "nbest", "recognizedphrases")
+_STATUS_KEYS = ("status", "error", "message", "detail", "code", "type")
+_TEXT_HOLDERS = (
+    *("result", "response", "data", "output", "transcript", "transcription"),
+    *("supervisions", "segments", "utterances", "chunks"),
+)
+"""A known name of text is taken from within these, which hold neither alternatives nor errors."""
 
 
 def fits(request: Request) -> bool:
@@ -25,30 +48,76 @@ def read(request: Request) -> Transcripts:
         array = JsonRecord({"texts": texts}, request.source, None)
         return request.collect("jsonl", (Entry(None, None, t) for t in array.strings("texts")))
     records = request.records
-    if len(records) == 1 and _is_aws_transcript(records[0]):
-        records = records[0].record("results").records("transcripts")
+    if not request.column and (service := service_of(records)):
+        return read_service(service, request)
     if len(records) == 1 and _holds_texts_by_id(records[0]) and not request.column:
         entries = (Entry(None, key, records[0].text(key)) for key in records[0].fields)
         return request.collect("jsonl", entries)
-    if not (records := list(map(_flattened, _transposed(records)))):
+    if not (records := _transposed(records)):
         return request.collect("jsonl", [])
+    if request.needs_text and not request.column:
+        request = replace(request, column=_nested_text(records))
+    records = list(map(_flattened, with_paths(records, request.column, request.id_column)))
     names = dict.fromkeys(key for record in records for key in record.fields if key in record)
-    if not request.column and any(_holds_lists(record) for record in records[:100]):
-        remedy = "Use `lmtool rescore NBEST --ref REF`, whose -o also writes the best hypotheses"
-        raise request.error("these are n-best lists", remedy)
     columns = {name: [_cell(record, name) for record in records] for name in names}
     if "id" in columns:
         columns["id"] = [next(filter(None, (_cell(r, n) for n in ID_NAMES)), "") for r in records]
+    lines = [record.line for record in records]
     if not request.needs_text and not request.column:
         # A manifest's hypotheses must not stand in for references that it lacks.
         request = replace(request, column="text")
         if "text" not in columns:
-            columns["text"] = [""] * len(records)
-            return read_rows(request, "jsonl", columns, "text", [r.line for r in records])
-    has_text = request.column or any(n not in (*ID_NAMES, *PATH_NAMES, "duration") for n in names)
-    text_name = chosen_column(request, columns) if has_text else "text"
+            return read_rows(request, "jsonl", columns | {"text": [""] * len(lines)}, "text", lines)
+    _check_text_is_known(request, records, columns)
+    text_name = chosen_column(request, columns)
     columns[text_name] = [_text(record, text_name) for record in records]
-    return read_rows(request, "jsonl", columns, text_name, [r.line for r in records])
+    # In a file that holds both sides, `words` could be of either.
+    has_words = "words" in names and not request.drops_ids and sum(map(may_name_text, names)) == 1
+    words = [read_words(record.fields.get("words")) for record in records] if has_words else []
+    return read_rows(request, "jsonl", columns, text_name, lines, words)
+
+
+def read_service(service: str, request: Request) -> Transcripts:
+    """The best text of each result, as segments of one recording, or else by recording."""
+    results = final_results(service, request.records) or [Result()]
+    recordings = by_recording(results, audio_stem(PurePath(request.source).stem))
+    has_names = len(recordings) > 1 or bool(results[0].recording)
+    entries = [
+        Entry(None, None, "".join(result.texts[:1]).strip(), span, words=result.words)
+        for name, group in recordings.items()
+        for span in [NO_TIMES._replace(recording=name if has_names else "")]
+        for result in group
+    ]
+    texts = request.collect(service, entries)
+    return whole_recordings(texts) if has_names else texts
+
+
+def _nested_text(records: list[JsonRecord]) -> str | None:
+    """The path of the text, as in Lhotse's cuts, if there is none at the top and one below it."""
+    paths = [path.split(".") for path in string_paths(records)]
+    found = [p for p in paths if is_text_name(p[-1]) and all(k in _TEXT_HOLDERS for k in p[:-1])]
+    return ".".join(found[0]) if len(found) == 1 and len(found[0]) > 1 else None
+
+
+def _check_text_is_known(request: Request, records: list[JsonRecord], columns: Columns) -> None:
+    if request.column:
+        is_known = request.column.isdigit() or column_name(request.column) in columns
+        finding = f"there is no key {excerpt(request.column)}"
+    else:
+        is_known = any(
+            (is_text_name(name) and not isinstance(records[0].fields.get(name), dict))
+            or (may_name_text(name) and not holds_data(cells))
+            for name, cells in columns.items()
+        )
+        finding = "no key is known to hold the text"
+    if is_known:
+        return
+    if not (paths := [p for p in string_paths(records) if p not in (*ID_NAMES, *PATH_NAMES)]):
+        raise records[0].error("an object has no 'text'", "Add it, or check the format")
+    raise request.error(
+        f"{finding}. There are strings in {list_ids(paths, 10)}",
+        f"Name the right one, as in {FLAGS[request.side]} {excerpt(paths[0], 200)}",
+    )
 
 
 def _array_of_texts(request: Request) -> list[object]:
@@ -61,20 +130,12 @@ def _array_of_texts(request: Request) -> list[object]:
         return []
 
 
-def _is_aws_transcript(record: JsonRecord) -> bool:
-    results = record.fields.get("results")
-    return isinstance(results, dict) and "transcripts" in results
-
-
 def _holds_texts_by_id(record: JsonRecord) -> bool:
     names = [column_name(record.checked(key, str, "a key")) for key in record.fields]
-    is_row = any(may_name_text(name) or name in (*ID_NAMES, *PATH_NAMES) for name in names)
+    is_row = any(
+        may_name_text(name) or name in (*ID_NAMES, *PATH_NAMES, *_STATUS_KEYS) for name in names
+    )
     return not is_row and all(isinstance(value, str | None) for value in record.fields.values())
-
-
-def _holds_lists(record: JsonRecord) -> bool:
-    has_lists = any(isinstance(record.fields.get(key), list | dict) for key in _LIST_KEYS)
-    return has_lists and not any(map(is_text_name, record.fields))
 
 
 def _transposed(records: list[JsonRecord]) -> list[JsonRecord]:

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from itertools import islice
 
 from lmtool.files.tables import is_number
-from lmtool.transcripts.formats.trn import is_content
+from lmtool.transcripts.formats.line_layouts import is_content
 from lmtool.transcripts.request import Entry, Request
 from lmtool.transcripts.rows import span_id
 from lmtool.transcripts.utterances import Span, Transcripts

@@ -1,6 +1,6 @@
 """Whisper's output for one recording: its JSON, or the lines that it prints.
 
-WhisperX, whisper.cpp and the pipeline of transformers write JSON of much the same shape.
+WhisperX, faster-whisper, whisper.cpp and the pipeline of transformers write much the same.
 """
 
 import re
@@ -8,12 +8,13 @@ from collections.abc import Iterator
 
 from lmtool.files.json_records import JsonRecord, looks_like_json
 from lmtool.transcripts.columns import ID_NAMES, PATH_NAMES
-from lmtool.transcripts.formats.subtitles import TIMES, span_of
+from lmtool.transcripts.formats.json_words import read_words
+from lmtool.transcripts.formats.subtitles import TIMES, span_of, without_speakers
 from lmtool.transcripts.request import Entry, Request
-from lmtool.transcripts.utterances import Span, Transcripts
+from lmtool.transcripts.utterances import NO_TIMES, Span, Transcripts
 
 _SEGMENT_KEYS = ("segments", "chunks", "transcription")
-_PRINTED = re.compile(rf"\s*\[{TIMES.pattern}\](.*)")
+_PRINTED = re.compile(rf"\s*\[(?:{TIMES.pattern}|([0-9]+\.[0-9]+)s -> ([0-9]+\.[0-9]+)s)\](.*)")
 
 
 def fits(request: Request) -> bool:
@@ -22,12 +23,15 @@ def fits(request: Request) -> bool:
     if len(request.records) != 1 or request.column:
         return False
     [record] = request.records
-    return bool(_segment_key(record)) and not any(n in record for n in (*ID_NAMES, *PATH_NAMES))
+    if not (key := _segment_key(record)) or any(n in record for n in (*ID_NAMES, *PATH_NAMES)):
+        return False
+    return all(isinstance(one, dict) and "text" in one for one in record.fields[key][:1])
 
 
 def read(request: Request) -> Transcripts:
-    entries = _json_entries if looks_like_json(request.lines) else _printed_entries
-    return request.collect("whisper", entries(request))
+    if looks_like_json(request.lines):
+        return request.collect("whisper", _json_entries(request))
+    return request.collect("whisper", without_speakers(_printed_entries(request), request.source))
 
 
 def _segment_key(record: JsonRecord) -> str | None:
@@ -37,7 +41,7 @@ def _segment_key(record: JsonRecord) -> str | None:
 def _printed_entries(request: Request) -> Iterator[Entry]:
     for number, line in enumerate(request.lines, 1):
         if match := _PRINTED.match(line):
-            yield Entry(number, None, match[3].strip(), span_of(match))
+            yield Entry(number, None, match[5].strip(), span_of(*filter(None, match.groups()[:4])))
         elif line.strip() and not line.startswith(("Detecting language", "Detected language")):
             raise request.error("the line has no times", "Keep only the transcript", number)
 
@@ -49,10 +53,11 @@ def _json_entries(request: Request) -> Iterator[Entry]:
     key = _segment_key(record)
     if not key or not (segments := record.records(key)):
         has_text = "text" in record or not key
-        yield Entry(None, None, record.text("text").strip() if has_text else "", Span(0, 0))
+        yield Entry(None, None, record.text("text").strip() if has_text else "", NO_TIMES)
         return
     for segment in segments:
-        yield Entry(None, None, segment.text("text").strip(), _span(segment))
+        words = read_words(segment.fields.get("words"))
+        yield Entry(None, None, segment.text("text").strip(), _span(segment), words=words)
 
 
 def _span(segment: JsonRecord) -> Span:
