@@ -15,9 +15,11 @@ from lmtool.lattices.formats.lattice_detection import LATTICE_FORMATS, holds_lat
 from lmtool.nbest.list_files import read_nbest
 from lmtool.nbest.lists import RECOGNISER, NbestLists
 from lmtool.progress import inform
+from lmtool.rescoring.features.hotword_feature import HOTWORDS
 from lmtool.rescoring.given_lists import GivenLists
 from lmtool.rescoring.options import InputOptions, flag_of
 from lmtool.rescoring.search_space import SearchSpace
+from lmtool.text.hotword_lists import HotwordLists
 
 if TYPE_CHECKING:
     from lmtool.ctc.emissions import Emissions
@@ -87,11 +89,12 @@ def open_space(
     if isinstance(source, Mapping):
         source = NbestLists.from_dict(source)
     if isinstance(source, NbestLists):
-        _refuse_unused(options, "n-best lists that have been read", ["features"])
-        return GivenLists(source, options.features)
+        _refuse_unused(options, "n-best lists that have been read", ["features", "hotwords"])
+        return _with_hotwords(GivenLists(source, options.features), options)
     if isinstance(source, SearchSpace):
-        _refuse_unused(options, "a search that has its options already", [])
-        return source
+        used = [] if HOTWORDS in source.default_weights(()) else ["hotwords"]
+        _refuse_unused(options, "a search that has its options already", used)
+        return _with_hotwords(source, options)
     if _are_paths(source):
         return _read(listed_paths(source), options, references, command)
     from lmtool.ctc.emissions import Emissions
@@ -175,7 +178,9 @@ def _read_emissions(paths: Paths, options: InputOptions, references: object) -> 
 
     options, tokens = _checked_for_search(options), options.tokens
     if tokens is not None:
-        tokens = TokenSet.of(tokens, encoding=options.encoding)
+        tokens = TokenSet.of(tokens, encoding=options.encoding, language=options.language)
+    elif options.language:
+        raise OptionError("--language is for --asr, or for the --tokens of MMS. Drop it.")
     blank, seconds = options.blank, options.frame_seconds
     return _search_of(read_emissions(paths, tokens, blank=blank, frame_seconds=seconds), options)
 
@@ -229,7 +234,8 @@ def _read_lattices(paths: Paths, options: InputOptions, references: object) -> S
         beam=options.lattice_beam,
         frame_seconds=options.frame_seconds,
     )
-    return read_lattices(paths, format=options.format, encoding=options.encoding, options=own)
+    lattices = read_lattices(paths, format=options.format, encoding=options.encoding, options=own)
+    return _with_hotwords(lattices, options)
 
 
 def _read_lists(
@@ -259,19 +265,28 @@ def _read_lists(
         f"Read lists in the {lists.format} format "
         f"(utterances: {len(lists):,}; hypotheses: {lists.row_count:,}).{ranks}"
     )
-    return GivenLists(lists, options.features)
+    return _with_hotwords(GivenLists(lists, options.features), options)
+
+
+def _with_hotwords(space: SearchSpace, options: InputOptions) -> SearchSpace:
+    if options.hotwords is None:
+        return space
+    hotwords = HotwordLists.of(options.hotwords, options.encoding)
+    if hotwords.by_utterance:  # Lattices are read through for their ids.
+        hotwords.check_ids(space.ids)
+    return space.with_hotwords(hotwords)
 
 
 _SEARCH_OPTIONS = "beam nbest hotwords closed_vocabulary save_emissions"
-_LATTICE_OPTIONS = "format words old_lm lattice_beam nbest frame_seconds"
-_LIST_OPTIONS = "format features ac_cost lm_cost manifest lower_is_better hyp_column"
+_LATTICE_OPTIONS = "format words old_lm lattice_beam nbest frame_seconds hotwords"
+_LIST_OPTIONS = "format features ac_cost lm_cost manifest lower_is_better hyp_column hotwords"
 
 KINDS = (
     InputKind("audio", "decode", f"asr language {_SEARCH_OPTIONS}", _is_audio, _read_audio),
     InputKind(
         "emissions",
         "decode",
-        f"tokens blank frame_seconds {_SEARCH_OPTIONS}",
+        f"tokens language blank frame_seconds {_SEARCH_OPTIONS}",
         _is_emissions,
         _read_emissions,
     ),

@@ -6,14 +6,21 @@ from lmtool.cli.options import INPUT, OUTPUT, stacked
 from lmtool.ctc.options import (
     DEFAULT_BEAM,
     DEFAULT_FRAME_SECONDS,
-    DEFAULT_HOTWORD_FACTOR,
     DEFAULT_NBEST,
 )
 from lmtool.lattices.formats.lattice_detection import LATTICE_FORMATS
 from lmtool.lattices.options import DEFAULT_NBEST as DEFAULT_LATTICE_NBEST
 from lmtool.nbest.list_options import FORMATS
+from lmtool.text.hotword_matching import DEFAULT_HOTWORD_FACTOR
 
 search_options = stacked(
+    click.option(
+        "--hotwords",
+        type=INPUT,
+        metavar="FILE",
+        help="Words and phrases to favour, one on each line, perhaps with a tab and a factor; or a "
+        f"folder with a file for each utterance.  [default factor: {DEFAULT_HOTWORD_FACTOR:g}]",
+    ),
     click.option(
         "--nbest",
         type=click.IntRange(1),
@@ -67,7 +74,8 @@ decoding_options = stacked(
         "--tokens",
         type=INPUT,
         metavar="FILE",
-        help="The recogniser's tokens: vocab.json, `token id` lines, or one on each line.",
+        help="The recogniser's tokens: a file such as vocab.json or tokens.txt, its "
+        "folder, or its name on Hugging Face.",
     ),
     click.option(
         "--blank", metavar="TOKEN", help="The blank, or its column from 0.  [default: detected]"
@@ -77,13 +85,6 @@ decoding_options = stacked(
         type=click.IntRange(1),
         metavar="N",
         help=f"Hypotheses that the search keeps.  [default: {DEFAULT_BEAM}; 8 for Whisper]",
-    ),
-    click.option(
-        "--hotwords",
-        type=INPUT,
-        metavar="FILE",
-        help="Words and phrases to favour, one on each line, perhaps with a tab and a factor.  "
-        f"[default factor: {DEFAULT_HOTWORD_FACTOR:g}]",
     ),
     click.option(
         "--closed-vocab",

@@ -31,11 +31,13 @@ class ListedTokens(NamedTuple):
     Attributes:
         added: How many of the last were added to the tokeniser, so that a network may lack them.
         separator: The token between words, if the tokeniser names one.
+        language: The one that was chosen, of a file that has several.
     """
 
     names: list[str]
     added: int = 0
     separator: str | None = None
+    language: str | None = None
 
 
 def read_tokens(
@@ -58,13 +60,13 @@ def read_tokens(
         return ListedTokens(pyctcdecode_names(labels))
     if isinstance(content.get("model"), dict) and "vocab" in content["model"]:
         return _from_tokenizer_json(content, source)
-    is_of_transformers = name == "vocab.json"
-    settings = _json_beside(file, "tokenizer_config.json") if is_of_transformers else {}
     if all(isinstance(value, dict) for value in content.values()):
-        return ListedTokens(names_from_ids(_of_language(content, language, source), source))
-    added = _json_beside(file, "added_tokens.json") if is_of_transformers else {}
-    listed = _with_added(names_from_ids(content, source), added)
-    separator = settings.get("word_delimiter_token")
+        names = names_from_ids(_of_language(content, language, source), source)
+        return ListedTokens(names, language=language)
+    if name != "vocab.json":
+        return ListedTokens(names_from_ids(content, source))
+    listed = _with_added(names_from_ids(content, source), _json_beside(file, "added_tokens.json"))
+    separator = _json_beside(file, "tokenizer_config.json").get("word_delimiter_token")
     return listed._replace(separator=separator if separator in listed.names else None)
 
 

@@ -66,6 +66,10 @@ class TokenSet:
             own = tokens
         else:
             listed = _listed(tokens, encoding, language)
+            if listed.language != language:
+                raise OptionError(
+                    "--language is for tokens of several languages, as MMS has. Drop it."
+                )
             source = source_name(tokens) if isinstance(tokens, str | os.PathLike) else None
             own = cls(tuple(listed.names), None, listed.separator, source, listed.added)
         if not own.names or not all(isinstance(name, str) for name in own.names):

@@ -25,6 +25,7 @@ from lmtool.model.token_model import TokenModel
 from lmtool.nbest.lists import FIRST_PASS_LM, RECOGNISER, NbestLists
 from lmtool.progress import note, stage
 from lmtool.rescoring.features.feature import Feature
+from lmtool.rescoring.features.hotword_feature import HOTWORDS
 from lmtool.rescoring.features.hypotheses import Hypotheses
 from lmtool.rescoring.features.list_features import WORDS
 from lmtool.rescoring.features.model_feature import OOVS, ModelFeature
@@ -37,6 +38,7 @@ from lmtool.transcripts.utterances import Transcripts, list_ids
 # Untuned, a new model may be anything from noise to a copy of the old one. So the old one loses
 # no weight, and the new one gets too little to outvote it or to move the LM scale far.
 _SHARE_BESIDE_OLD_LM = 0.25
+_HOTWORD_SHARE_OF_LM_WEIGHT = 0.5
 
 
 def read_lattices(
@@ -111,6 +113,8 @@ class Lattices(SearchSpace):
 
     def weights(self, model_names: Collection[str], given: Mapping[str, float]) -> dict[str, float]:
         weights = super().weights(model_names, given)
+        if self.hotword_feature and HOTWORDS not in given:
+            weights[HOTWORDS] = _HOTWORD_SHARE_OF_LM_WEIGHT * max(self._own_weights.lm_weight, 1)
         if self._old_lm and FIRST_PASS_LM not in given:
             # As in Kaldi, one scale serves the LM and what is left of the graph.
             new_weight = sum(weights[name] for name in model_names)
@@ -118,7 +122,7 @@ class Lattices(SearchSpace):
         return weights
 
     def features(self, models: Mapping[str, LanguageModel]) -> dict[str, Feature]:
-        return prior_of(models)
+        return prior_of(models) | super().features(models)
 
     def tuning_prior(self, defaults: Mapping[str, float]) -> Mapping[str, float]:
         return self.default_weights(())
@@ -137,7 +141,8 @@ class Lattices(SearchSpace):
                 "--old-lm subtracts the first-pass model. Give its replacement with --lm."
             )
         words = self._files.words
-        search = LatticeSearch(words, models, self._old_lm, weights, rules, self._options)
+        hotwords = self.hotword_feature.hotwords if self.hotword_feature else None
+        search = LatticeSearch(words, models, self._old_lm, hotwords, weights, rules, self._options)
         unchanged = self.default_weights(())
         keeps_first_pass = not self._old_lm and all(
             weights.get(name, 0) == unchanged.get(name, 0) for name in {*weights, *unchanged}

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection, Mapping, Sequence
+from copy import copy
 
 from lmtool.errors import OptionError, excerpt
 from lmtool.model.protocol import LanguageModel
@@ -58,10 +59,12 @@ class GivenLists(SearchSpace):
             note("The weights were tuned with --lower-is-better, so the scores are taken as costs.")
             scores = lists.scores | {RECOGNISER: -lists.scores[RECOGNISER]}
             lists = lists.with_scores(scores, lower_is_better=True)
-        return GivenLists(lists, ())
+        space = copy(self)
+        space._lists, space._chosen_columns = lists, ()
+        return space
 
     def features(self, models: Mapping[str, LanguageModel]) -> dict[str, Feature]:
-        return {LOG_RANK: LogRank(), **prior_of(models)}
+        return {LOG_RANK: LogRank(), **prior_of(models), **super().features(models)}
 
     def scored_features(self, lists: NbestLists) -> Collection[str]:
         return ()

@@ -7,6 +7,7 @@ from lmtool.errors import OptionError
 from lmtool.nbest.lists import FIRST_PASS_LM, RECOGNISER
 from lmtool.progress import note
 from lmtool.rescoring.features.feature_matrix import Features, FeatureSet, compute_features
+from lmtool.rescoring.features.hotword_feature import HOTWORDS
 from lmtool.rescoring.features.scorers import NamedScorers, Scorers
 from lmtool.rescoring.search_space import SearchSpace
 from lmtool.rescoring.weights import Weights
@@ -60,6 +61,11 @@ def features_for(weights: Weights, space: SearchSpace, models: Scorers) -> Featu
             f"{len(weights.mix_weights)} models. Give those in that order, or tune again."
         )
     _check_models(weights, scorers)
+    if space.hotword_feature and HOTWORDS not in weights.values:
+        note(
+            f"The weights were tuned without --hotwords, so {HOTWORDS} has weight zero. Tune with "
+            f'a list, or add a weight such as "{HOTWORDS}": 1 to the file.'
+        )
     options = weights.rules, weights.group_by, weights.values
     feature_set = FeatureSet(space.for_weights(weights), scorers, *options, is_complete=True)
     features = compute_features(feature_set.search(weights.values), feature_set)

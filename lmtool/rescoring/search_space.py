@@ -3,14 +3,17 @@
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Mapping, Sequence
 from copy import copy
+from typing import Self
 
 from lmtool.model.protocol import LanguageModel
 from lmtool.nbest.lists import NbestLists, Scores
 from lmtool.rescoring.defaults import default_weights
 from lmtool.rescoring.features.feature import Feature
 from lmtool.rescoring.features.first_pass import FirstPass
+from lmtool.rescoring.features.hotword_feature import HOTWORDS, HotwordFeature
 from lmtool.rescoring.features.hypotheses import Hypotheses
 from lmtool.rescoring.weights import Weights
+from lmtool.text.hotword_lists import HotwordLists
 from lmtool.text.word_rules import WordRules
 from lmtool.transcripts.utterances import Transcripts
 
@@ -22,6 +25,7 @@ class SearchSpace(ABC):
         ids: Those of its utterances, if they are known before a search.
         files: Those that it is read from.
         references: Those that came with it.
+        hotword_feature: The hotwords of a space whose search does not score them itself.
         max_searches: How often `tune` may search again, under other weights. Zero if the lists
             do not depend on them.
     """
@@ -29,6 +33,7 @@ class SearchSpace(ABC):
     ids: Sequence[str] = ()
     files: tuple[str, ...] = ()
     references: Transcripts | None = None
+    hotword_feature: HotwordFeature | None = None
     max_searches = 12
 
     @abstractmethod
@@ -59,7 +64,13 @@ class SearchSpace(ABC):
 
     def features(self, models: Mapping[str, LanguageModel]) -> dict[str, Feature]:
         """Those that it has beside the models, the word count and its `columns`."""
-        return {}
+        return {HOTWORDS: self.hotword_feature} if self.hotword_feature else {}
+
+    def with_hotwords(self, hotwords: HotwordLists) -> Self:
+        """A copy that has them as a feature."""
+        space = copy(self)
+        space.hotword_feature = HotwordFeature(hotwords)
+        return space
 
     def scored_features(self, lists: NbestLists) -> Collection[str]:
         """The features whose values the search itself gave, so that they are not worked out."""

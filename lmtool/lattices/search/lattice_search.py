@@ -12,15 +12,18 @@ from lmtool.lattices.lattice import MAX_ARC_SCORE, Lattice
 from lmtool.lattices.options import LatticeOptions
 from lmtool.lattices.search.best_paths import PathFinder
 from lmtool.lattices.search.expansion import NO_SEPARATOR, Expander
+from lmtool.lattices.search.hotword_expansion import HotwordExpander
 from lmtool.lattices.search.viterbi import Paths, weigh
 from lmtool.lattices.search.word_tokens import GrowingTokens, compared_tokens, model_tokens
 from lmtool.lattices.words import END, WordList
 from lmtool.model.protocol import LanguageModel
 from lmtool.model.token_model import TokenModel
 from lmtool.nbest.lists import FIRST_PASS_LM, RECOGNISER
+from lmtool.rescoring.features.hotword_feature import HOTWORDS
 from lmtool.rescoring.features.list_features import WORDS
 from lmtool.rescoring.features.model_feature import OOVS
 from lmtool.rescoring.features.prior import PRIOR, unigram_log10_probs
+from lmtool.text.hotword_lists import HotwordLists
 from lmtool.text.vocabulary import UNKNOWN
 from lmtool.text.word_rules import WordRules
 
@@ -50,6 +53,7 @@ class LatticeSearch:
         words: WordList,
         models: Mapping[str, LanguageModel],
         old_lm: TokenModel | None,
+        hotwords: HotwordLists | None,
         weights: Mapping[str, float],
         rules: WordRules,
         options: LatticeOptions,
@@ -67,6 +71,9 @@ class LatticeSearch:
             self._model(name, model, weights.get(name, 0), weights.get(name + OOVS, 0), rules)
             for name, model in models.items()
         ]
+        self._hotwords = None
+        if hotwords and weights.get(HOTWORDS):
+            self._hotwords = HotwordExpander(words, hotwords, weights[HOTWORDS], rules)
         first = next(iter(models.values()), None)
         self._prior_scores = None
         if weights.get(PRIOR) and PRIOR not in models and isinstance(first, TokenModel):
@@ -80,6 +87,8 @@ class LatticeSearch:
         weights = float(self._acoustic_weight), float(self._graph_weight)
         first_pass, scores = weigh(lattice, *weights, self._current_word_scores())
         beam, widest = math.inf, math.inf if self._options.beam is None else self._options.beam
+        if self._hotwords:
+            scores, beam = self._hotwords.expand(scores, lattice)
         for tokens, expander, _ in self._models:
             if expander:
                 scores, used = expander.expand(scores, lattice.arcs.word, tokens.current(), widest)

@@ -1,0 +1,56 @@
+"""Token files and hotword lists of other tools, by the whole command."""
+
+from pathlib import Path
+
+import pytest
+
+TOKENS, HOTWORDS = (Path(__file__).parent / name for name in ("token_cases", "hotword_cases"))
+
+
+@pytest.mark.parametrize(
+    ("emissions", "tokens", "text"),
+    [
+        ("byte-level/e.npz", "byte-level", "we walk"),
+        ("end-mark/e.npz", "end-mark/tokens.txt", "we walk"),
+        ("end-underscore/e.npz", "end-underscore/tokens.txt", "we walk"),
+        ("bytelevel.npz", "bytelevel.tokenizer.json", "set a timer"),
+        ("both.npz", "both.vocab.json", "set a timer"),
+        ("nemo.npz", "nemo.vocab-with-unk.txt", "set a timer"),
+        ("nemo.npz", "nemo.vocab.txt", "set a timer"),
+        ("files/e.npz", "files/alphabet.json", "a b"),
+        ("files/e.npz", "files/alphabet.txt", "a b"),
+    ],
+)
+def test_tokens(run, emissions, tokens, text):
+    result = run("decode", TOKENS / emissions, "--tokens", TOKENS / tokens)
+    assert result.stdout.partition(" ")[2] == f"{text}\n"
+
+
+def test_a_language_chooses_among_the_tokens_of_mms(run):
+    command = "decode", TOKENS / "mms.npz", "--tokens", TOKENS / "mms.vocab.json"
+    assert "--language, such as 'eng'" in run(*command, exit_code=1).stderr
+    assert run(*command, "--language", "eng").stdout == "u1 set a timer\n"
+
+
+def test_a_padded_batch_is_cut_to_its_lengths(run):
+    result = run("decode", TOKENS / "files/batch.npz", "--tokens", TOKENS / "files/tokens.txt")
+    assert [line.partition(" ")[2] for line in result.stdout.splitlines()] == ["a b", "a"]
+
+
+@pytest.mark.parametrize(
+    ("name", "reading"),
+    [
+        ("sherpa", "sherpa-onnx's scores"),
+        ("colon", "sherpa-onnx's scores"),
+        ("funasr", "FunASR's weight"),
+        ("commas", "at its commas"),
+        ("comments", "read as comments"),
+    ],
+)
+def test_hotword_lists(run, name, reading):
+    folder = HOTWORDS / "lists"
+    result = run(
+        "decode", folder / "e.npz", "--tokens", folder, "--hotwords", folder / f"{name}.txt"
+    )
+    assert "call cara" in result.stdout
+    assert result.stderr.count(reading) == 1
