@@ -10,14 +10,16 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal, cast
 
-from lmtool.errors import OptionError
+from lmtool.errors import InputError, OptionError
 from lmtool.files import FilePath
 from lmtool.files.compression import COMPRESSED_SUFFIXES
+from lmtool.files.listing import files_under
+from lmtool.files.protection import protect
 from lmtool.files.reading import Input, open_input
 from lmtool.files.signatures import model_kind
 from lmtool.model.backoff import BackoffModel
 from lmtool.model.token_model import TokenModel
-from lmtool.progress import note
+from lmtool.progress import inform, note
 from lmtool.storage.binary import read_binary, write_binary
 from lmtool.storage.lmb_sections import QUANTISED_VERSION, LmbFile
 
@@ -27,6 +29,8 @@ if TYPE_CHECKING:
 
 ModelFormat = Literal["arpa", "binary"]
 Unit = Literal["word", "char"]
+
+PYCTCDECODE_WEIGHTS = "attrs.json"
 
 
 def load_model(
@@ -39,7 +43,8 @@ def load_model(
 ) -> BackoffModel:
     """Load ARPA of any dialect, a .lmb or a KenLM trie binary. The content tells which it is.
 
-    An ordinary .lmb is mapped. A quantised one, or a KenLM trie, is unpacked.
+    The folder of a Wav2Vec2ProcessorWithLM will do too. An ordinary .lmb is mapped. A quantised
+    one, or a KenLM trie, is unpacked.
 
     Args:
         unit: "char" says that another toolkit's model is of characters.
@@ -123,6 +128,9 @@ def _load(
     mapped: bool,
     must_list: bool,
 ) -> TokenModel:
+    if folder := pyctcdecode_folder(path):
+        path, unigrams = _files_in(folder)
+        words = words or unigrams
     with open_input(path) as source:
         if not mapped:
             source.size_bytes = None  # It is then read as a pipe is.
@@ -133,6 +141,26 @@ def _load(
     settings = model.settings.as_built(model.vocabulary).with_unit(unit, model.vocabulary)
     model.settings = replace(settings, model_files=(Path(source.name).absolute(),))
     return model
+
+
+def pyctcdecode_folder(path: FilePath) -> Path | None:
+    """The folder in which pyctcdecode, or a Wav2Vec2ProcessorWithLM, saved a model."""
+    folders = Path(path) / "language_model", Path(path)
+    return next((own for own in folders if (own / PYCTCDECODE_WEIGHTS).is_file()), None)
+
+
+def _files_in(folder: Path) -> tuple[Path, Path | None]:
+    """The model, and the list of its words, which is empty if pyctcdecode was given none."""
+    unigrams = folder / "unigrams.txt"
+    files = list(files_under(folder))
+    for file in files:
+        protect(file)
+    models = [file for file in files if file.name not in (PYCTCDECODE_WEIGHTS, unigrams.name)]
+    if len(models) != 1:
+        finding = f"the folder has {len(models)} files that may be the model"
+        raise InputError(finding, "Name the model's own file", str(folder))
+    inform(f"Reading {models[0]}, without the weights in {PYCTCDECODE_WEIGHTS}.")
+    return models[0], unigrams if unigrams in files and unigrams.stat().st_size else None
 
 
 def _read(

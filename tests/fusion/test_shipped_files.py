@@ -54,3 +54,11 @@ def test_hotword_lists(run, name, reading):
     )
     assert "call cara" in result.stdout
     assert result.stderr.count(reading) == 1
+
+
+@pytest.mark.parametrize("folder", ["withlm", "withlm/language_model"])
+def test_the_folder_of_a_processor_with_lm(run, folder):
+    flags = "--tokens", TOKENS / "both.vocab.json", "--lm", TOKENS / folder
+    result = run("decode", TOKENS / "both.npz", *flags)
+    assert result.stdout == "u1 set a timer\n"
+    assert "3gram.arpa, without the weights in attrs.json" in result.stderr
