@@ -1,5 +1,6 @@
 """A recogniser's tokens: which is the blank, and what each of the others writes."""
 
+import codecs
 import os
 import re
 from collections.abc import Iterable, Mapping, Sequence
@@ -128,6 +129,11 @@ class TokenSet:
         written = b"".join(map(self.utf8.__getitem__, token_ids))
         return b" ".join(written.split()).decode(errors="replace")
 
+    def texts_of(self, token_ids: Iterable[int]) -> list[str]:
+        """What each writes in turn. A character belongs to the token with its last byte."""
+        decode = codecs.getincrementaldecoder("utf-8")("replace").decode
+        return [decode(self.utf8[token]) for token in token_ids]
+
     def words_of(self, token_ids: Sequence[int]) -> list[WordTokens]:
         """The words of `text_of`."""
         words: list[tuple[bytes, int, int]] = []
@@ -222,5 +228,5 @@ def _listed(tokens: Any, encoding: str | None, language: str | None) -> ListedTo
             f"The tokens are a {type(tokens).__name__}. Give a file, a tokeniser, a list or a "
             "mapping to ids, and check the order of the arguments."
         )
-    is_mapping = isinstance(tokens, Mapping)
-    return ListedTokens(names_from_ids(tokens, None) if is_mapping else list(tokens))
+    names = names_from_ids(tokens, None) if isinstance(tokens, Mapping) else list(tokens)
+    return ListedTokens(names)

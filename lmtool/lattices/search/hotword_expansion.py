@@ -67,7 +67,7 @@ def _as_model(
         scores[word] += 0 if rest else log10_factor
     ids, ends = np.arange(size, dtype=np.int32), np.array([0, size], np.int32)
     levels = [Level(ids, ends, scores, np.zeros_like(scores))]
-    place = {(word,): word for phrase in log10_factors for word in phrase}
+    place: dict[tuple[int, ...], int] = {(w,): w for phrase in log10_factors for w in phrase}
     for order in range(2, max(map(len, log10_factors), default=0) + 1):
         ngrams = sorted(
             {p[i : i + order] for p in log10_factors for i in range(len(p) - order + 1)}
@@ -75,7 +75,7 @@ def _as_model(
         own = np.array([log10_factors.get(ngram, 0) for ngram in ngrams], np.float32)
         contexts = [place[ngram[:-1]] for ngram in ngrams]
         context_start = np.searchsorted(contexts, np.arange(len(scores) + 1)).astype(np.int32)
-        scores = own + scores[[place[ngram[1:]] for ngram in ngrams]]
+        scores = own + scores.take([place[ngram[1:]] for ngram in ngrams])
         last_words = np.array([ngram[-1] for ngram in ngrams], np.int32)
         levels.append(Level(last_words, context_start, scores, np.zeros_like(scores)))
         place = {ngram: index for index, ngram in enumerate(ngrams)}
