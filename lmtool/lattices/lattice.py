@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from lmtool.errors import InputError, excerpt
-from lmtool.kernels import Doubles, Ints, kernel
-from lmtool.lattices.words import END
+from lmtool.kernels import Doubles, Ints, Longs, kernel
+from lmtool.lattices.word_list import END
 
 MAX_ARCS = 20_000_000
-"""Of one lattice as it is read. It limits the nodes too."""
+"""The limit on the arcs, and on the nodes, of one lattice as it is read."""
 
 MAX_ARC_SCORE = 1e12
 NO_ARC = -1
@@ -69,9 +69,9 @@ class Lattice:
 
     Attributes:
         graph: Its arcs are numbered as in `arcs`.
-        weights: Those by which the recogniser chose its path.
+        weights: The weights by which the recogniser chose its path.
         caveat: What the user should know of lattices that are made as this one was.
-        time_caveat: The same, of their word times.
+        time_caveat: What the user should know of their word times.
         may_be_cut_short: Its graph is whole, but its last line has no end.
     """
 
@@ -88,10 +88,22 @@ class Lattice:
         return len(self.arcs.word) == 1
 
 
-def empty_arcs() -> Arcs:
+def empty_graph(place: Place) -> tuple[Graph, Arcs]:
     """The one path of a lattice that has none, from node 0 to node 1."""
     source, target, word = np.array([[0], [1], [END]], np.int32)
-    return Arcs(source, target, word, *np.zeros((4, 1)))
+    arcs = Arcs(source, target, word, *np.zeros((4, 1)))
+    return sorted_graph(arcs, 0, 1, place, None), arcs
+
+
+def on_paths(source: Ints, target: Ints, nodes: int, start: int, end: int) -> Longs:
+    """The arcs that remain when those of dangling nodes are removed, again and again."""
+    arcs = np.arange(len(source))
+    while True:
+        is_entered, is_left = np.zeros((2, nodes), np.bool_)
+        is_entered[target] = is_entered[start] = is_left[source] = is_left[end] = True
+        if (kept := is_entered[source] & is_left[target]).all():
+            return arcs
+        arcs, source, target = arcs[kept], source[kept], target[kept]
 
 
 def check_size(count: int, place: Place) -> None:

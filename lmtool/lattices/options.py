@@ -19,7 +19,7 @@ class LatticeOptions:
     Attributes:
         words: Kaldi's words.txt, unless it is in a usual place near the archives.
         old_lm: The file of the first-pass model, whose score is taken out of "first_pass_lm".
-        nbest: How many distinct word sequences to draw from each lattice.
+        nbest: How many distinct word sequences to keep from each lattice.
         beam: Drop a model state that is this far, in natural logs, behind the best at its node.
             Without it the search is exact, unless a lattice is too large for that.
         frame_seconds: The length of a frame, for the word times of formats that count frames.

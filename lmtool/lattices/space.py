@@ -4,6 +4,7 @@ import os
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
 from copy import copy
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -15,14 +16,14 @@ from lmtool.lattices.formats.lattice_detection import SLF
 from lmtool.lattices.formats.lattice_files import LatticeFiles
 from lmtool.lattices.lattice import Lattice
 from lmtool.lattices.options import LatticeOptions
-from lmtool.lattices.search.drawn_lists import DrawnLists
 from lmtool.lattices.search.lattice_search import OLD_LM, LatticeSearch
 from lmtool.lattices.search.oracle import oracle_words
-from lmtool.lattices.search.search_notes import Remarks
+from lmtool.lattices.search.path_lists import path_list
+from lmtool.lattices.search.search_notes import SearchNotes
 from lmtool.lattices.search.word_tokens import compared_tokens
 from lmtool.model.protocol import LanguageModel
 from lmtool.model.token_model import TokenModel
-from lmtool.nbest.lists import FIRST_PASS_LM, RECOGNISER, NbestLists
+from lmtool.nbest.lists import FIRST_PASS_LM, RECOGNISER, NbestLists, SearchedList
 from lmtool.progress import note, stage
 from lmtool.rescoring.features.feature import Feature
 from lmtool.rescoring.features.hotword_feature import HOTWORDS
@@ -68,7 +69,7 @@ class Lattices(SearchSpace):
 
     Attributes:
         files: The lattices' files, and any others that they need.
-        format: That of the first lattice.
+        format: The format of the first lattice.
     """
 
     def __init__(
@@ -97,7 +98,7 @@ class Lattices(SearchSpace):
 
     @cached_property
     def ids(self) -> Sequence[str]:  # type: ignore[override]
-        """Of the utterances, in order."""
+        """The utterances' ids, in order."""
         return self._files.ids()
 
     def default_weights(self, model_names: Sequence[str]) -> dict[str, float]:
@@ -147,22 +148,22 @@ class Lattices(SearchSpace):
         keeps_first_pass = not self._old_lm and all(
             weights.get(name, 0) == unchanged.get(name, 0) for name in {*weights, *unchanged}
         )
-        drawn, remarks = DrawnLists(words), Remarks(self._own_weights, self._options)
+        lists, notes = [], SearchNotes(self._own_weights, self._options)
         for lattice in self._lattices("Searching lattices"):
             found = search.search(lattice)
             # Another header, or words that count differently, must not change the first pass.
             is_misranked = keeps_first_pass and search.beats_first_pass(found)
-            drawn.add(lattice, found.first_pass, None if is_misranked else found.best)
-            remarks.add(lattice, found)
-        for message in remarks.messages():
+            best = None if is_misranked else found.best
+            lists.append(path_list(lattice, words, found.first_pass, best))
+            notes.add(lattice, found)
+        for message in notes.messages():
             note(message)
-        first_texts = [drawn.texts[row] for row in drawn.starts[:-1]]
-        if not _is_word_by_word(rules, first_texts):
+        if not _is_word_by_word(rules, [each.texts[0] for each in lists]):
             note(
                 "The text is rewritten across words, and lattices are searched word by word. "
-                "So the search is not exact, and the oracle is that of the lists drawn from them."
+                "So the search is not exact, and the oracle is that of their n-best lists."
             )
-        return self._as_lists(drawn)
+        return self._as_lists(lists)
 
     def oracle(self, references: Transcripts, rules: WordRules) -> Transcripts | None:
         """For each lattice with a reference, a path with the fewest errors."""
@@ -189,18 +190,11 @@ class Lattices(SearchSpace):
                 count += 1
         self._count = count
 
-    def _as_lists(self, drawn: DrawnLists) -> NbestLists:
-        acoustic, first_pass_lm = drawn.columns()
-        lists = NbestLists(
-            drawn.ids,
-            np.array(drawn.starts, np.int64),
-            drawn.texts,
-            {RECOGNISER: acoustic, FIRST_PASS_LM: first_pass_lm},
-            first_pass_lm_weight=self._own_weights.lm_weight,
-            format=self.format,
-            files=self.files,
-            word_times=drawn.word_times if drawn.has_times else None,
-        )
+    def _as_lists(self, found: list[SearchedList]) -> NbestLists:
+        if not all(each.evidence for each in found):
+            found = [each._replace(evidence=None) for each in found]
+        lists = NbestLists.from_search(found, (RECOGNISER, FIRST_PASS_LM), self.format, self.files)
+        lists = replace(lists, first_pass_lm_weight=self._own_weights.lm_weight)
         if self._old_lm:
             lists.scores[OLD_LM] = self._old_lm_scores(self._old_lm, lists)
             lists.scores[FIRST_PASS_LM] -= lists.scores[OLD_LM]

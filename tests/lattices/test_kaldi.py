@@ -67,6 +67,26 @@ def test_final_weights_missing_weights_and_times(archive, caplog):
     assert "lattice-align-words" in caplog.text
 
 
+def test_a_dead_end_is_dropped_with_the_arcs_to_it(archive):
+    dead_end = TEXT.replace("\n3\n", "\n2\t4\t1\t0,0,\n4\t5\t1\n3\n5\tInfinity,Infinity,\n")
+    expected = rows_of(read_lattices(archive(TEXT)))
+    assert rows_of(read_lattices(archive(dead_end))) == expected
+    binary = Small([*LATTICE.arcs, Arc(1, 3, "a", 0, 0)], 0, 2).kaldi_binary("u", 1, 4)
+    assert rows_of(read_lattices(archive(binary))) == {"u": ROWS}
+
+
+def test_specifiers_and_scripts_name_archives(archive, write, run, monkeypatch):
+    first, second = (LATTICE.kaldi_binary(key, 1, 4) for key in ("u1", "u2"))
+    monkeypatch.chdir(archive(first + second).parent)
+    for name in ("ark:lat.1", "ark,s,cs:lat.1", "ark:gunzip -c lat.*|"):
+        assert run("rescore", name).stdout == "u1 b c\nu2 b c\n"
+    write("lat.scp", f"u2 lat.1:{len(first) + 3}\n")
+    assert run("rescore", "lat.scp").stdout == run("rescore", "scp:lat.scp").stdout == "u2 b c\n"
+    write("lat.scp", "u1 lat.1:3\nu3 lat.1:99\n")
+    assert "not here: 'u3'" in run("rescore", "lat.scp", exit_code=1).stderr
+    assert "not run" in run("rescore", "ark:lattice-scale ark:lat.1 ark:-|", exit_code=1).stderr
+
+
 def test_in_a_state_level_lattice_a_word_lasts_until_the_next(archive):
     lattices = read_lattices(archive("u\n0 1 5 1\n1 2 5 0\n2 3 0 2 1,1\n3 4 6 0\n4\n\n"))
     lists = lattices.search({}, {}, lmtool.WordRules())

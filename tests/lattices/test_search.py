@@ -157,7 +157,7 @@ def test_a_lattice_too_large_to_expand_gets_a_beam_and_says_so(folder, models, m
         weights = lattices.weights(new, {"lm": 3})
         return max(found_totals(lattices.search(new, weights, PLAIN), new, weights, PLAIN))
 
-    monkeypatch.setattr(expansion, "_FIRST_ROOM", 4)
+    monkeypatch.setattr(expansion, "_FIRST_CAPACITY", 4)
     exact = best_total()
     assert "not exact" not in caplog.text
     monkeypatch.setattr(expansion, "MAX_EXPANDED_ARCS", 120)

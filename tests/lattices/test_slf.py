@@ -46,6 +46,11 @@ J=3 S=1 E=0 W=fox a=-24 l=-0.75
 """
 
 
+@pytest.fixture
+def lists(write):
+    return lambda text: read_lattices(write("u.slf", text)).search({}, {}, lmtool.WordRules())
+
+
 def one_word(label):
     return f"N=2 L=1\nJ=0 S=0 E=1 W={label} a=-1\n"
 
@@ -110,10 +115,7 @@ def test_a_filler_pays_the_insertion_penalty_as_in_htk(write):
     assert list(rows_of(read_lattices(write("u.slf", text)))["u"]) == ["a", ""]
 
 
-def test_each_word_of_a_label_has_a_time_and_no_times_are_made_up(write):
-    def lists(text):
-        return read_lattices(write("u.slf", text)).search({}, {}, lmtool.WordRules())
-
+def test_each_word_of_a_label_has_a_time_and_no_times_are_made_up(lists):
     times = lists(ON_NODES.replace("W=red", 'W="a red"')).word_times
     assert times(0) == [(0.1, 0.5), (0.1, 0.5), (0.5, 0.9)]
     assert times(1) == [(0.1, 0.6), (0.6, 0.9)]
@@ -204,3 +206,29 @@ def test_a_folder_or_a_list_of_files(write, caplog):
 )
 def test_lists_are_not_taken_for_lattices(write, tmp_path, text):
     assert not holds_lattices([write("lists", text), tmp_path, tmp_path / "absent", "-"])
+
+
+def test_srilms_pause_is_no_word_and_pays_no_penalty(lists):
+    found = lists("wdpenalty=-2\nN=3 L=2\nJ=0 S=0 E=1 W=go a=-1\nJ=1 S=1 E=2 W=-pau- a=-5\n")
+    assert (found.texts, found.scores["recogniser"].tolist()) == (["go"], [-6])
+
+
+@pytest.mark.parametrize(
+    ("header", "expected"),
+    [
+        ("", {"wrong": -10, "right": -11}),
+        ("x1scale=5", {"right": -16, "wrong": -55}),
+        ("x1scale=4 duscale=2 acscale=2", {"right": -14, "wrong": -28}),
+    ],
+)
+def test_srilms_further_scores_count_as_the_header_weights_them(lists, header, expected):
+    links = "J=0 S=0 E=1 W=wrong a=-10 x1=-9\nJ=1 S=0 E=1 W=right a=-11 x1=-1 ds=-1\n"
+    found = lists(f"{header}\nN=2 L=2\n{links}")
+    assert list(zip(found.texts, found.scores["recogniser"], strict=True)) == [*expected.items()]
+
+
+def test_no_word_time_is_negative_or_runs_backwards(lists, caplog):
+    nodes = "N=4 L=3\nI=0 t=-1\nI=1 t=5\nI=2 t=2\nI=3 t=6\n"
+    found = lists(nodes + "".join(f"J={n} S={n} E={n + 1} W=a\n" for n in range(3)))
+    assert found.word_times(0) == [(0, 5), (5, 5), (5, 6)]
+    assert "run backwards" in caplog.text

@@ -111,8 +111,9 @@ def _read_fst(window: _Window, head: bytes, position: int, place: Place) -> tupl
     window.advance(end)
     with np.errstate(invalid="ignore"):
         costs = cost_bits.astype(f"u{cost_bytes}").view(f"f{cost_bytes}").astype(np.float64)
-    # A state that is not final has an infinite final cost.
-    kept = (numbers[1] != FINAL) | (costs[0] != np.inf)
+    # A state that is not final has an infinite final cost, which matters only if it has no arcs.
+    has_arcs = np.append(numbers[1, 1:] != FINAL, False)[:arcs]
+    kept = (numbers[1] != FINAL) | (costs[0] != np.inf) | ~has_arcs
     source, target, frames, label = (row[kept] for row in numbers)
     return Fst(start, source, target, frames, costs[0][kept], costs[1][kept], None), label
 

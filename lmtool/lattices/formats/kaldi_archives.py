@@ -15,7 +15,7 @@ from lmtool.lattices.formats.kaldi_fst import Fst, to_lattice
 from lmtool.lattices.formats.watched_input import WatchedInput
 from lmtool.lattices.lattice import Lattice, Place
 from lmtool.lattices.options import LatticeOptions
-from lmtool.lattices.words import NO_WORD, Labels, WordList
+from lmtool.lattices.word_list import NO_WORD, Labels, WordList
 from lmtool.progress import note
 from lmtool.text.fields import NOT_A_NUMBER
 

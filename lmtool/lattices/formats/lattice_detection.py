@@ -14,6 +14,10 @@ SLF, KALDI, SPHINX = LATTICE_FORMATS = ("slf", "kaldi-lattice", "sphinx-lattice"
 KALDI_JOB = re.compile(r"lat\.([0-9]+)(?:\.gz)?")
 SPHINX_START = b"# getcwd: "
 
+KALDI_SPECIFIER = re.compile(r"(?:ark|scp)(?:,[a-z]+)*:\s*(?:(?:gunzip -c|zcat|cat)\s+(.+)\||(.+))")
+"""The command of a pipe is never run: only its files are taken."""
+SCP_LINE = re.compile(rb"\s*(\S+)[ \t]+(\S[^\n]*):([0-9]{1,18})[ \t\r]*(?:\n|$)")
+
 _HEAD_BYTES = 1 << 14
 _FILES_TO_TRY = 30
 _KALDI_BINARY = re.compile(rb"\S+ (?:\0B)?\xd6\xfd\xb2\x7e")
@@ -59,9 +63,18 @@ def folder_of_listed_files(path: Path) -> Path | None:
     return next((each for each in folders if format_of_file(each / first_name.strip())), None)
 
 
+def is_lattice_script(path: Path) -> bool:
+    """Whether it is one of Kaldi's .scp files, with `key archive:offset` on each line."""
+    if not (match := SCP_LINE.match(_head(path))):
+        return False
+    return path.suffix == ".scp" or format_of_file(Path(os.fsdecode(match[2]))) == KALDI
+
+
 def _holds_lattices(path: Path) -> bool:
-    if not os.path.isdir(path):  # noqa: PTH112
-        return bool(format_of_file(path) or folder_of_listed_files(path))
+    if not os.path.exists(path):  # noqa: PTH110
+        return KALDI_SPECIFIER.fullmatch(str(path)) is not None
+    if not path.is_dir():
+        return bool(format_of_file(path) or folder_of_listed_files(path) or is_lattice_script(path))
     files = files_under(path)
     return any(map(format_of_file, (*path.glob("lat.*"), *islice(files, _FILES_TO_TRY))))
 

@@ -6,6 +6,7 @@ import tempfile
 import weakref
 from collections.abc import Collection, Generator, Iterator, Sequence
 from dataclasses import replace
+from glob import glob
 from pathlib import Path
 from typing import NamedTuple
 
@@ -18,23 +19,26 @@ from lmtool.lattices.formats.kaldi_archives import KaldiReader
 from lmtool.lattices.formats.lattice_detection import (
     KALDI,
     KALDI_JOB,
+    KALDI_SPECIFIER,
     LATTICE_FORMATS,
+    SCP_LINE,
     SLF,
     folder_of_listed_files,
     format_of_file,
     format_of_head,
+    is_lattice_script,
 )
-from lmtool.lattices.formats.node_words import empty_graph
 from lmtool.lattices.formats.slf import SlfReader
 from lmtool.lattices.formats.sphinx import SphinxReader
 from lmtool.lattices.formats.watched_input import WatchedInput, open_watched
-from lmtool.lattices.lattice import FirstPassWeights, Lattice, Place
+from lmtool.lattices.lattice import FirstPassWeights, Lattice, Place, empty_graph
 from lmtool.lattices.options import LatticeOptions
-from lmtool.lattices.words import WordList
+from lmtool.lattices.word_list import WordList
 from lmtool.progress import note
+from lmtool.transcripts.utterances import list_ids
 
 MAX_FILE_BYTES = 1 << 30
-"""Of a file that is one lattice, once it is decompressed."""
+"""The limit on a file that is one lattice, once it is decompressed."""
 
 _LATTICE_NAME = re.compile(r".+\.(?:lat|slf|lattice)(?:\.(?:gz|bz2|xz))?", re.IGNORECASE)
 _SUFFIXES = re.compile(r"(?<=.)(?:\.(?:lat|slf|lattice|htk|txt|gz|bz2|xz))+$", re.IGNORECASE)
@@ -46,7 +50,9 @@ class _File(NamedTuple):
     path: Path
     """A copy, if the file can be read only once."""
     utterance_id: str
-    """Unless it is an archive. A header's UTTERANCE is often the path of a feature file."""
+    """The id, unless it is an archive. A header's UTTERANCE is often the path of a feature file."""
+    keys: frozenset[str] | None = None
+    """The part of an archive that a .scp file lists."""
 
 
 class LatticeFiles:
@@ -72,11 +78,11 @@ class LatticeFiles:
 
     @property
     def names(self) -> tuple[str, ...]:
-        """With the word tables that have been read."""
+        """The files' names, and those of the word tables that have been read."""
         return (*(file.name for file in self._files), *map(source_name, self._kaldi.symbol_tables))
 
     def ids(self) -> list[str]:
-        """Only archives are read for them."""
+        """Only archives have to be read to find the ids."""
         if any(map(self._is_archive, self._files)):
             return [lattice.place.utterance_id for lattice in self.read()]
         return [file.utterance_id for file in self._files]
@@ -85,13 +91,13 @@ class LatticeFiles:
         return len(self._files)
 
     def read(self, only: Collection[str] | None = None) -> Generator[Lattice, None, None]:
-        """Afresh each time: all, or `only` those of some ids."""
+        """Read the files again, for all lattices or `only` those of some ids."""
         file_of_id: dict[str, str] = {}
         for file in self._files:
             if only is not None and file.utterance_id not in only and not self._is_archive(file):
                 continue
             with open_watched(file.path, file.name) as source:
-                for lattice in self._read(source, file.utterance_id):
+                for lattice in _listed(self._read(source, file.utterance_id), file):
                     if (key := lattice.place.utterance_id) in file_of_id:
                         finding = f"the utterance {excerpt(key)} is also in {file_of_id[key]}"
                         remedy = "Give one lattice for each"
@@ -132,12 +138,16 @@ class LatticeFiles:
 
     def _files_of(self, given: FilePath) -> list[_File]:
         path = Path(given)
+        if not os.path.exists(path) and (match := KALDI_SPECIFIER.fullmatch(os.fspath(given))):  # noqa: PTH110
+            return [file for each in _specified(match) for file in self._files_of(each)]
         if os.fspath(given) == "-" or not (path.is_file() or path.is_dir()):
             return [
                 _File(name := source_name(given), self._copy(given), as_id(_stem(Path(name).name)))
             ]
         if path.is_dir():
             paths = _kaldi_jobs(path) or _lattices_under(path)
+        elif is_lattice_script(path):
+            return _scripted_archives(path, self._encoding)
         elif not format_of_file(path) and (folder := folder_of_listed_files(path)):
             names = filter(None, map(str.strip, read_lines(path, self._encoding)))
             paths = [folder / name for name in names]
@@ -157,6 +167,40 @@ class LatticeFiles:
 
 def _stem(name: str) -> str:
     return _SUFFIXES.sub("", name)
+
+
+def _specified(specifier: re.Match[str]) -> Iterator[FilePath]:
+    """The files that one of Kaldi's specifiers names."""
+    piped, name = specifier.groups()
+    if name and name.rstrip().endswith("|"):
+        remedy = "Pipe its output in, and give - with --format kaldi-lattice"
+        raise InputError("commands are not run", remedy, specifier[0])
+    for pattern in piped.split() if piped else [name]:
+        names = glob(pattern) or [pattern]  # noqa: PTH207 (It may be absolute.)
+        yield from sorted(map(Path, names), key=natural_order)
+
+
+def _scripted_archives(script: Path, encoding: str | None) -> list[_File]:
+    """Their lattices are found by key. A path is from the working folder, as in Kaldi."""
+    keys: dict[str, set[str]] = {}
+    for number, line in enumerate(read_lines(script, encoding), 1):
+        if match := SCP_LINE.match(line.encode()):
+            keys.setdefault(match[2].decode(), set()).add(match[1].decode())
+        elif line.strip():
+            finding = f"{excerpt(line)} is not `key archive:offset`"
+            raise InputError(finding, "Fix the line, or name the archives", str(script), number)
+    return [_File(name, Path(name), "", frozenset(own)) for name, own in keys.items()]
+
+
+def _listed(lattices: Iterator[Lattice], file: _File) -> Iterator[Lattice]:
+    unseen = set(file.keys or ())
+    for lattice in lattices:
+        if file.keys is None or lattice.place.utterance_id in file.keys:
+            unseen.discard(lattice.place.utterance_id)
+            yield lattice
+    if unseen:
+        finding = f"the .scp file lists keys that are not here: {list_ids(sorted(unseen))}"
+        raise InputError(finding, "Write it again, with Kaldi's lattice-copy", file.name)
 
 
 def _kaldi_jobs(folder: Path) -> list[Path]:

@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from lmtool.kernels import Doubles, Ints, inlined, kernel
-from lmtool.lattices.lattice import Arcs, Graph, Place, empty_arcs, sorted_graph
-from lmtool.lattices.words import END, FILLER, NO_WORD, WordList
+from lmtool.lattices.lattice import Arcs, Graph, Place, on_paths, sorted_graph
+from lmtool.lattices.word_list import END, FILLER, NO_WORD, WordList
 
 _NOT_WORDS = frozenset(
-    ("!NULL", "<eps>", "<s>", "</s>", "!SENT_START", "!SENT_END", "!ENTER", "!EXIT")
+    ("!NULL", "<eps>", "<s>", "</s>", "!SENT_START", "!SENT_END", "!ENTER", "!EXIT", "-pau-")
 )
 _FILLER = re.compile(r"<sil>|\+\+.+\+\+")
 _SPHINX_FILLER = re.compile(r"\[.+\]")
@@ -86,20 +86,10 @@ def _put(
     arcs.start_seconds[arc], arcs.end_seconds[arc] = start, end
 
 
-def empty_graph(place: Place) -> tuple[Graph, Arcs]:
-    arcs = empty_arcs()
-    return sorted_graph(arcs, 0, 1, place, None), arcs
-
-
 def without_dangling_nodes(links: Links, nodes: int, start: int, end: int, place: Place) -> Links:
     """Sphinx leaves out the links that it scored too low, and so writes nodes on no path."""
-    while True:
-        is_entered, is_left = np.zeros((2, nodes), np.bool_)
-        is_entered[links.target] = is_entered[start] = is_left[links.source] = is_left[end] = True
-        kept = is_entered[links.source] & is_left[links.target]
-        if kept.all():
-            break
-        links = Links._make(column[kept] for column in links)
+    kept = on_paths(links.source, links.target, nodes, start, end)
+    links = Links._make(column[kept] for column in links)
     if start != end and not len(links.source):
         finding = f"no path leads from node {start} to node {end}"
         raise place.error(finding, "Decode the utterance again")

@@ -11,12 +11,11 @@ from lmtool.lattices.formats.node_words import (
     Links,
     Terminal,
     closed_graph,
-    empty_graph,
     without_dangling_nodes,
     word_of_label,
 )
-from lmtool.lattices.lattice import FirstPassWeights, Lattice, Place, check_size
-from lmtool.lattices.words import Labels, WordList
+from lmtool.lattices.lattice import FirstPassWeights, Lattice, Place, check_size, empty_graph
+from lmtool.lattices.word_list import Labels, WordList
 from lmtool.text.word_table import SPACE, padded
 
 WEIGHTS = FirstPassWeights(lm_weight=9.5, word_bonus=0.0)

@@ -8,6 +8,7 @@ import numpy as np
 
 from lmtool.errors import InputError, excerpt
 from lmtool.kernels import Array, Bytes, Ints, inlined, int64, kernel
+from lmtool.kernels.intrinsics import load_eight
 from lmtool.lattices.formats.kaldi_fst import FINAL, Fst
 from lmtool.lattices.formats.watched_input import WatchedInput
 from lmtool.lattices.lattice import Place, check_size
@@ -24,6 +25,7 @@ from lmtool.text.word_table import SPACE, padded, word_end
 
 _EMPTY_LINE = re.compile(rb"\n[\x01-\x09\x0b- ]*\n")
 _COMMA, _UNDERSCORE = b",_"
+_INFINITY = np.uint64(int.from_bytes(b"Infinity", "little"))
 _BLOCK_BYTES = 1 << 18
 _ALL_READ = -1
 
@@ -139,12 +141,19 @@ def _is_broken_weight(text: Bytes, start: int) -> bool:
 
 
 @inlined
+def _parse_cost(text: Bytes, position: int) -> tuple[float, int]:
+    if load_eight(text, position) == _INFINITY:
+        return np.inf, position + 8
+    return parse_decimal(text, position)
+
+
+@inlined
 def _parse_weight(text: Bytes, position: int) -> tuple[float, float, int]:
     """`graph,acoustic`, with `,id_id_id` if it is compact. Frames are NOT_A_NUMBER if it is not."""
-    graph_cost, position = parse_decimal(text, position)
+    graph_cost, position = _parse_cost(text, position)
     if np.isnan(graph_cost) or byte_at(text, position) != _COMMA:
         return 0.0, 0.0, NOT_A_NUMBER
-    acoustic_cost, position = parse_decimal(text, position + 1)
+    acoustic_cost, position = _parse_cost(text, position + 1)
     frames = 0
     if byte_at(text, position) == _COMMA:
         position += 1

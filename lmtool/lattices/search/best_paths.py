@@ -19,12 +19,14 @@ from lmtool.lattices.search.viterbi import (
     extend_path,
     next_best_arc,
 )
-from lmtool.lattices.words import END
+from lmtool.lattices.word_list import END
 
 MAX_TAILS = 1 << 22
 """A search that needs more ends with the paths that it has."""
 
-_FIRST_ROOM = 1 << 13
+_FIRST_CAPACITY = 1 << 13
+_NODE_SALT = np.uint64(2**64 - 1)
+"""Keeps the hash of words and a node apart from that of one more word."""
 
 
 class _Tails(NamedTuple):
@@ -37,8 +39,8 @@ class _Tails(NamedTuple):
     word_count: Ints
     words_hash: Array
     score: Doubles
-    promise: Doubles
-    """The score of the best whole path through `next_arc`."""
+    priority: Doubles
+    """For A*: the score of the best whole path through `next_arc`."""
 
 
 class PathFinder:
@@ -46,33 +48,38 @@ class PathFinder:
 
     def __init__(self, count: int) -> None:
         self._whole_paths = np.empty(count, np.int32)
-        self._allocate(min(_FIRST_ROOM, MAX_TAILS))
+        self._allocate(min(_FIRST_CAPACITY, MAX_TAILS))
 
     def find(self, lattice: Lattice, scores: ScoredGraph) -> tuple[Paths, bool]:
-        """Also returns whether there are more, but was no room to find them."""
+        """Also returns whether there are more, but no room to find them."""
         limit = max(MAX_TAILS, len(lattice.graph.last_arc) + 1)
-        room = min(_FIRST_ROOM, limit)
+        capacity = min(_FIRST_CAPACITY, limit)
         while True:
-            if room > len(self._heap):
-                self._allocate(room)
-            seen = np.zeros(1 << (room + room // 2).bit_length(), np.uint64)
+            if capacity > len(self._heap):
+                self._allocate(capacity)
+            seen = np.zeros(1 << (capacity + capacity // 2).bit_length(), np.uint64)
             found, is_full = _search(
-                scores, lattice.arcs.word, self._tails, self._heap[:room], seen, self._whole_paths
+                scores,
+                lattice.arcs.word,
+                self._tails,
+                self._heap[:capacity],
+                seen,
+                self._whole_paths,
             )
-            if not is_full or room == limit:
+            if not is_full or capacity == limit:
                 break
-            room = min(4 * room, limit)
+            capacity = min(4 * capacity, limit)
         whole_paths = self._whole_paths[:found]
-        paths = Paths.with_room(int(self._tails.word_count.take(whole_paths).sum()), found)
+        paths = Paths.allocate(int(self._tails.word_count.take(whole_paths).sum()), found)
         _trace(
             self._tails.arc, self._tails.shorter, whole_paths, scores.origin, lattice.arcs, paths
         )
         return paths, bool(is_full)
 
-    def _allocate(self, room: int) -> None:
-        arc, shorter, next_arc, word_count, self._heap = np.empty((5, room), np.int32)
-        hashes, (score, promise) = np.empty(room, np.uint64), np.empty((2, room))
-        self._tails = _Tails(arc, shorter, next_arc, word_count, hashes, score, promise)
+    def _allocate(self, capacity: int) -> None:
+        arc, shorter, next_arc, word_count, self._heap = np.empty((5, capacity), np.int32)
+        hashes, (score, priority) = np.empty(capacity, np.uint64), np.empty((2, capacity))
+        self._tails = _Tails(arc, shorter, next_arc, word_count, hashes, score, priority)
 
 
 @kernel
@@ -87,20 +94,20 @@ def _search(
     graph, end = scores.graph, len(scores.best_to_node) - 1
     tails.word_count[0], tails.words_hash[0], tails.score[0] = 0, 0, 0
     tails.next_arc[0] = next_best_arc(scores, end, NO_ARC)
-    tail, tail_count, waiting, found = 0, 1, 0, 0
+    tail, tail_count, heap_size, found = 0, 1, 0, 0
     while True:
         arc = int64(tails.next_arc[tail])
         node = int64(graph.source[tails.arc[tail]]) if tail else end
         other = tails.next_arc[tail] = next_best_arc(scores, node, arc)
         if other != NO_ARC:
-            tails.promise[tail] = tails.score[tail] + best_through(scores, other)
-            _push(heap, waiting, tail, tails.promise)
-            waiting += 1
+            tails.priority[tail] = tails.score[tail] + best_through(scores, other)
+            _push(heap, heap_size, tail, tails.priority)
+            heap_size += 1
         own_word, source = word[scores.origin[arc]], int64(graph.source[arc])
         words_hash = tails.words_hash[tail]
         if own_word >= END:
             words_hash = _mixed(words_hash, own_word)
-        if _add_if_new(seen, _mixed(~words_hash, source)):
+        if _add_if_new(seen, _mixed(words_hash ^ _NODE_SALT, source)):
             if tail_count == len(heap):
                 return found, 1
             longer, tail_count = tail_count, tail_count + 1
@@ -113,10 +120,10 @@ def _search(
                 continue
             whole_paths[found] = longer
             found += 1
-        if found == len(whole_paths) or not waiting:
+        if found == len(whole_paths) or not heap_size:
             return found, 0
-        waiting -= 1
-        tail = _pop(heap, waiting, tails.promise)
+        heap_size -= 1
+        tail = _pop(heap, heap_size, tails.priority)
 
 
 @inlined
@@ -138,20 +145,20 @@ def _add_if_new(seen: Array, key: np.uint64) -> bool:
 
 
 @inlined
-def _push(heap: Ints, size: int, tail: int, promise: Doubles) -> None:
+def _push(heap: Ints, size: int, tail: int, priority: Doubles) -> None:
     place = size
-    while place and promise[heap[(place - 1) // 2]] < promise[tail]:
+    while place and priority[heap[(place - 1) // 2]] < priority[tail]:
         heap[place], place = heap[(place - 1) // 2], (place - 1) // 2
     heap[place] = tail
 
 
 @inlined
-def _pop(heap: Ints, size_after: int, promise: Doubles) -> int:
+def _pop(heap: Ints, size_after: int, priority: Doubles) -> int:
     best, last, place = heap[0], heap[size_after], 0
     while 2 * place + 1 < size_after:
         child = 2 * place + 1
-        child += child + 1 < size_after and promise[heap[child + 1]] > promise[heap[child]]
-        if promise[heap[child]] <= promise[last]:
+        child += child + 1 < size_after and priority[heap[child + 1]] > priority[heap[child]]
+        if priority[heap[child]] <= priority[last]:
             break
         heap[place], place = heap[child], child
     heap[place] = last

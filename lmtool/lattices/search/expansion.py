@@ -10,7 +10,7 @@ from lmtool.kernels.intrinsics import GOLDEN_RATIO
 from lmtool.lattices.lattice import NO_ARC, Graph
 from lmtool.lattices.search.viterbi import ScoredGraph
 from lmtool.lattices.search.word_tokens import WordTokens
-from lmtool.lattices.words import END
+from lmtool.lattices.word_list import END
 from lmtool.model.protocol import floor_zero
 from lmtool.model.stepping import Storage, copy_state, same_state, state_hash, step
 from lmtool.model.token_model import TokenModel
@@ -23,10 +23,10 @@ NO_SEPARATOR = -1
 
 _FIRST_BEAM_PER_WEIGHT = 16.0
 _LEAST_BEAM_PER_WEIGHT = 0.1
-_FIRST_ROOM = 1 << 15
+_FIRST_CAPACITY = 1 << 15
 _CACHED_STEPS_PER_ARC = 8
 _MAX_CACHE_BITS = 18
-_UNSPOKEN = 0
+_START_STATE = 0
 """The state before the first token. No other is merged with it, as no separator follows it."""
 
 
@@ -45,7 +45,7 @@ class _States(NamedTuple):
 
 class _Nodes(NamedTuple):
     state: Ints
-    """Of each new node. The rest are for each old node."""
+    """The model state of each new node. The other fields are for each old node."""
     first_copy: Ints
     best_copy: Ints
 
@@ -56,7 +56,7 @@ class Expander:
     def __init__(self, model: TokenModel, weight: float, separator: int) -> None:
         """`separator` is the token that a model of characters has between words."""
         self._model, self._weight, self._separator = model, weight, separator
-        self._allocate(min(_FIRST_ROOM, MAX_EXPANDED_ARCS))
+        self._allocate(min(_FIRST_CAPACITY, MAX_EXPANDED_ARCS))
 
     def expand(
         self, scores: ScoredGraph, word: Ints, tokens: WordTokens, beam: float
@@ -64,8 +64,8 @@ class Expander:
         """Returns the beam too, which is narrower than `beam` if the lattice was too large."""
         limit = max(MAX_EXPANDED_ARCS, len(scores.origin))
         while not (expanded := self._try(scores, word, tokens, beam)):
-            if (room := len(self._out.origin)) < limit:
-                self._allocate(min(4 * room, limit))
+            if (capacity := len(self._out.origin)) < limit:
+                self._allocate(min(4 * capacity, limit))
             else:
                 beam = min(beam / 2, _FIRST_BEAM_PER_WEIGHT * abs(self._weight))
                 # At zero one state goes on from each node, so the lattice does not grow.
@@ -91,7 +91,7 @@ class Expander:
             step_target=numbers(1 << _MAX_CACHE_BITS),
             step_log10_prob=np.empty(1 << _MAX_CACHE_BITS),
         )
-        self._states.rows[_UNSPOKEN] = self._model.start_state()
+        self._states.rows[_START_STATE] = self._model.start_state()
 
     def _try(
         self, scores: ScoredGraph, word: Ints, tokens: WordTokens, beam: float
@@ -133,8 +133,8 @@ def _expand(
     """Returns the numbers of nodes and arcs. There are no nodes if the room ran out."""
     cache_size = min(_CACHED_STEPS_PER_ARC * len(old.origin), len(states.step_key))
     states.step_key[:cache_size] = -1
-    states.latest_node[_UNSPOKEN] = nodes.first_copy[0] = nodes.best_copy[0] = 0
-    nodes.state[0], new.graph.last_arc[0], new.best_to_node[0] = _UNSPOKEN, NO_ARC, 0
+    states.latest_node[_START_STATE] = nodes.first_copy[0] = nodes.best_copy[0] = 0
+    nodes.state[0], new.graph.last_arc[0], new.best_to_node[0] = _START_STATE, NO_ARC, 0
     node_count, arc_count, state_count = 1, 0, 1
     for old_node in range(1, len(old.best_to_node)):
         first_copy = nodes.first_copy[old_node] = node_count
@@ -148,7 +148,7 @@ def _expand(
                 if new.best_to_node[source] <= floor and source != best_source:
                     continue
                 if arc_count == len(new.origin):
-                    _forget(states, state_count)
+                    _clear_states(states, state_count)
                     return 0, 0
                 state, score = int64(nodes.state[source]), old.score[old_arc]
                 if not is_silent:
@@ -180,7 +180,7 @@ def _expand(
         for copy in range(first_copy + 1, node_count):
             best = copy if new.best_to_node[copy] > new.best_to_node[best] else best
         nodes.best_copy[old_node] = best
-    _forget(states, state_count)
+    _clear_states(states, state_count)
     return node_count, arc_count
 
 
@@ -196,23 +196,23 @@ def _step_word(
 ) -> float:
     """The log10 probability of a word's tokens. The state after them is put in the free row."""
     first, stop = int64(tokens.start[word]), int64(tokens.start[word + 1])
-    has_lead = word == END or (separator != NO_SEPARATOR and state != _UNSPOKEN)
+    has_extra_token = word == END or (separator != NO_SEPARATOR and state != _START_STATE)
     before, total = states.rows[state], 0.0
-    for place in range(first - has_lead, stop):
-        lead = SENTENCE_END if word == END else separator
+    for place in range(first - has_extra_token, stop):
+        extra_token = SENTENCE_END if word == END else separator
         after = states.rows[free_row] if place == stop - 1 else states.scratch[place & 1]
-        token = int64(tokens.ids[place]) if place >= first else lead
+        token = int64(tokens.ids[place]) if place >= first else extra_token
         log10_prob, _ = step(storage, before, token, after)
         total += floor_zero(log10_prob)
         before = after
     if word == END:
-        copy_state(states.rows[_UNSPOKEN], states.rows[free_row])  # So that all paths meet.
+        copy_state(states.rows[_START_STATE], states.rows[free_row])  # So that all paths meet.
     return total
 
 
 @inlined
 def _number_of(states: _States, free_row: int) -> int:
-    """That of the state in the free row, which it keeps if it is new."""
+    """The number of the state in the free row. A new state keeps that row as its number."""
     row, mask = states.rows[free_row], len(states.slots) - 1
     slot = state_hash(row) & mask
     while states.slots[slot] and not same_state(states.rows[states.slots[slot]], row):
@@ -223,7 +223,7 @@ def _number_of(states: _States, free_row: int) -> int:
 
 
 @kernel
-def _forget(states: _States, state_count: int) -> None:
+def _clear_states(states: _States, state_count: int) -> None:
     """Empty the table in a time that depends on this lattice, not on the largest so far."""
     mask = len(states.slots) - 1
     for state in range(1, state_count):

@@ -14,7 +14,7 @@ from lmtool.lattices.lattice import Lattice
 from lmtool.lattices.search.expansion import NO_SEPARATOR, Expander
 from lmtool.lattices.search.viterbi import ScoredGraph
 from lmtool.lattices.search.word_tokens import GrowingTokens, WordTokens
-from lmtool.lattices.words import WordList
+from lmtool.lattices.word_list import WordList
 from lmtool.model.arrays import Level, pack_levels
 from lmtool.model.backoff import BackoffModel
 from lmtool.model.settings import ModelSettings

@@ -15,7 +15,7 @@ from lmtool.lattices.search.expansion import NO_SEPARATOR, Expander
 from lmtool.lattices.search.hotword_expansion import HotwordExpander
 from lmtool.lattices.search.viterbi import Paths, weigh
 from lmtool.lattices.search.word_tokens import GrowingTokens, compared_tokens, model_tokens
-from lmtool.lattices.words import END, WordList
+from lmtool.lattices.word_list import END, WordList
 from lmtool.model.protocol import LanguageModel
 from lmtool.model.token_model import TokenModel
 from lmtool.nbest.lists import FIRST_PASS_LM, RECOGNISER
@@ -31,7 +31,7 @@ OLD_LM = "old_lm"
 """The feature that --old-lm splits off from first_pass_lm."""
 
 
-class Found(NamedTuple):
+class LatticePaths(NamedTuple):
     first_pass: Paths
     best: Paths
     beam: float
@@ -83,7 +83,7 @@ class LatticeSearch:
             weight = weights.get(OLD_LM, 0) - self._graph_weight
             self._models.append(self._model(OLD_LM, old_lm, weight, 0, WordRules()))
 
-    def search(self, lattice: Lattice) -> Found:
+    def search(self, lattice: Lattice) -> LatticePaths:
         weights = float(self._acoustic_weight), float(self._graph_weight)
         first_pass, scores = weigh(lattice, *weights, self._current_word_scores())
         beam, widest = math.inf, math.inf if self._options.beam is None else self._options.beam
@@ -94,9 +94,9 @@ class LatticeSearch:
                 scores, used = expander.expand(scores, lattice.arcs.word, tokens.current(), widest)
                 beam = min(beam, used)
         best, is_shortened = self._finder.find(lattice, scores)
-        return Found(first_pass, best, beam, is_shortened)
+        return LatticePaths(first_pass, best, beam, is_shortened)
 
-    def beats_first_pass(self, found: Found) -> bool:
+    def beats_first_pass(self, found: LatticePaths) -> bool:
         """Whether the best path has the higher total, by the features that need no model."""
         first, best = (
             paths.scores[0] @ (self._acoustic_weight, self._graph_weight)

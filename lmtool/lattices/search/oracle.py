@@ -5,7 +5,7 @@ import numpy as np
 from lmtool.kernels import Array, Ints, Longs, inlined, int64, kernel
 from lmtool.lattices.lattice import NO_ARC, Graph, Lattice
 from lmtool.lattices.search.word_tokens import WordTokens
-from lmtool.lattices.words import FIRST_WORD
+from lmtool.lattices.word_list import FIRST_WORD
 
 MAX_CELLS = 1 << 28
 """Nodes times reference tokens, at four bytes each."""

@@ -4,11 +4,11 @@ import math
 
 from lmtool.lattices.lattice import FirstPassWeights, Lattice
 from lmtool.lattices.options import LatticeOptions
-from lmtool.lattices.search.lattice_search import Found
+from lmtool.lattices.search.lattice_search import LatticePaths
 from lmtool.transcripts.utterances import list_ids
 
 
-class Remarks:
+class SearchNotes:
     def __init__(self, usual_weights: FirstPassWeights, options: LatticeOptions) -> None:
         self._usual_weights, self._asked_beam = usual_weights, options.beam
         self._caveats: dict[str | None, None] = {}
@@ -18,7 +18,7 @@ class Remarks:
         self._shortened: list[str] = []
         self._beams: dict[str, float] = {}
 
-    def add(self, lattice: Lattice, found: Found) -> None:
+    def add(self, lattice: Lattice, found: LatticePaths) -> None:
         key = lattice.place.utterance_id
         self._caveats[lattice.caveat] = None
         if lattice.is_empty:

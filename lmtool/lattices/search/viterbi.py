@@ -6,7 +6,7 @@ import numpy as np
 
 from lmtool.kernels import Doubles, Floats, Ints, inlined, int64, kernel
 from lmtool.lattices.lattice import NO_ARC, UNTIL_NEXT_WORD, Arcs, Graph, Lattice
-from lmtool.lattices.words import END, FIRST_WORD
+from lmtool.lattices.word_list import END, FIRST_WORD
 
 
 class ScoredGraph(NamedTuple):
@@ -30,7 +30,7 @@ class Paths(NamedTuple):
     """A row for each path: its acoustic and its first-pass LM score."""
 
     @classmethod
-    def with_room(cls, words: int, paths: int) -> "Paths":
+    def allocate(cls, words: int, paths: int) -> "Paths":
         return cls(
             np.empty(words, np.int32), np.empty((words, 2), np.float32), np.zeros((paths, 2))
         )
@@ -43,7 +43,7 @@ def weigh(
     arcs, nodes = len(lattice.arcs.word), len(lattice.graph.last_arc)
     origin = np.arange(arcs, dtype=np.int32)
     scores = ScoredGraph(lattice.graph, origin, np.empty(arcs), np.empty(nodes))
-    path, backwards = Paths.with_room(nodes, 1), np.empty(nodes, np.int32)
+    path, backwards = Paths.allocate(nodes, 1), np.empty(nodes, np.int32)
     weights = *lattice.weights, acoustic_weight, lm_weight
     words = _weigh(lattice.arcs, *weights, bonus, scores, backwards, path)
     return Paths(path.words[:words], path.seconds[:words], path.scores), scores

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lmtool.kernels import Ints
-from lmtool.lattices.words import WordList
+from lmtool.lattices.word_list import WordList
 from lmtool.model.token_model import TokenModel
 from lmtool.text.vocabulary import SENTENCE_END, SENTENCE_START, UNKNOWN
 from lmtool.text.word_rules import WordRules

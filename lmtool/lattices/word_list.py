@@ -21,14 +21,11 @@ class WordList:
 
     def __init__(self) -> None:
         self.spellings = [""] * FIRST_WORD
-        self.has_phrases = False
-        """Whether any spelling is several words, as a quoted label can be."""
         self._ids = {"": NO_WORD}
 
     def id_of(self, word: str) -> int:
         if not word.isprintable() or " " in word:
             word = _BLANKS.sub(" ", word).strip(" ")
-            self.has_phrases |= " " in word
         if word not in self._ids:
             self._ids[word] = len(self.spellings)
             self.spellings.append(word)
