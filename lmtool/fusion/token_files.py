@@ -49,13 +49,15 @@ def read_tokens(
     with open_input(file) as opened:
         if SENTENCEPIECE_START.match(opened.head):
             return ListedTokens(_from_sentencepiece(b"".join(opened.chunks()), source))
-        blocks = opened.blocks(None if name.lower().endswith(".json") else encoding)
-        text = b"".join(block.data for block in blocks).decode()
-    if not _JSON_START.match(text):
+        is_json = name.lower().endswith(".json")  # That is always Unicode.
+        text = b"".join(
+            block.data for block in opened.blocks(None if is_json else encoding)
+        ).decode()
+    if not (is_json or _JSON_START.match(text)):
         return ListedTokens(_from_lines(text.rstrip("\n").split("\n") if text else [], source))
     content = _parse_json(text, source)
-    if isinstance(content, list):
-        return ListedTokens(content)
+    if not (content and isinstance(content, dict)):
+        return ListedTokens(content if isinstance(content, list) else [])
     if isinstance(labels := content.get("labels"), list):  # pyctcdecode's alphabet.json
         return ListedTokens(pyctcdecode_names(labels))
     if isinstance(content.get("model"), dict) and "vocab" in content["model"]:

@@ -26,7 +26,9 @@ _SHERPA_USUAL_SCORE, _FUNASR_USUAL_WEIGHT = 1.5, 20
 # After a digit, a colon is that of a time or a verse.
 _SHERPA_LINE = re.compile(r"(.*\S(?=\s)|.*[^\d\s])\s*:\s*(-?(?:\d+\.?\d*|\.\d+))")
 _FUNASR_LINE = re.compile(r"(.*[^\s:]) +([1-9][0-9]?|100)")
-_CSV_LINE = re.compile(r"([^,]*[^,\d]), *(\d+(?:\.\d+)?)")
+_CSV_LINE = re.compile(r'([^,;]*[^,;\d])[,;] *"?(\d+(?:\.\d+)?)"?')
+_DECORATED = re.compile(r'(?:[-*\u2022] +)?(?:"([^"]+)"|(.+?)),?')
+"""A phrase with a list's bullet, quotes or comma, which a hit must not be written with."""
 _ENDS_IN_NUMBER = re.compile(r"[ ,;:]\d+(\.\d+)?$")
 _COMMA = re.compile(r"(?<!\d),|,(?!\d)|[\uff0c\u3001]")
 _COMMENT = re.compile(r"#+(\s|$)")
@@ -75,7 +77,9 @@ def read_phrases(phrases: Phrases) -> list[ListedPhrase]:
     else:
         text = files_or_sentences(phrases)
         lines = list(_lines(text))
-        listed = _with_scores(_of_file(lines, name) if isinstance(text, TextFiles) else lines, name)
+        if isinstance(text, TextFiles):
+            lines = list(map(_undecorated, _of_file(lines, name)))
+        listed = _with_scores(lines, name)
     for phrase in listed:
         if len(phrase.text) > _MAX_LINE_CHARACTERS:
             finding = f"the line is longer than {_MAX_LINE_CHARACTERS:,} characters"
@@ -103,13 +107,13 @@ def _of_file(lines: list[ListedPhrase], name: str) -> list[ListedPhrase]:
     if not lines or any(line.given_factor is not None for line in lines):
         return lines
     if pairs := _all_matching(_CSV_LINE, lines):
-        note(f"The numbers after the commas in {name} are read as factors.", "factors in a CSV")
+        note(f"The numbers that end the lines of {name} are read as factors.", "factors in a CSV")
         return [line._replace(text=m[1].strip(), given_factor=m[2]) for line, m in pairs]
     if len(lines) == 1 and _COMMA.search(lines[0].text):
         note(f"The one line of {name} is split into phrases at its commas.", "split at commas")
         parts = filter(None, map(str.strip, _COMMA.split(lines[0].text)))
         return [lines[0]._replace(text=part) for part in parts]
-    if with_commas := [line.text for line in lines if _COMMA.search(line.text)]:
+    if with_commas := [line.text for line in lines if _COMMA.search(line.text[:-1])]:
         note(
             f"Each line of {name} is read as one phrase, even {excerpt(with_commas[0])}. "
             "If its commas part phrases, put each on a line of its own.",
@@ -131,6 +135,12 @@ def _of_file(lines: list[ListedPhrase], name: str) -> list[ListedPhrase]:
             for line, match in pairs
         ]
     return lines
+
+
+def _undecorated(line: ListedPhrase) -> ListedPhrase:
+    match, factor = _DECORATED.fullmatch(line.text), line.given_factor
+    text = match[1] or match[2] if match else line.text
+    return line._replace(text=text, given_factor=factor and str(factor).strip('"'))
 
 
 def _with_scores(lines: list[ListedPhrase], name: str) -> list[ListedPhrase]:

@@ -130,6 +130,8 @@ def test_a_folder_names_its_separator(write):
 def test_what_is_not_a_tokeniser_is_named(write, tmp_path):
     with pytest.raises(InputError, match=r"none of the files tokens\.txt"):
         TokenSet.of(tmp_path)
+    with pytest.raises(InputError, match="line 1: the JSON is damaged"):
+        TokenSet.of(write("vocab.json", '// saved\n{"a": 0}'))
     with pytest.raises(InputError, match="no such file"):
         TokenSet.of("mistyped/tokens.txt")
     with pytest.raises(InputError, match="SentencePiece model is damaged"):

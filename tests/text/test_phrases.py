@@ -26,6 +26,8 @@ from lmtool.text.hotword_matching import PhraseMatcher, match_words
         ("Lee, Ann\ncara", {"Lee, Ann": 1000, "cara": 1000}, "one phrase, even 'Lee, Ann'"),
         ("a b c d e", {"a b c d e": 1000}, "read as one phrase"),
         ("cara,5\nnow, 2.5", {"cara": 5, "now": 2.5}, "read as factors"),
+        ('"cara";"5"\n"now";"2"', {"cara": 5, "now": 2}, "read as factors"),
+        ('- cara,\n"now"\n"C++"\t"5"', {"cara": 1000, "now": 1000, "C++": 5}, ""),
         ("# people\n#MeToo\n", {"#MeToo": 1000}, "read as comments"),
         ('[\n "cara",\n "now"\n]', {"cara": 1000, "now": 1000}, ""),
         ('{"cara": 5}', {"cara": 5}, ""),
