@@ -9,7 +9,7 @@ N-grams are spelled out as `words`, an array of word ids with shape (order, n-gr
 
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -27,6 +27,13 @@ class TrieLevel(Protocol):
 
     @property
     def context_start(self) -> Ints: ...
+
+
+class BareLevel(NamedTuple):
+    """A level with no counts or probabilities."""
+
+    word: Ints
+    context_start: Ints
 
 
 def find_after(level: TrieLevel, context: Ints, word: Ints) -> Ints:

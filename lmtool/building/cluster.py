@@ -64,7 +64,9 @@ class DaskRunner:
         pending: deque[Any] = deque()
         try:
             for item in items:
-                pending.append(self._client.submit(_run, _Job(task, item, at_once), pure=False))
+                pending.append(
+                    self._client.submit(_run, _Submission(task, item, at_once), pure=False)
+                )
                 if len(pending) > ahead:
                     yield self._result(pending.popleft())
             while pending:
@@ -92,7 +94,7 @@ class DaskRunner:
                 )
 
 
-class _Job:
+class _Submission:
     """Opaque to Dask, which would search tuples and dataclasses for futures and rebuild them."""
 
     def __init__(self, task: Callable[[Any], Any], item: Any, at_once: int) -> None:
@@ -100,15 +102,15 @@ class _Job:
         self.source_digest = source_digest()
 
 
-def _run(job: _Job) -> Any:
-    if job.source_digest != source_digest():
+def _run(submission: _Submission) -> Any:
+    if submission.source_digest != source_digest():
         raise LmtoolError(f"A worker that joined the cluster {_OTHER_VERSION}")
-    return _task_threads(job.at_once).submit(job.task, job.item).result()
+    return _task_threads(submission.at_once).submit(submission.task, submission.item).result()
 
 
 @cache
 def _task_threads(threads: int) -> ThreadPoolExecutor:
-    """As many as the memory cap allows, whatever the worker has. Taking turns on all of its
+    """A pool with as many threads as the memory cap allows. Taking turns on all of the worker's
     threads would not do: the allocator keeps what each thread has freed for that thread."""
     return ThreadPoolExecutor(threads, thread_name_prefix="lmtool", initializer=become_worker)
 

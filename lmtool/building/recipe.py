@@ -19,12 +19,12 @@ from lmtool.text.subword_tokeniser import SubwordFormat
 from lmtool.text.vocabulary import SENTENCE_END
 
 DEFAULT_ORDER = 3
-_GUTTED_SHARE = 0.01
+_MIN_KEPT_SHARE = 0.01
 
 
 @dataclass(frozen=True)
 class OrderSummary:
-    """Of the `seen` n-grams of an order, the model has `ngrams`."""
+    """One order: the text has `seen` distinct n-grams, and the model keeps `ngrams`."""
 
     order: int
     seen: int
@@ -44,8 +44,8 @@ class BuildSummary:
     """What was built.
 
     Attributes:
-        words: In the training text, sentence boundaries not counted.
-        vocabulary_size: With the unknown word and the two sentence boundaries.
+        words: The words of the training text, sentence boundaries not counted.
+        vocabulary_size: The size includes the unknown word and the two sentence boundaries.
         tuning_curve: For add-k, each k that was tried and its held-out perplexity.
         shards: How many the counts were split into; 0 for a build in memory.
     """
@@ -95,7 +95,7 @@ class Recipe:
             for order, sizes in enumerate(zip(seen, kept, strict=True), 1)
         )
         for row in orders:
-            if self.cutoffs[row.order - 1] and row.ngrams < _GUTTED_SHARE * row.seen:
+            if self.cutoffs[row.order - 1] and row.ngrams < _MIN_KEPT_SHARE * row.seen:
                 note(
                     f"Order {row.order} keeps only {row.ngrams:,} of {row.seen:,} n-grams at a "
                     f"cutoff of {self.cutoffs[row.order - 1]}. Is that what was meant?"

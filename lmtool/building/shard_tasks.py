@@ -17,7 +17,6 @@ import numpy as np
 from lmtool.counts.held_out import HeldOutCounts
 from lmtool.counts.ngram_counts import OrderCounts, counts_of_counts, with_continuation_counts
 from lmtool.counts.shard_counts import (
-    ContextLevel,
     ShardOrder,
     add_up_bigrams,
     count_windows,
@@ -34,7 +33,7 @@ from lmtool.smoothing.method import Smoother
 from lmtool.storage.arpa.formatting import EntryFormatter
 from lmtool.storage.arpa.writer import NGRAMS_PER_BLOCK
 from lmtool.text.vocabulary import SENTENCE_END, Vocabulary
-from lmtool.trie import spell_out
+from lmtool.trie import BareLevel, spell_out
 
 # Their blocks in flight count against the memory cap, and more would outrun any disk.
 _MAX_WRITERS = 6
@@ -42,7 +41,7 @@ _WINDOW_FILES_PER_CHUNK = 8
 _MIN_SHARDS_PER_FILE = 8
 
 
-class Ngrams(NamedTuple):
+class EstimatedNgrams(NamedTuple):
     words: Ints
     log10_prob: Floats
     log10_backoff: Floats
@@ -118,7 +117,7 @@ class ShardTasks:
             self.workspace.save(f"contexts-{order}-{shard}", *contexts)
             self._save_counts(f"{order}-{shard}", counts)
             if order > 2:
-                statistics.append(_tally(counts))
+                statistics.append(_counts_of_counts_with_zero(counts))
             contexts, counts = above or (contexts, counts)
         return statistics
 
@@ -132,7 +131,9 @@ class ShardTasks:
     def survey_bigrams(self, shard: int) -> tuple[Counter[int], Ints]:
         """Their counts of counts, and how many end in each word of the vocabulary."""
         bigrams = self._counts(shard, 2)
-        return _tally(bigrams), group_sizes(bigrams.word, self.plan.vocabulary_size)
+        return _counts_of_counts_with_zero(bigrams), group_sizes(
+            bigrams.word, self.plan.vocabulary_size
+        )
 
     def look_up(self, shard_and_windows: tuple[int, Ints]) -> HeldOutCounts:
         shard, windows = shard_and_windows
@@ -166,8 +167,8 @@ class ShardTasks:
         return kept, word_backoff
 
     def receive_backoffs(self, shard: int) -> None:
-        """They need no keys. Senders list contexts by their words from last to first, and a stable
-        sort by last word puts this shard's n-grams in that same order."""
+        """Backoffs need no keys. Senders list contexts by their words from last to first, and a
+        stable sort by last word puts this shard's n-grams in that same order."""
         for order in range(2, self.order):
             if self.owns(shard, order):
                 word, _ = self._ngrams(shard, order)
@@ -191,7 +192,7 @@ class ShardTasks:
 
         return map_blocks(format_block, slices(size, NGRAMS_PER_BLOCK), _MAX_WRITERS)
 
-    def estimated(self, order: int, shard: int) -> tuple[int, Callable[[slice], Ngrams]]:
+    def estimated(self, order: int, shard: int) -> tuple[int, Callable[[slice], EstimatedNgrams]]:
         """How many n-grams of an order the shard lists, and what the model keeps of a run."""
         contexts = self._contexts(shard, order)
         word, context_start = self._ngrams(shard, order)
@@ -199,20 +200,20 @@ class ShardTasks:
         is_owner, backoff = self.owns(shard, order), log10_prob[:0]
         if is_owner and order < self.order:
             [backoff] = self.workspace.load(f"backoff-{order}-{shard}")
-        levels = [*contexts, ContextLevel(word, context_start)]
+        levels = [*contexts, BareLevel(word, context_start)]
         reading_order = [*reversed(range(order - 1)), order - 1]
 
-        def kept_ngrams(ngrams: slice) -> Ngrams:
+        def kept_ngrams(ngrams: slice) -> EstimatedNgrams:
             words = spell_out(levels, order, ngrams)[reading_order]
             values = [log10_prob[ngrams], backoff[ngrams]]
             if not (kept := is_kept[ngrams]).all():
                 words, values = words[:, kept], [part[kept[: len(part)]] for part in values]
-            return Ngrams(words, *values)
+            return EstimatedNgrams(words, *values)
 
         return len(word) * is_owner, kept_ngrams
 
     def remove_windows(self, counted_shard: int) -> None:
-        """This, and the two below, are for when a shard's result is in and cannot be lost."""
+        """Files are removed only once their shard's result is in, as its task may run again."""
         place = counted_shard % self._shards_per_file
         if place + 1 == self._shards_per_file or counted_shard + 1 == len(self.plan):
             first = counted_shard - place
@@ -241,7 +242,7 @@ class ShardTasks:
     def owns(self, shard: int, order: int) -> bool:
         return order > 2 or self.plan.siblings(shard).start == shard
 
-    def _owners(self, contexts: list[ContextLevel], length: int) -> Ints:
+    def _owners(self, contexts: list[BareLevel], length: int) -> Ints:
         """The shard in which each context of a length is an n-gram."""
         shown = min(length, 3)
         ancestor = np.arange(len(contexts[length - 1].word), dtype=np.int32)
@@ -251,9 +252,9 @@ class ShardTasks:
         keys = shard_keys(last_but_one, earlier[0] if earlier else 0)
         return self.plan.shard_of(keys).take(ancestor)
 
-    def _contexts(self, shard: int, up_to_order: int) -> list[ContextLevel]:
+    def _contexts(self, shard: int, up_to_order: int) -> list[BareLevel]:
         names = (f"contexts-{order}-{shard}" for order in range(2, up_to_order + 1))
-        return [ContextLevel(*self.workspace.load(name)) for name in names]
+        return [BareLevel(*self.workspace.load(name)) for name in names]
 
     def _counts_name(self, shard: int, order: int) -> str:
         siblings = self.plan.siblings(shard)
@@ -281,7 +282,7 @@ class ShardTasks:
         return OrderCounts(word, context_start, suffix, counts[0], counts[-1], starts_sentence)
 
 
-def _tally(counts: OrderCounts) -> Counter[int]:
+def _counts_of_counts_with_zero(counts: OrderCounts) -> Counter[int]:
     """N(c), with N(0), so that its total is the number of n-grams."""
     statistics = counts_of_counts(counts.adjusted_count)
     statistics[0] = len(counts.word) - statistics.total()

@@ -11,7 +11,7 @@ import numpy as np
 from lmtool.building.memory import MemoryBudget
 from lmtool.building.recipe import BuildSummary, Recipe
 from lmtool.building.runners import Runner
-from lmtool.building.shard_tasks import Chunks, Ngrams, ShardTasks
+from lmtool.building.shard_tasks import Chunks, EstimatedNgrams, ShardTasks
 from lmtool.building.sharded_binary import TrieTasks
 from lmtool.building.smoother_setup import fit_smoother
 from lmtool.counts.held_out import HeldOutCounts
@@ -31,7 +31,7 @@ from lmtool.progress import stage
 from lmtool.smoothing.estimate import estimate_order, uniform_prob
 from lmtool.smoothing.method import Smoother
 from lmtool.storage.arpa.formatting import EntryFormatter
-from lmtool.storage.arpa.writer import Entries, write_sections
+from lmtool.storage.arpa.writer import Entries, write_frame
 from lmtool.storage.binary import write_arrays
 from lmtool.text.corpus import Corpus
 
@@ -79,14 +79,14 @@ class ShardedBuild:
             partial(self._look_up, unigrams),
         )
         kept, log10_prob, log10_backoff = self._estimate(unigrams, smoother)
-        estimated = Ngrams(unigrams.word[None], log10_prob, log10_backoff)
+        estimated = EstimatedNgrams(unigrams.word[None], log10_prob, log10_backoff)
         if binary is not None:
             self._write_binary(binary, estimated, kept)
         if arpa is not None:
             self._write_arpa(arpa, estimated, kept)
         return self._recipe.summarise(smoother, unigrams, seen, kept, len(self._shards))
 
-    def _write_binary(self, path: FilePath, unigrams: Ngrams, kept: list[int]) -> None:
+    def _write_binary(self, path: FilePath, unigrams: EstimatedNgrams, kept: list[int]) -> None:
         if max(kept) > MAX_ITEMS:
             raise OptionError(
                 f"An order has {max(kept):,} n-grams, and a binary model holds {MAX_ITEMS:,}. "
@@ -101,7 +101,7 @@ class ShardedBuild:
             settings = self._recipe.settings(self._corpus)
             write_arrays(path, self._corpus.vocabulary, settings, kept, sections)
 
-    def _write_arpa(self, path: FilePath, unigrams: Ngrams, kept: list[int]) -> None:
+    def _write_arpa(self, path: FilePath, unigrams: EstimatedNgrams, kept: list[int]) -> None:
         vocabulary = self._corpus.vocabulary
         self._workspace.save("spellings", np.frombuffer(vocabulary.spellings, np.uint8))
 
@@ -114,7 +114,7 @@ class ShardedBuild:
             yield from self._runner.stream(task, remove, self._shards, self._tasks_at_once)
 
         settings = self._recipe.settings(self._corpus)
-        write_sections(path, settings, vocabulary.unknown_word, kept, entries)
+        write_frame(path, settings, vocabulary.unknown_word, kept, entries)
 
     def _plan(self) -> tuple[ShardTasks, ShardPlan]:
         """The shards, and the parts of a binary model, from a sample of the text."""

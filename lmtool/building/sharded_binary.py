@@ -11,12 +11,11 @@ from itertools import chain
 
 import numpy as np
 
-from lmtool.building.shard_tasks import Ngrams, ShardTasks
-from lmtool.counts.shard_counts import ContextLevel
+from lmtool.building.shard_tasks import EstimatedNgrams, ShardTasks
 from lmtool.counts.shard_plan import ShardPlan, shard_keys
 from lmtool.groups import sort_into_groups, starts_from_sizes
 from lmtool.kernels import Array, Ints
-from lmtool.trie import find_ngrams
+from lmtool.trie import BareLevel, find_ngrams
 
 
 @dataclass(frozen=True)
@@ -42,7 +41,7 @@ class TrieTasks:
         All that follows one context comes from one shard, in order, so a stable sort will do.
         """
         workspace, size = self.shards.workspace, self.parts.vocabulary_size
-        levels = [ContextLevel(np.arange(size, dtype=np.int32), np.array([0, size], np.int32))]
+        levels = [BareLevel(np.arange(size, dtype=np.int32), np.array([0, size], np.int32))]
         for order in range(2, self.shards.order + 1):
             names = (f"dealt-{order}-{shard}" for shard in range(len(self.shards.plan)))
             columns = (
@@ -51,7 +50,7 @@ class TrieTasks:
             context = find_ngrams(levels, columns[: order - 1].copy())
             places, start = sort_into_groups(context, len(levels[-1].word))
             word, *values = (column.take(places) for column in columns[order - 1 :])
-            levels.append(ContextLevel(word, start))
+            levels.append(BareLevel(word, start))
             workspace.save(f"word-{order}-{part}", word)
             if order > 2:
                 workspace.save(f"start-{order}-{part}", start)
@@ -60,7 +59,9 @@ class TrieTasks:
         words = self.parts.words(part)
         return np.diff(levels[1].context_start[words.start : words.stop + 1])
 
-    def sections(self, unigrams: Ngrams, bigram_sizes: Sequence[Ints]) -> list[Iterator[Array]]:
+    def sections(
+        self, unigrams: EstimatedNgrams, bigram_sizes: Sequence[Ints]
+    ) -> list[Iterator[Array]]:
         """The last four of `ModelArrays`, as streams. `bigram_sizes` is what `sort` returned."""
         orders = range(2, self.shards.order + 1)
         return [

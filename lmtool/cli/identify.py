@@ -39,7 +39,7 @@ def command(
       lmtool build english.txt --unit char --arpa en.arpa
       lmtool identify en.arpa de.arpa es.arpa --text letter.txt
     """
-    from lmtool.explore.model_files import models_and_text
+    from lmtool.explore.model_or_text import models_and_text
 
     with models_and_text(paths, text) as (model_files, text_file):
         models = {name: read.scorer(path, lm_unit) for name, path in model_files.items()}

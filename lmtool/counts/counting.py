@@ -37,7 +37,7 @@ def count_ngrams(
 
 
 def check_order(order: int) -> int:
-    """As a Python int, whatever kind of whole number it was."""
+    """The order as a Python int, whatever kind of whole number it was."""
     if order not in range(1, MAX_ORDER + 1):
         raise OptionError(f"The order is {order!r}. Give one from 1 to {MAX_ORDER}.")
     return int(order)

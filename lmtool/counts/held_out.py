@@ -50,7 +50,7 @@ def stack_orders(orders: Iterable[tuple[Doubles, Doubles]]) -> HeldOutCounts:
 
 
 def without_own_counts(counts: HeldOutCounts, tokens: Ints, corpus: Corpus) -> HeldOutCounts:
-    """For a slice of the corpus: its counts as if the rest alone had been counted."""
+    """The counts for a slice of the corpus, as if the rest alone had been counted."""
     levels = count_tokens(tokens, len(corpus.vocabulary), len(counts.ngram_count), corpus.is_closed)
     own = look_up_text(levels, tokens)
     # The sentence boundaries around a piece of a long sentence were not in the corpus.

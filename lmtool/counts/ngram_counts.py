@@ -171,11 +171,11 @@ def counts_of_counts(count: Array) -> Counter[int]:
     dense = np.zeros(_DENSE_COUNTS + 1, np.int64)
     result: Counter[int] = Counter()
 
-    def tally(block: slice) -> tuple[Ints, Array]:
+    def count_block(block: slice) -> tuple[Ints, Array]:
         capped = np.minimum(count[block], _DENSE_COUNTS).astype(np.int32, copy=False)
         return group_sizes(capped, len(dense)), count[block][capped == _DENSE_COUNTS]
 
-    for small, large in map_blocks(tally, slices(len(count), 1 << 18)):
+    for small, large in map_blocks(count_block, slices(len(count), 1 << 18)):
         dense += small
         result.update(large.tolist())
     result.update({c: n for c, n in enumerate(dense[:-1].tolist()) if c and n})

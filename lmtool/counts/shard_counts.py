@@ -13,20 +13,14 @@ from lmtool.counts.refinement import Groups, label_items, split_groups
 from lmtool.groups import group_of_items, sort_into_groups
 from lmtool.kernels import Ints
 from lmtool.text.vocabulary import SENTENCE_START, UNKNOWN
-from lmtool.trie import find_after
-
-
-class ContextLevel(NamedTuple):
-    """A level of a shard's trie of contexts, which runs backwards: `word` is the oldest word."""
-
-    word: Ints
-    context_start: Ints
+from lmtool.trie import BareLevel, find_after
 
 
 class ShardOrder(NamedTuple):
     """A shard's n-grams of one order, from 2, and the contexts that group them."""
 
-    contexts: ContextLevel
+    contexts: BareLevel
+    """Their trie runs backwards: `word` is a context's oldest word."""
     counts: OrderCounts
 
 
@@ -36,14 +30,14 @@ def count_windows(
     """Contexts grow one word to the left per order, and each is split by the n-gram's suffix."""
     groups = Groups(*sort_into_groups(windows[:, 1] - np.int32(words.start), len(words)))
     ids = np.arange(words.start, words.stop, dtype=np.int32)
-    contexts = ContextLevel(ids, np.array([0, len(words)], np.int32))
+    contexts = BareLevel(ids, np.array([0, len(words)], np.int32))
     suffix_of_window = windows[:, 0].copy()
     lower_word = np.arange(vocabulary_size, dtype=np.int32)
     holds_unknown = lower_word == UNKNOWN
     for order in range(2, windows.shape[1] + 1):
         if order > 2:
             groups, *longer_contexts = split_groups(groups, windows[:, order - 1].copy())
-            contexts = ContextLevel(*longer_contexts)
+            contexts = BareLevel(*longer_contexts)
         ngrams = split_groups(groups, suffix_of_window)
         counts = level_from_split(ngrams, lower_word, contexts.word == SENTENCE_START)
         if is_closed:

@@ -137,7 +137,7 @@ def deal_windows(chunk: Ints, order: int, plan: ShardPlan) -> DealtWindows:
 def _find_shards_of_windows(
     first_key: Longs, first_shard: Ints, chunk: Ints, order: int, shard: Ints
 ) -> None:
-    """By the keys of `sample_keys`. `<s>` is never predicted, and goes after the last shard."""
+    """The keys are those of `sample_keys`. `<s>`, never predicted, goes after the last shard."""
     for index in range(len(shard)):
         end = index + order - 1
         word, last = chunk[np.uint64(end)], chunk[np.uint64(end - 1)]

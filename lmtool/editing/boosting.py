@@ -2,7 +2,7 @@
 
 A phrase is boosted as if it had occurred more often. Its extra probability is added to that of
 each n-gram along it, so "the kraken" hardly changes "the", but much changes what follows "the".
-Each n-gram passes its gain on to the longer ones that end in it, and then every context is scaled.
+Each n-gram passes its factor on to the longer ones that end in it. Then each context is scaled.
 """
 
 import unicodedata
@@ -15,7 +15,7 @@ import numpy as np
 
 from lmtool.editing.links import Links
 from lmtool.editing.renormalising import as_distribution, rescale
-from lmtool.editing.trie_union import BareLevel, Source, scores_on, unite
+from lmtool.editing.trie_union import SourceTrie, scores_on, unite
 from lmtool.errors import InputError, OptionError, excerpt
 from lmtool.groups import group_sizes, starts_from_sizes
 from lmtool.kernels import Floats, Ints
@@ -35,7 +35,7 @@ from lmtool.text.vocabulary import (
     UNKNOWN_SPELLINGS,
     Vocabulary,
 )
-from lmtool.trie import find_ngrams
+from lmtool.trie import BareLevel, find_ngrams
 
 _LOG10_PROB_OF_SPELLED_WORD = -5.0
 """Stands in for the median word where the tokens are characters."""
@@ -57,7 +57,7 @@ class BoostedPhrase:
     """The probabilities are of the whole phrase, with no context.
 
     Attributes:
-        new_words: Those of its words that the model lacked.
+        new_words: The words of the phrase that the model lacked.
         log10_prob_before: Minus infinity if there are any.
     """
 
@@ -105,7 +105,7 @@ def boost_model(
         extended = _add_words(model, (word for phrase in factors for word in phrase))
         is_spelled = model.settings.text_format.unit == "char"
         floor = _LOG10_PROB_OF_SPELLED_WORD if is_spelled else _median_log10_prob(model)
-        levels = _apply_gains(extended, _log10_gains(extended, factors, floor))
+        levels = _apply_factors(extended, _ngram_log10_factors(extended, factors, floor))
         settings = model.settings.with_text_files(*files_of(phrases))
         boosted = BackoffModel.from_levels(extended.vocabulary, levels, settings)
     _note_cost(model, boosted)
@@ -139,7 +139,7 @@ def _median_log10_prob(model: BackoffModel) -> float:
 
 
 def _add_words(model: BackoffModel, words: Iterable[str]) -> BackoffModel:
-    """With the median word's probability. The result does not sum to one."""
+    """New words get the median word's probability. The result does not sum to one."""
     old = model.vocabulary
     new_words = [word for word in dict.fromkeys(words) if word not in old]
     if not new_words:
@@ -174,7 +174,7 @@ def _note_cost(old: BackoffModel, new: BackoffModel) -> None:
         note(f"All other words lose {lost:.0%} of their probability. --dev shows what that costs.")
 
 
-def _log10_gains(
+def _ngram_log10_factors(
     model: BackoffModel, factors: Mapping[_Tokens, float], log10_floor: float
 ) -> dict[_Ngram, float]:
     extra_prob: dict[_Ngram, float] = defaultdict(float)
@@ -190,16 +190,16 @@ def _log10_gains(
     }
 
 
-def _apply_gains(model: BackoffModel, log10_gains: Mapping[_Ngram, float]) -> list[Level]:
+def _apply_factors(model: BackoffModel, log10_factors: Mapping[_Ngram, float]) -> list[Level]:
     same_id = np.arange(len(model.vocabulary), dtype=np.int32)
-    tries = model.levels, _trie_of(log10_gains, same_id)
-    union = unite([Source(levels, same_id) for levels in tries], len(same_id))
+    tries = model.levels, _trie_of(log10_factors, same_id)
+    union = unite([SourceTrie(levels, same_id) for levels in tries], len(same_id))
     levels = [
-        Level(links.word, links.context_start, log10_prob + gain, log10_backoff)
-        for links, (log10_prob, log10_backoff), gain in zip(
+        Level(links.word, links.context_start, log10_prob + log10_factor, log10_backoff)
+        for links, (log10_prob, log10_backoff), log10_factor in zip(
             union,
             scores_on(union, model.levels, same_id),
-            _inherited_gains(union, log10_gains),
+            _inherited_factors(union, log10_factors),
             strict=True,
         )
     ]
@@ -207,7 +207,7 @@ def _apply_gains(model: BackoffModel, log10_gains: Mapping[_Ngram, float]) -> li
 
 
 def _trie_of(ngrams: Iterable[_Ngram], words: Ints) -> list[BareLevel]:
-    """With every prefix and suffix."""
+    """The trie of the n-grams and of all their prefixes and suffixes."""
     parts: dict[int, set[_Ngram]] = defaultdict(set)
     for ngram in ngrams:
         for length in range(2, len(ngram) + 1):
@@ -220,15 +220,19 @@ def _trie_of(ngrams: Iterable[_Ngram], words: Ints) -> list[BareLevel]:
     return levels
 
 
-def _inherited_gains(union: Sequence[Links], gains: Mapping[_Ngram, float]) -> Iterator[Floats]:
-    """Per order: the largest gain of each n-gram and its suffixes."""
-    gain = np.zeros(1, np.float32)
+def _inherited_factors(
+    union: Sequence[Links], log10_factors: Mapping[_Ngram, float]
+) -> Iterator[Floats]:
+    """The largest factor of each n-gram and its suffixes, order by order."""
+    log10_factor = np.zeros(1, np.float32)
     for length, links in enumerate(union, 1):
-        gain = gain[links.suffix]
-        if own := [ngram for ngram in gains if len(ngram) == length]:
+        log10_factor = log10_factor[links.suffix]
+        if own := [ngram for ngram in log10_factors if len(ngram) == length]:
             places = find_ngrams(union, np.array(own, np.int32).T)
-            gain[places] = np.maximum(gain[places], [gains[ngram] for ngram in own])
-        yield gain
+            log10_factor[places] = np.maximum(
+                log10_factor[places], [log10_factors[ngram] for ngram in own]
+            )
+        yield log10_factor
 
 
 def _describe(

@@ -31,7 +31,7 @@ StateProbs = list[Doubles]
 
 
 @dataclass
-class Order:
+class OrderProbs:
     """One order of a model in probabilities. Zero is 1e-99, so that every ratio is defined.
 
     Attributes:
@@ -44,17 +44,19 @@ class Order:
     backoff: Doubles
 
 
-def as_orders(levels: Sequence[Level]) -> list[Order]:
+def as_orders(levels: Sequence[Level]) -> list[OrderProbs]:
     backoffs = [np.zeros(1, np.float32), *(level.log10_backoff for level in levels)]
     orders = [
-        Order(links, _positive_probs(level.log10_prob), _positive_probs(log10_backoff))
+        OrderProbs(links, _positive_probs(level.log10_prob), _positive_probs(log10_backoff))
         for links, level, log10_backoff in zip(link(levels), levels, backoffs, strict=False)
     ]
     orders[0].prob[SENTENCE_START] = 10**LOG10_ZERO
     return orders
 
 
-def usage(orders: Sequence[Order], state_probs: StateProbs) -> Iterator[tuple[Doubles, Doubles]]:
+def usage(
+    orders: Sequence[OrderProbs], state_probs: StateProbs
+) -> Iterator[tuple[Doubles, Doubles]]:
     """From the highest order down: per token, how often each n-gram gives the probability, and
     how often each context is consulted."""
     visits, shadowed = state_probs[-1], np.zeros(len(orders[-1].prob))
@@ -97,7 +99,7 @@ def _follow_ngrams(
         lower_shadowed[np.uint32(suffix[ngram])] += passed_on[own]
 
 
-def stationary_state_probs(orders: Sequence[Order]) -> StateProbs:
+def stationary_state_probs(orders: Sequence[OrderProbs]) -> StateProbs:
     """The share of time in each state while the model generates text, by power iteration."""
     state_probs = [np.zeros(order.links.contexts) for order in orders]
     state_probs[1] = _restart_sentences(orders, [orders[0].prob.copy()])[1]
@@ -130,7 +132,7 @@ def state_probs_in_text(levels: Sequence[TrieLevel], tokens: Ints) -> StateProbs
     ]
 
 
-def _step(orders: Sequence[Order], state_probs: StateProbs) -> StateProbs:
+def _step(orders: Sequence[OrderProbs], state_probs: StateProbs) -> StateProbs:
     """An n-gram leads to the state of the same words; at the highest order, to its suffix."""
     uses = (ngram_uses for ngram_uses, _ in usage(orders, state_probs))
     from_highest = orders[-1].links.sum_by_suffix(next(uses))
@@ -139,7 +141,7 @@ def _step(orders: Sequence[Order], state_probs: StateProbs) -> StateProbs:
     return _restart_sentences(orders, arrivals)
 
 
-def _restart_sentences(orders: Sequence[Order], arrivals: list[Doubles]) -> StateProbs:
+def _restart_sentences(orders: Sequence[OrderProbs], arrivals: list[Doubles]) -> StateProbs:
     for order, arrived in zip(orders, arrivals, strict=False):
         ends = np.flatnonzero(order.links.word == SENTENCE_END)
         arrivals[0][SENTENCE_START] += arrived[ends].sum()

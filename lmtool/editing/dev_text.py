@@ -13,7 +13,9 @@ from lmtool.text.vocabulary import SENTENCE_END, SENTENCE_START
 _SUSPICIOUS_OOV_RATE = 0.5
 
 
-def read_sample(model: BackoffModel | Mixture, text: Text, normaliser: Normaliser | None) -> Ints:
+def read_dev_tokens(
+    model: BackoffModel | Mixture, text: Text, normaliser: Normaliser | None
+) -> Ints:
     """The text as the model's ids, with sentence boundaries. Words that it lacks are negative."""
     blocks = [model.tokenise(batch).tokens for _, batch in sentence_batches(text, normaliser)]
     tokens = np.concatenate([np.empty(0, np.int32), *blocks])

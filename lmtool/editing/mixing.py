@@ -7,20 +7,22 @@ from dataclasses import asdict, dataclass
 import numpy as np
 
 from lmtool.editing.change import model_size
-from lmtool.editing.dev_text import read_sample
-from lmtool.editing.renormalising import as_distribution
-from lmtool.editing.static_interpolation import merge
+from lmtool.editing.dev_text import read_dev_tokens
+from lmtool.editing.renormalising import as_distribution, refit_backoffs
+from lmtool.editing.trie_union import SourceTrie, scores_on, unite
 from lmtool.errors import OptionError
+from lmtool.files import FilePath
 from lmtool.kernels import Flags, Floats, Ints
 from lmtool.model.arguments import require_model, require_scorer
+from lmtool.model.arrays import Level
 from lmtool.model.backoff import BackoffModel
 from lmtool.model.context_sums import to_probs
-from lmtool.model.mixture import Mixture, Part
+from lmtool.model.mixture import Mixture, Part, ids_in, log10_weighted_sum
 from lmtool.model.perplexity import Perplexity
 from lmtool.model.protocol import MAX_LOG10_ZERO
 from lmtool.model.sentence_totals import sum_by_line
 from lmtool.model.token_model import TokenModel
-from lmtool.progress import note
+from lmtool.progress import note, stage
 from lmtool.text.normalise import Normaliser, accepting_ize
 from lmtool.text.sources import Text, files_of
 from lmtool.text.vocabulary import SENTENCE_START, UNKNOWN
@@ -37,9 +39,9 @@ class MixFigures:
     Each perplexity is taken over the same tokens for all of them.
 
     Attributes:
-        perplexity: Of all tokens.
-        perplexity_without_oov: Of those that any part knows.
-        perplexity_of_shared_words: Of those that every part knows.
+        perplexity: The perplexity of all tokens.
+        perplexity_without_oov: The perplexity of the tokens that any part knows.
+        perplexity_of_shared_words: The perplexity of the tokens that every part knows.
         oovs: Tokens that this model does not know.
         zero_probs: Tokens to which it gives probability zero.
     """
@@ -94,7 +96,7 @@ def fit_mixture(
     """The exact mixture, with the weights that give `dev` its lowest perplexity."""
     mixture = Mixture(list(map(require_scorer, models)))
     return Mixture(
-        mixture.models, _fit_weights(mixture.parts, read_sample(mixture, dev, normaliser))
+        mixture.models, _fit_weights(mixture.parts, read_dev_tokens(mixture, dev, normaliser))
     )
 
 
@@ -116,16 +118,16 @@ def mix_models(
     """
     models, weights = _listed(models), None if weights is None else list(map(float, weights))
     mixture = Mixture(models, weights)
-    tokens = None if dev is None else read_sample(mixture, dev, normaliser)
+    tokens = None if dev is None else read_dev_tokens(mixture, dev, normaliser)
     models = [as_distribution(model, f"model {number}") for number, model in enumerate(models, 1)]
     mixture = Mixture(models, weights)
     if tokens is None:
         if weights is None:
             note("The weights are equal. Give --dev to fit them, or --weights.")
-        return Mixed(merge(mixture), mixture)
+        return Mixed(_interpolate_statically(mixture), mixture)
     if weights is None:
         mixture = Mixture(models, _fit_weights(mixture.parts, tokens))
-    return _compare(mixture, merge(mixture, files_of(dev)), tokens)
+    return _compare(mixture, _interpolate_statically(mixture, files_of(dev)), tokens)
 
 
 def _listed(models: Iterable[BackoffModel]) -> list[BackoffModel]:
@@ -186,3 +188,29 @@ def _is_unknown_to(part: Part, tokens: Ints) -> Flags:
 def _perplexity(tokens: Ints, log10_prob: Floats) -> Perplexity:
     as_one_line = np.array([0, len(tokens)], np.int32)
     return Perplexity.from_scores(sum_by_line(tokens, as_one_line, log10_prob, False))
+
+
+def _interpolate_statically(mixture: Mixture, dev_files: Sequence[FilePath] = ()) -> BackoffModel:
+    """Every n-gram that any part lists gets its exact mixed probability. All others get theirs by
+    backing off, which only approximates the mixture."""
+    files = (path for model in mixture.models[1:] for path in model.settings.text_files)
+    settings = mixture.settings.with_text_files(*files, *dev_files)
+    vocabulary, parts = mixture.vocabulary, mixture.parts
+    with stage("Merging"):
+        sources = [
+            SourceTrie(model.levels, ids_in(vocabulary, model.vocabulary))
+            for model in map(require_model, mixture.models)
+        ]
+        union = unite(sources, len(vocabulary))
+        scores = [scores_on(union, require_model(part.model).levels, part.own_id) for part in parts]
+        levels = []
+        for links, *own_scores in zip(union, *scores, strict=True):
+            log10_probs = [
+                log10_prob + part.log10_share[links.word]
+                for part, (log10_prob, _) in zip(parts, own_scores, strict=True)
+            ]
+            log10_prob = log10_weighted_sum(log10_probs, mixture.weights)
+            # These backoffs count only where the listed words leave too little to measure.
+            log10_backoff = np.minimum.reduce([backoff for _, backoff in own_scores])
+            levels.append(Level(links.word, links.context_start, log10_prob, log10_backoff))
+        return BackoffModel.from_levels(vocabulary, refit_backoffs(levels, union), settings)

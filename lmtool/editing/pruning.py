@@ -6,7 +6,7 @@ import numpy as np
 
 from lmtool.editing.context_probs import as_orders, state_probs_in_text, stationary_state_probs
 from lmtool.editing.converting import note_unfit_lower_orders
-from lmtool.editing.dev_text import read_sample
+from lmtool.editing.dev_text import read_dev_tokens
 from lmtool.editing.renormalising import as_distribution
 from lmtool.editing.shrinking import ShrinkingModel
 from lmtool.errors import OptionError
@@ -55,7 +55,7 @@ def prune_model(
         refit: Adapt the remaining probabilities. If false, only backoffs change.
     """
     _check_limits(require_model(model), size, threshold, order)
-    tokens = None if text is None else read_sample(model, text, normaliser)
+    tokens = None if text is None else read_dev_tokens(model, text, normaliser)
     model = as_distribution(model)
     ngrams = sum(model.ngram_counts)
     size, order = int(size or ngrams), int(order or model.order)
@@ -67,7 +67,7 @@ def prune_model(
 
     if order < model.order and not refit:
         note_unfit_lower_orders(model)
-    shrinking = _weigh(model, tokens, refit)
+    shrinking = _with_usage(model, tokens, refit)
     with stage("Pruning"):
         if order < model.order:
             counts = enumerate(shrinking.ngram_counts[1:], 2)
@@ -100,7 +100,7 @@ def _check_limits(
         )
 
 
-def _weigh(model: BackoffModel, tokens: Ints | None, refit: bool) -> ShrinkingModel:
+def _with_usage(model: BackoffModel, tokens: Ints | None, refit: bool) -> ShrinkingModel:
     orders = as_orders(model.levels)
     state_probs = stationary_state_probs(orders)
     if tokens is not None:

@@ -26,7 +26,7 @@ _SUM_TOLERANCE = 1e-3
 """Files with four decimals are this close."""
 
 _ROUNDING_ERROR = 5e-6
-"""Of a sum of stored probabilities. Within it, the old backoff knows better what they leave."""
+"""The error of a sum of stored probabilities. The old backoff is kept if it agrees within this."""
 
 _MIN_UNLISTED = 1e-8
 """If the other words have less under the shorter context, there is nowhere to back off to."""
@@ -100,7 +100,9 @@ def _normalise(levels: Sequence[Level], links: Iterable[Links], keeps_listed: bo
     all_links = iter(links)
     shorter = next(all_links).suffix
     for below, level, own_links in zip(levels, levels[1:], all_links, strict=False):
-        order = _Order(level, own_links, below.log10_backoff, orders[-1], shorter, keeps_listed)
+        order = _OrderNormaliser(
+            level, own_links, below.log10_backoff, orders[-1], shorter, keeps_listed
+        )
         run_blocks(order.normalise, group_blocks(level.context_start))
         orders[-1] = orders[-1]._replace(total=np.empty(0), scale=np.empty(0))
         orders.append(order.result)
@@ -122,7 +124,7 @@ def _normalise_unigrams(log10_prob: Floats) -> _Normalised:
     return _Normalised(stored, stored[:0], _exact_probs(stored).sum(keepdims=True), scale)
 
 
-class _Order:
+class _OrderNormaliser:
     """Normalises the n-grams of one order. `shorter` is the suffix of each of their contexts."""
 
     def __init__(
@@ -164,11 +166,11 @@ class _Order:
                 backoff_mass = np.where(is_kept, backoff_mass, left)
             has_room = unlisted > _MIN_UNLISTED
             scale = listed + np.where(has_room, backoff_mass, 0)
-            # A context with nothing to say for itself predicts as its suffix does.
-            is_void = ~((scale > 0) & (scale < np.inf))
-            is_void |= np.diff(self._level.context_start[contexts.start : contexts.stop + 1]) == 0
-            prob = np.where(is_void[context], lower_prob, prob / scale[context])
-            backoff = np.where(has_room & ~is_void, backoff_mass / scale / unlisted, 1)
+            # A context with no n-grams, or no mass, predicts as its suffix does.
+            is_empty = ~((scale > 0) & (scale < np.inf))
+            is_empty |= np.diff(self._level.context_start[contexts.start : contexts.stop + 1]) == 0
+            prob = np.where(is_empty[context], lower_prob, prob / scale[context])
+            backoff = np.where(has_room & ~is_empty, backoff_mass / scale / unlisted, 1)
 
         log10_prob = self.result.log10_prob[ngrams] = _stored_log10(prob, 0)
         log10_backoff = _stored_log10(backoff, MAX_LOG10_MAGNITUDE)
@@ -178,7 +180,7 @@ class _Order:
 
 
 def _exact_probs(log10_values: Floats) -> Doubles:
-    """With true zeros, which no scaling can turn into small probabilities."""
+    """Probabilities with true zeros, which no scaling can turn into small ones."""
     return to_probs(log10_values) * (log10_values > MAX_LOG10_ZERO)
 
 

@@ -10,22 +10,17 @@ from lmtool.groups import ABSENT, group_of_items, group_sizes, starts_from_sizes
 from lmtool.kernels import Floats, Ints
 from lmtool.model.arrays import Level
 from lmtool.parallel import map_blocks, slices
-from lmtool.trie import TrieLevel, find_after
+from lmtool.trie import BareLevel, TrieLevel, find_after
 
 
-class BareLevel(NamedTuple):
-    word: Ints
-    context_start: Ints
-
-
-class Source(NamedTuple):
+class SourceTrie(NamedTuple):
     """A trie, and the id that each of its words has in the joint vocabulary."""
 
     levels: Sequence[TrieLevel]
     joint_id: Ints
 
 
-def unite(sources: Sequence[Source], vocabulary_size: int) -> list[Links]:
+def unite(sources: Sequence[SourceTrie], vocabulary_size: int) -> list[Links]:
     """The trie of every n-gram that any source has."""
     unigram_start = np.array([0, vocabulary_size], np.int32)
     levels = [BareLevel(np.arange(vocabulary_size, dtype=np.int32), unigram_start)]
@@ -65,7 +60,7 @@ def scores_on(
         yield log10_prob, log10_backoff
 
 
-def _renumbered(source: Source, index: int, context_place: Ints) -> tuple[Ints, Ints]:
+def _renumbered(source: SourceTrie, index: int, context_place: Ints) -> tuple[Ints, Ints]:
     """The context and the word of the n-grams of one level, as the union numbers them."""
     if index >= len(source.levels):
         return context_place[:0], context_place[:0]

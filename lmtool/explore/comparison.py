@@ -18,6 +18,7 @@ from lmtool.errors import OptionError
 from lmtool.explore.description import describe
 from lmtool.explore.results import Comparison, ComparisonRow
 from lmtool.explore.wer_trial import WerTrial
+from lmtool.job import job
 from lmtool.model.backoff import BackoffModel
 from lmtool.model.perplexity import perplexity
 from lmtool.model.protocol import MAX_LOG10_ZERO
@@ -35,6 +36,7 @@ from lmtool.text.word_lists import read_word_list
 DEFAULT_METHODS = tuple(method for method in METHODS if method != "learned")
 
 
+@job()
 def compare_models(
     train: Text,
     test: Text | None = None,
@@ -67,7 +69,9 @@ def compare_models(
     smoothings = [each for at, each in enumerate(given) if each not in given[:at]]
     orders, shares = sorted(set(orders)), sorted(set(shares))
     _check_plan(smoothings, orders, shares, cutoffs)
-    bench = _Bench(read_sentences(test), None if dev is None else read_sentences(dev), cutoffs, wer)
+    evaluator = _Evaluator(
+        read_sentences(test), None if dev is None else read_sentences(dev), cutoffs, wer
+    )
     if shares != [1] and vocabulary and vocabulary.words is not None:
         # It is needed for each share, and may be a pipe.
         listed = read_word_list(vocabulary.words, text_format or TextFormat())
@@ -80,10 +84,12 @@ def compare_models(
                 text, order=orders[-1], vocabulary=vocabulary, text_format=text_format
             )
             for smoothing, order in product(smoothings, orders):
-                rows.append(replace(bench.build_and_measure(counts, smoothing, order), share=share))
+                rows.append(
+                    replace(evaluator.build_and_measure(counts, smoothing, order), share=share)
+                )
                 advance(1)
-    rows += [bench.measure(name, model) for name, model in (models or {}).items()]
-    _note_different_vocabularies(bench.vocabularies)
+    rows += [evaluator.measure(name, model) for name, model in (models or {}).items()]
+    _note_different_vocabularies(evaluator.vocabularies)
     files = *files_of(train, test, dev), *(wer.files if wer else ())
     return Comparison(tuple(rows), files)
 
@@ -109,7 +115,7 @@ def _leading_shares(text: Text, shares: list[float]) -> Iterator[tuple[float, Te
 
 
 @dataclass
-class _Bench:
+class _Evaluator:
     """What all models are measured on. It keeps their vocabularies, but none of the models."""
 
     test: list[str]
@@ -117,7 +123,6 @@ class _Bench:
     cutoffs: Sequence[int]
     wer: WerTrial | None
     vocabularies: set[Vocabulary] = field(default_factory=set)
-    notes: set[str] = field(default_factory=set)
 
     def build_and_measure(
         self, counts: NgramCounts, smoothing: Smoothing, order: int
@@ -159,22 +164,18 @@ class _Bench:
 
     @contextmanager
     def _naming_notes(self, name: str) -> Iterator[None]:
-        """Say which model a note is about, and say each thing only once."""
+        """Start each note with the name of the model that it is about."""
 
-        def name_if_new(record: logging.LogRecord) -> bool:
-            if record.levelno < logging.WARNING:
-                return True
-            message = record.getMessage()
-            is_new = message not in self.notes
-            self.notes.add(message)
-            record.msg, record.args = "%s: %s", (name, message)
-            return is_new
+        def add_name(record: logging.LogRecord) -> bool:
+            if record.levelno >= logging.WARNING:
+                record.msg, record.args = "%s: %s", (name, record.getMessage())
+            return True
 
-        logger.addFilter(name_if_new)
+        logger.addFilter(add_name)
         try:
             yield
         finally:
-            logger.removeFilter(name_if_new)
+            logger.removeFilter(add_name)
 
 
 def _file_bytes(model: TokenModel) -> int:
@@ -182,7 +183,7 @@ def _file_bytes(model: TokenModel) -> int:
 
 
 def _train_perplexity(model: BackoffModel, counts: NgramCounts) -> float:
-    """From the tokens that were counted, so that the text is not read again."""
+    """The tokens that were counted are scored, so that the text is not read again."""
     assert counts.corpus is not None
     tokens = counts.corpus.tokens.array()
 

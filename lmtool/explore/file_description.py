@@ -10,7 +10,7 @@ from lmtool.errors import OptionError
 from lmtool.explore.completion import continuations
 from lmtool.explore.corpus_tables import bigram_matrices, good_turing_table
 from lmtool.explore.description import describe
-from lmtool.explore.model_files import is_model_file, rereadable
+from lmtool.explore.model_or_text import is_model_file, rereadable
 from lmtool.model.arguments import require_model
 from lmtool.model.token_model import TokenModel
 from lmtool.smoothing.registry import Smoothing

@@ -18,9 +18,9 @@ class ComparisonRow:
 
     Attributes:
         name: The smoothing method with its options, or the finished model's name.
-        size_bytes: Of the model's arrays, in memory or in a binary file.
+        size_bytes: The size of the model's arrays, in memory or in a binary file.
         is_distribution: If not, its perplexities cannot be compared with the others.
-        weights: Those that gave `assessment`, the word errors on the test lists.
+        weights: The weights that gave `assessment`, the word errors on the test lists.
     """
 
     name: str

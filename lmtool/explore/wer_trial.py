@@ -41,7 +41,7 @@ class WerTrial:
 
     @cached_property
     def references(self) -> dict[str, Transcripts]:
-        """Those of "test" and, if there are dev lists, of "dev"."""
+        """The references of "test" and, if there are dev lists, of "dev"."""
         found = {"test": _references(self.test_lists, self.test_references, "test")}
         if self.dev_lists is not None:
             found["dev"] = _references(self.dev_lists, self.dev_references, "dev")
@@ -85,7 +85,7 @@ def _have_same_texts(first: NbestLists, second: NbestLists) -> bool:
 
 
 def _references(lists: NbestLists, references: TranscriptsLike | None, role: str) -> Transcripts:
-    """They are paired now, and not after the first model is built."""
+    """References are paired with the lists now, and not after the first model is built."""
     if references is None and (references := lists.references) is None:
         raise OptionError(f"The {role} lists hold no references. Give them with --{role}-ref.")
     first_pass = lists.chosen(lists.first_rows)

@@ -12,7 +12,7 @@ from lmtool.parallel import map_blocks, slices, take_in_blocks
 from lmtool.trie import find_ngrams, spell_out, suffix_links
 
 
-class Batch(NamedTuple):
+class NgramBatch(NamedTuple):
     """N-grams of the next order, with their contexts looked up."""
 
     context: Ints
@@ -36,15 +36,15 @@ class LevelAssembler:
         self._levels = [Level(word, context_start, unigram_log10_prob, unigram_log10_backoff)]
         self.added_prefixes = self.repeats = 0
         self.added_suffixes: dict[int, int] = {}
-        """By their order."""
+        """The number added at each order."""
 
-    def batch(self, words: Ints, log10_prob: Floats, log10_backoff: Floats) -> Batch:
+    def batch(self, words: Ints, log10_prob: Floats, log10_backoff: Floats) -> NgramBatch:
         """Prepare n-grams for `add_order`, from any thread. The highest order has no backoffs."""
         context = find_ngrams(self._levels, words[:-1])
         missing = words[:-1].compress(context == ABSENT, axis=1)
-        return Batch(context, words[-1], log10_prob, log10_backoff, missing)
+        return NgramBatch(context, words[-1], log10_prob, log10_backoff, missing)
 
-    def add_order(self, batches: Iterable[Batch]) -> None:
+    def add_order(self, batches: Iterable[NgramBatch]) -> None:
         order = len(self._levels) + 1
         columns = [_GrowingArray(dtype) for dtype in (np.int32, np.int32, np.float32, np.float32)]
         missing_parts = [np.empty((order - 1, 0), np.int32)]

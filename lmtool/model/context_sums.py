@@ -16,7 +16,7 @@ from lmtool.trie import spell_out, suffix_links
 
 
 class ContextSums(NamedTuple):
-    """Of a model's `contexts`, `wrong` do not sum to one. The furthest off is `worst_context`."""
+    """The number of contexts, the number that do not sum to one, and the one furthest off."""
 
     contexts: int
     wrong: int

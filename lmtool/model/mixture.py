@@ -170,7 +170,7 @@ def _check_models(models: Sequence[TokenModel]) -> None:
 
 
 def _shared_text_format(models: Sequence[TokenModel]) -> TextFormat:
-    """With every model's normalising steps, provided that they change no model's words."""
+    """The format with every model's normalising steps, if they change no model's words."""
     formats = [model.settings.text_format for model in models]
     other = next((number for number, own in enumerate(formats) if own != formats[0]), None)
     if other is None:

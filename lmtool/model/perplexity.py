@@ -33,7 +33,7 @@ class Perplexity:
         tokens: Words and sentence ends.
         oovs: Tokens outside the vocabulary. They are scored as the unknown word.
         zero_probs: Tokens of probability zero. They are never skipped.
-        log10_prob: Of all tokens; minus infinity if any has probability zero.
+        log10_prob: The sum over all tokens; minus infinity if any has probability zero.
         log10_prob_without_oov: The same for the tokens in the vocabulary.
     """
 

@@ -47,7 +47,9 @@ def score_tokens(storage: Storage, order: int, tokens: Ints) -> tuple[Floats, By
         events = _distinct_events(own_tokens, order, event, token, before)
         score = np.empty(events, np.float32)
         score_events(storage, token[:events], before, score, length, rows[4:])
-        _spread(event[done - first : -1], score, length, log10_prob[span], ngram_length[span])
+        _copy_to_tokens(
+            event[done - first : -1], score, length, log10_prob[span], ngram_length[span]
+        )
     return log10_prob, ngram_length
 
 
@@ -95,7 +97,7 @@ def _distinct_events(
 
 
 @kernel
-def _spread(
+def _copy_to_tokens(
     event_of_place: Ints, score: Floats, length: Ints, log10_prob: Floats, ngram_length: Bytes
 ) -> None:
     for place in range(len(event_of_place)):
@@ -121,7 +123,7 @@ def _score_in_trie(
     scratch: tuple[Ints, ...],
 ) -> None:
     order_start, word, context_start, log10_prob, log10_backoff = model
-    ngram, asker, context, next_word, found = scratch
+    ngram, event_of_query, context, next_word, found = scratch
     events = len(token)
     for event in range(events):
         ngram[event], length[event] = token[event], 1
@@ -134,20 +136,20 @@ def _score_in_trie(
         # Backwards, so that each event takes the n-gram before it while that is still there.
         for event in range(events - 1, 0, -1):
             ngram[np.uint64(event)] = ngram[np.uint32(before[np.uint64(event)])]
-        queries = order_by_region(ngram[:events], ngrams_at - contexts_at, asker)
+        queries = order_by_region(ngram[:events], ngrams_at - contexts_at, event_of_query)
         for query in range(queries):
-            own = np.uint32(asker[query])
+            own = np.uint32(event_of_query[query])
             context[query], next_word[query] = ngram[own], token[own]
         starts, keys = context_start[contexts_at + order :], word[ngrams_at:]
         find_each(starts, keys, context[:queries], next_word, found)
 
         probs, backoffs = log10_prob[ngrams_at:], log10_backoff[contexts_at:]
         for query in range(min(PREFETCH_DISTANCE, queries)):
-            _ask_for_value(probs, backoffs, found[query], context[query])
+            _prefetch_value(probs, backoffs, found[query], context[query])
         for query in range(queries):
             ahead = np.uint64(min(query + PREFETCH_DISTANCE, queries - 1))
-            _ask_for_value(probs, backoffs, found[ahead], context[ahead])
-            own = np.uint32(asker[query])
+            _prefetch_value(probs, backoffs, found[ahead], context[ahead])
+            own = np.uint32(event_of_query[query])
             ngram[own] = found[query]
             if found[query] == ABSENT:
                 score[own] += backoffs[np.uint32(context[query])]
@@ -160,7 +162,7 @@ def _score_in_trie(
 
 
 @inlined
-def _ask_for_value(probs: Floats, backoffs: Floats, found: int, context: int) -> None:
+def _prefetch_value(probs: Floats, backoffs: Floats, found: int, context: int) -> None:
     prefetch(probs, found)
     prefetch(backoffs, select(found == ABSENT, context, 0))
 

@@ -11,7 +11,7 @@ from lmtool.text.word_table import PADDING
 
 LINE_END = b"\n" + PADDING
 MAX_SHORT_LINE_BYTES = 2 * (TILE - 4)
-"""With LINE_END. The tokens of such a line fit a tile."""
+"""The limit includes LINE_END. The tokens of such a line fit a tile."""
 
 
 @inlined

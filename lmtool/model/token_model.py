@@ -14,21 +14,22 @@ from typing import Any, cast
 import numpy as np
 
 from lmtool.errors import InputError, OptionError
+from lmtool.files.compression import crc32
 from lmtool.kernels import Array, Bytes, Floats, Ints, bind
-from lmtool.model.fingerprint import content_fingerprint
 from lmtool.model.protocol import SentenceScores, WordScore, concatenate_scores
 from lmtool.model.sentence_totals import sum_by_line
 from lmtool.model.settings import ModelSettings
 from lmtool.model.short_lines import LINE_END, MAX_SHORT_LINE_BYTES, step_through_short_line
 from lmtool.model.stepping import Storage, bound_step, step_through, step_to_each_word
 from lmtool.model.token_scores import TokenScores, spelled_scores
-from lmtool.parallel import map_blocks, thread_count
+from lmtool.parallel import map_blocks, slices, thread_count
 from lmtool.text.format import TextFormat
 from lmtool.text.tokenise import TokenisedLines, tokenise
 from lmtool.text.vocabulary import SENTENCE_END, SENTENCE_START, UNKNOWN, Vocabulary
 
+_CHECKSUM_BLOCK_ITEMS = 1 << 18
 _CHARACTERS_PER_BLOCK = (20_000, 300_000)
-"""At least and at most. The larger a block is, the faster each of its tokens is scored."""
+"""The smallest and the largest block. In a larger one, each token is scored faster."""
 _SAMPLE_STEP = 16
 
 
@@ -71,7 +72,7 @@ class TokenModel(ABC):
     @cached_property
     def fingerprint(self) -> str:
         """A short hash of the content, which is the same for an ARPA file and its .lmb."""
-        return content_fingerprint([self.vocabulary.spellings, *self._fingerprinted()])
+        return _content_fingerprint([self.vocabulary.spellings, *self._fingerprinted()])
 
     def start_state(self) -> Ints:
         """The state of `step` after `<s>`."""
@@ -232,7 +233,7 @@ def reading_as(model: TokenModel, text_format: TextFormat) -> TokenModel:
 
 
 def checked_ids(tokens: Ints, vocabulary_size: int) -> Ints:
-    """As kernels may take them on trust."""
+    """The ids as contiguous int32s within the vocabulary, since kernels check no bounds."""
     ids = np.asarray(tokens)
     if ids.ndim != 1 or (len(ids) and ids.dtype.kind not in "iu"):
         raise OptionError("The tokens are not word ids. Give a flat array of integers.")
@@ -252,7 +253,7 @@ def _require_strings(sentences: Iterable[object]) -> None:
 
 
 def _equal_blocks(sentences: Sequence[str]) -> list[slice]:
-    """As few as keep all threads busy. Scores do not depend on where the blocks are cut."""
+    """The fewest blocks that keep all threads busy. No score depends on where they are cut."""
     sample = (len(sentence) + 1 for sentence in sentences[::_SAMPLE_STEP])
     reach = [0, *accumulate(sample)]
     characters, (fewest, most) = reach[-1] * _SAMPLE_STEP, _CHARACTERS_PER_BLOCK
@@ -261,3 +262,20 @@ def _equal_blocks(sentences: Sequence[str]) -> list[slice]:
     cuts = {bisect_left(reach, reach[-1] * block / blocks) for block in range(blocks)}
     starts = [_SAMPLE_STEP * cut for cut in sorted(cuts)]
     return [slice(*ends) for ends in pairwise([*starts, len(sentences)])]
+
+
+def _content_fingerprint(parts: Iterable[Array | bytes]) -> str:
+    """A hash of the blocks' checksums. Weights files record it, so it must never change."""
+    from hashlib import blake2b
+
+    arrays = [np.frombuffer(p, np.uint8) if isinstance(p, bytes) else p.ravel() for p in parts]
+    blocks = (
+        array[block] for array in arrays for block in slices(len(array), _CHECKSUM_BLOCK_ITEMS)
+    )
+    summary = [*map(len, arrays), *map_blocks(_checksum, blocks)]
+    return blake2b(np.array(summary, "<u8").tobytes(), digest_size=8).hexdigest()
+
+
+def _checksum(block: Array) -> int:
+    # Adding zero turns -0.0 into 0.0, as a trip through an ARPA file may.
+    return int(crc32(block + 0 if block.dtype.kind == "f" else block))

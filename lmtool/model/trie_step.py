@@ -17,7 +17,7 @@ def trie_state_width(order: int) -> int:
 
 
 def contexts_in(state: Ints) -> list[int]:
-    """By length from 0: where the last words are in their level, as far as they matter."""
+    """The place of each context of a state in its level, from the empty context up."""
     return [0, *(entry - 1 for entry in state.tolist() if entry)]
 
 

@@ -5,11 +5,12 @@ import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass
+from itertools import groupby
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from lmtool.errors import OptionError, import_extra
+from lmtool.errors import InputError, OptionError, import_extra
 from lmtool.files import FilePath
 from lmtool.files.reading import open_input
 from lmtool.files.signatures import model_kind
@@ -18,9 +19,9 @@ from lmtool.model.context_sums import ContextSums, can_end_sentences, check_sums
 from lmtool.storage.arpa.deviations import Deviation, vocabulary_deviations
 from lmtool.storage.arpa.writer import write_arpa
 from lmtool.storage.consumers import Verdict, verdicts
-from lmtool.storage.kenlm_model import KenlmModel
 from lmtool.storage.loading import read_model
 from lmtool.text.sources import Text, no_words_error, sentence_batches
+from lmtool.text.vocabulary import END_SPELLING, START_SPELLING
 
 # Files with four decimals are off by up to 1.2e-4 for each order that a word backs off through.
 DEFAULT_TOLERANCE = 5e-4
@@ -106,7 +107,7 @@ class ModelCheck:
         }
 
     def findings(self) -> list[tuple[str, str]]:
-        """In words, each with its subject; that is blank where it is the one before's."""
+        """Pairs of a subject and a finding. A subject that repeats is left blank."""
         faults = [f"FAULT: {fault}" for fault in self.faults]
         by_subject = {
             "N-grams": [" + ".join(f"{count:,}" for count in self.ngram_counts)],
@@ -160,7 +161,7 @@ def check_model(
     agreement = None
     if kenlm_text is not None:
         with _arpa_file(model, path if is_plain_arpa else None) as arpa:
-            agreement = _compare(model, KenlmModel(arpa, model.settings.text_format), kenlm_text)
+            agreement = _compare(model, _load_in_kenlm(arpa), kenlm_text)
     fixed = {
         deviation: deviation.finding(n) for deviation, n in deviations.items() if deviation.fix
     }
@@ -188,16 +189,39 @@ def _arpa_file(model: BackoffModel, original: FilePath | None) -> Iterator[FileP
         yield Path(folder, "model.arpa")
 
 
-def _compare(model: BackoffModel, kenlm: KenlmModel, text: Text) -> KenlmAgreement:
+def _load_in_kenlm(path: FilePath) -> Any:
+    kenlm = import_extra("kenlm", "kenlm", "Comparing with KenLM")
+    config = kenlm.Config()
+    config.show_progress = False
+    config.arpa_complain = kenlm.ARPALoadComplain.NONE
+    try:
+        return kenlm.Model(os.fspath(path), config)
+    except (OSError, UnicodeError) as error:
+        reason = " ".join(str(error).rpartition("threw ")[2].split()).rstrip(").")
+        raise InputError(
+            f"KenLM cannot load this model ({reason})",
+            "If it is an ARPA file, `lmtool convert` writes a form that KenLM takes",
+            os.fspath(path),
+        ) from None
+
+
+def _split_at_boundaries(tokens: list[str]) -> list[str]:
+    """Our models start a new sentence at `<s>` or `</s>` in a text. KenLM would score them."""
+    runs = groupby(tokens, lambda token: token in (START_SPELLING, END_SPELLING))
+    return [" ".join(words) for is_boundary, words in runs if not is_boundary] or [""]
+
+
+def _compare(model: BackoffModel, kenlm: Any, text: Text) -> KenlmAgreement:
     tokens, our_total, their_total = 0, 0.0, 0.0
     worst = (-1.0, "", 0)
     for lines, sentences in sentence_batches(text):
         for line, sentence in zip(lines, sentences, strict=True):
-            pairs = zip(model.score_words(sentence), kenlm.score_words(sentence), strict=True)
-            for ours, theirs in pairs:
+            parts = _split_at_boundaries(model.settings.text_format.tokens(sentence))
+            scores = (score for part in parts for score, _, _ in kenlm.full_scores(part))
+            for ours, theirs in zip(model.score_words(sentence), scores, strict=True):
                 # Only KenLM keeps a file's -inf as it is.
-                is_same_zero = ours.is_zero and math.isinf(theirs.log10_prob)
-                their_log10_prob = ours.log10_prob if is_same_zero else theirs.log10_prob
+                is_same_zero = ours.is_zero and math.isinf(theirs)
+                their_log10_prob = ours.log10_prob if is_same_zero else theirs
                 tokens += 1
                 our_total += ours.log10_prob
                 their_total += their_log10_prob

@@ -84,13 +84,13 @@ class CausalNetwork:
         """Whether the architecture obeys a tree's mask and positions, found by trying it.
 
         Recurrent layers ignore the mask, and ALiBi and some local attention go by a token's place
-        in the batch. That shows most in the last twigs of a full tree, far from their trunk.
+        in the batch. That shows most in the last leaves of a full tree, far from their prefix.
         """
         depth = min(_PROBE_DEPTH, self._max_tree_depth, (self.window or _PROBE_DEPTH) - 1)
-        trunk_length = max(depth - 2, 1)
-        [trunk] = self._random_tokens(1, trunk_length)
-        twigs = self._random_tokens((self.batch_tokens - trunk_length) // 2, 3)
-        sequences = sorted({trunk + twig for twig in twigs})
+        prefix_length = max(depth - 2, 1)
+        [prefix] = self._random_tokens(1, prefix_length)
+        endings = self._random_tokens((self.batch_tokens - prefix_length) // 2, 3)
+        sequences = sorted({prefix + ending for ending in endings})
         compared = sequences[-_PROBE_SEQUENCES:]
         try:
             both = self._score_tree(PrefixTree.of(sequences)), self._score_padded(compared)

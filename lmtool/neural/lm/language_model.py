@@ -17,7 +17,6 @@ from lmtool.errors import OptionError
 from lmtool.kernels.caching import user_cache_folder
 from lmtool.model.protocol import WordScore
 from lmtool.nbest.lists import Scores
-from lmtool.neural.lm.model_digest import model_digest
 from lmtool.neural.lm.options import DEFAULT_DEPTH, PRECISIONS, STYLES
 from lmtool.neural.lm.score_cache import ScoreCache, WordLogProbs
 from lmtool.neural.lm.text_style import detect_style
@@ -34,6 +33,12 @@ if TYPE_CHECKING:
     from lmtool.neural.lm.text_scoring import TextScorer
 
 _TEXTS_AT_A_TIME = 50_000  # This bounds the memory that their tokens take.
+
+# Not the whole folder, in which training logs and the user's own files come and go.
+_FILES_THAT_AFFECT_SCORES = (
+    *("config.json", "model*.safetensors", "tokenizer*.json", "vocab.*", "merges.txt"),
+    *("special_tokens_map.json", "added_tokens.json", "*.model", "*.tiktoken"),
+)
 
 _STYLE_NOTES = {
     "sentence": "The hypotheses are in one case, so {} reads them restyled as sentences.",
@@ -115,7 +120,12 @@ class NeuralLM(Feature):
 
     @cached_property
     def _content(self) -> str:
-        return model_digest(self._files, self._cache)
+        """A hash that knows the model under any name and in any folder."""
+        paths = {
+            path for name in _FILES_THAT_AFFECT_SCORES for path in self._files.folder.glob(name)
+        }
+        digests = [self._cache.file_digest(path) for path in sorted(paths) if path.is_file()]
+        return hashlib.sha256(b"".join(digests)).hexdigest()[:16]
 
     @cached_property
     def _scorer(self) -> "TextScorer":

@@ -8,12 +8,15 @@ import hashlib
 import sqlite3
 from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager, suppress
+from io import BufferedReader
 from pathlib import Path
+from typing import cast
 
 import numpy as np
 from numpy.typing import NDArray
 
 from lmtool.files.compression import crc32
+from lmtool.files.reading import open_binary
 from lmtool.progress import note
 
 WordLogProbs = dict[str, NDArray[np.float32]]
@@ -55,8 +58,8 @@ class ScoreCache:
         key = _key("file", f"{path.resolve()} {version}")
         if known := self._get([key]).get(key):
             return known
-        with path.open("rb") as file:
-            digest = hashlib.file_digest(file, "sha256").digest()
+        with open_binary(path) as file:
+            digest = hashlib.file_digest(cast(BufferedReader, file), "sha256").digest()
         self._put([(key, digest)])
         return digest
 
@@ -79,7 +82,7 @@ class ScoreCache:
                 database.executemany("INSERT OR REPLACE INTO entries VALUES (?, ?)", rows)
 
     def _read_version_1(self, keys: dict[str, bytes]) -> WordLogProbs:
-        """That file has no checksums, so only what cannot be a text's scores is left out."""
+        """Version 1 has no checksums, so only values that cannot be scores are left out."""
         path = self.path.with_name(_VERSION_1_FILE_NAME) if self.path else None
         stored: dict[bytes, bytes] = {}
         if path and keys:

@@ -29,7 +29,7 @@ _LAYOUT_DEVIATIONS = (
 _SPACE_SEPARATED, _TRAILING_SPACE, _BACKOFFS = range(3)
 
 
-class Piece(NamedTuple):
+class SectionPiece(NamedTuple):
     """Whole lines from one section."""
 
     data: bytes | memoryview
@@ -45,7 +45,7 @@ class ParsedEntries(NamedTuple):
 
 
 def parse_entries(
-    piece: Piece, order: int, is_highest: bool, table: WordTable, source: str
+    piece: SectionPiece, order: int, is_highest: bool, table: WordTable, source: str
 ) -> ParsedEntries:
     text = padded(piece.data)
     lines = int(np.count_nonzero(text == _NEWLINE))
@@ -77,7 +77,9 @@ def parse_entries(
     return ParsedEntries(words.reshape(-1, order).T.copy(), log10_prob, log10_backoff, deviations)
 
 
-def error_at(piece: Piece, offset: int, finding: str, remedy: str, source: str) -> InputError:
+def error_at(
+    piece: SectionPiece, offset: int, finding: str, remedy: str, source: str
+) -> InputError:
     line = piece.first_line + bytes(piece.data[:offset]).count(b"\n")
     return InputError(finding, remedy, source, line)
 

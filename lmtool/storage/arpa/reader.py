@@ -12,13 +12,13 @@ from lmtool.errors import InputError, excerpt
 from lmtool.files.reading import Input
 from lmtool.groups import MAX_ITEMS
 from lmtool.kernels import Floats, Ints
-from lmtool.model.assembly import Batch, LevelAssembler
+from lmtool.model.assembly import LevelAssembler, NgramBatch
 from lmtool.model.backoff import BackoffModel
 from lmtool.model.protocol import LOG10_ZERO
 from lmtool.parallel import map_blocks
 from lmtool.progress import stage
 from lmtool.storage.arpa.deviations import Deviation
-from lmtool.storage.arpa.parsing import FIELD, ParsedEntries, Piece, error_at, parse_entries
+from lmtool.storage.arpa.parsing import FIELD, ParsedEntries, SectionPiece, error_at, parse_entries
 from lmtool.storage.arpa.sections import Sections
 from lmtool.text.vocabulary import SENTENCE_END, SENTENCE_START, UNKNOWN, Vocabulary
 from lmtool.text.word_table import WordTable
@@ -125,8 +125,8 @@ class _Reader:
 
     def _read_batches(
         self, order: int, table: WordTable, assembler: LevelAssembler
-    ) -> Iterator[Batch]:
-        def read_piece(piece: Piece) -> tuple[Batch, int, Counter[Deviation]]:
+    ) -> Iterator[NgramBatch]:
+        def read_piece(piece: SectionPiece) -> tuple[NgramBatch, int, Counter[Deviation]]:
             words, log10_prob, log10_backoff, deviations = self._parse(piece, order, table)
             listed = len(log10_prob)
             self._refuse_unlisted_words(piece, words)
@@ -148,10 +148,10 @@ class _Reader:
             yield batch
         self._check_count(order, total)
 
-    def _parse(self, piece: Piece, order: int, table: WordTable) -> ParsedEntries:
+    def _parse(self, piece: SectionPiece, order: int, table: WordTable) -> ParsedEntries:
         return parse_entries(piece, order, order == self._order, table, self._name)
 
-    def _refuse_unlisted_words(self, piece: Piece, words: Ints) -> None:
+    def _refuse_unlisted_words(self, piece: SectionPiece, words: Ints) -> None:
         if words.min(initial=0) < 0:
             start = ~int(words[words < 0].max())
             finding = (
@@ -165,6 +165,6 @@ class _Reader:
         self._deviations[Deviation.COUNT_TOO_LOW] += max(listed - promised, 0)
 
 
-def _word_at(piece: Piece, start: int) -> bytes:
+def _word_at(piece: SectionPiece, start: int) -> bytes:
     match = FIELD.match(piece.data, start)
     return match[0] if match else b""

@@ -11,7 +11,7 @@ from lmtool.files.reading import Input
 from lmtool.model.settings import ModelSettings, settings_from_json
 from lmtool.progress import Advance
 from lmtool.storage.arpa.deviations import Deviation
-from lmtool.storage.arpa.parsing import Piece
+from lmtool.storage.arpa.parsing import SectionPiece
 from lmtool.storage.arpa.writer import SETTINGS_PREFIX
 from lmtool.trie import MAX_ORDER
 
@@ -58,11 +58,11 @@ class Sections:
         self.deviations[Deviation.NO_BLANK_AFTER_COUNTS] += not follows_blank
         return Header(counts, settings, unknown_word)
 
-    def section(self, order: int) -> Iterator[Piece]:
+    def section(self, order: int) -> Iterator[SectionPiece]:
         self._heading(f"\\{order}-grams:")
         while self._fill():
             stop = self._next_heading()
-            yield Piece(memoryview(self._data)[self._offset : stop], self._line)
+            yield SectionPiece(memoryview(self._data)[self._offset : stop], self._line)
             if stop < len(self._data):
                 self._line += self._data.count(b"\n", self._offset, stop)
                 self._offset = stop

@@ -42,10 +42,10 @@ def write_levels(
         return map_blocks(format_block, slices(len(level.word), NGRAMS_PER_BLOCK))
 
     ngram_counts = [len(level.word) for level in levels]
-    write_sections(path, settings, vocabulary.unknown_word, ngram_counts, entries)
+    write_frame(path, settings, vocabulary.unknown_word, ngram_counts, entries)
 
 
-def write_sections(
+def write_frame(
     path: FilePath,
     settings: ModelSettings,
     unknown_word: str,

@@ -20,7 +20,7 @@ _NUMBER = re.compile(rb"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d{1,3})?")
 _FORM = "Put the words of one n-gram on each line, then its count, as `lmtool count` does"
 
 
-class Entries(NamedTuple):
+class CountEntries(NamedTuple):
     """N-grams of one order, in any sequence and perhaps repeated."""
 
     words: Ints
@@ -28,7 +28,9 @@ class Entries(NamedTuple):
     occurrences: Longs
 
 
-def parse_entries(block: LineBlock, table: WordTable, max_order: int | None) -> Iterator[Entries]:
+def parse_entries(
+    block: LineBlock, table: WordTable, max_order: int | None
+) -> Iterator[CountEntries]:
     """The entries of each order that the block has. Their words are added to `table`."""
     text = padded(block.data)
     edges = np.flatnonzero(np.diff(text > SPACE, prepend=False)).astype(np.int32)
@@ -54,7 +56,7 @@ def parse_entries(block: LineBlock, table: WordTable, max_order: int | None) -> 
             "reaches across the edge of a sentence",
             "Count each sentence by itself, between one <s> and one </s>",
         )
-        yield Entries(words, count[chosen])
+        yield CountEntries(words, count[chosen])
 
 
 def _parse_counts(block: LineBlock, lines: Longs, text: Bytes, starts: Ints, ends: Ints) -> Longs:

@@ -18,7 +18,7 @@ from lmtool.files import FilePath
 from lmtool.groups import ABSENT, group_of_items
 from lmtool.kernels import Flags, Ints, Longs
 from lmtool.progress import note, stage
-from lmtool.storage.count_files.parsing import Entries, parse_entries
+from lmtool.storage.count_files.parsing import CountEntries, parse_entries
 from lmtool.text.corpus import check_coverage, corpus_settings
 from lmtool.text.format import TextFormat
 from lmtool.text.selection import VocabularyOptions, select_vocabulary
@@ -53,7 +53,7 @@ def read_counts(
     files = TextFiles(*paths, encoding=encoding)
     source = text_name(files)
     table = Vocabulary.from_words([], options.unknown_word).new_table()
-    entries: dict[int, list[Entries]] = defaultdict(list)
+    entries: dict[int, list[CountEntries]] = defaultdict(list)
     for block in unparsed_blocks(files):
         for part in parse_entries(block, table, order):
             entries[len(part.words)].append(part)
@@ -64,7 +64,7 @@ def read_counts(
     chosen, new_id = _choose_vocabulary(table, unigrams, options, text_format, source)
     word_count = sum_counts(new_id[unigrams.words[0]], unigrams.occurrences, len(chosen))
     check_coverage(word_count, options)
-    trie = _Trie(chosen, source, [unigram_counts(word_count, options.closed)])
+    trie = _TrieBuilder(chosen, source, [unigram_counts(word_count, options.closed)])
     with stage("Sorting counts", order - 1) as advance:
         for next_order in range(2, order + 1):
             words, count = _joined(entries.pop(next_order, []), next_order)
@@ -76,13 +76,13 @@ def read_counts(
     )
 
 
-def _joined(parts: list[Entries], order: int) -> Entries:
-    empty = Entries(np.empty((order, 0), np.int32), np.empty(0, np.int64))
+def _joined(parts: list[CountEntries], order: int) -> CountEntries:
+    empty = CountEntries(np.empty((order, 0), np.int32), np.empty(0, np.int64))
     words, count = zip(empty, *parts, strict=True)
-    return Entries(np.concatenate(words, axis=1), np.concatenate(count))
+    return CountEntries(np.concatenate(words, axis=1), np.concatenate(count))
 
 
-def _check_unigrams(unigrams: Entries, table: WordTable, source: str) -> None:
+def _check_unigrams(unigrams: CountEntries, table: WordTable, source: str) -> None:
     words, count = unigrams.words[0], unigrams.occurrences
     if not count[(words != SENTENCE_START) & (words != SENTENCE_END)].any():
         raise InputError("there are no counts of single words", _ALL_ORDERS, source)
@@ -96,7 +96,7 @@ def _check_unigrams(unigrams: Entries, table: WordTable, source: str) -> None:
 
 def _choose_vocabulary(
     table: WordTable,
-    unigrams: Entries,
+    unigrams: CountEntries,
     options: VocabularyOptions,
     text_format: TextFormat,
     source: str,
@@ -126,7 +126,7 @@ def _single_token(word: str, text_format: TextFormat, source: str) -> str:
 
 
 @dataclass
-class _Trie:
+class _TrieBuilder:
     """Takes one order after another, and checks it against the one below."""
 
     vocabulary: Vocabulary

@@ -31,7 +31,7 @@ class HashTables(NamedTuple):
 
 class ProbingLayout(NamedTuple):
     word_hashes: Array
-    """From id 1: `<unk>`, which is 0, has none."""
+    """The hashes start at id 1: `<unk>`, which is 0, has none."""
     unigram_log10_prob: Floats
     unigram_log10_backoff: Floats
     hash_tables: HashTables
@@ -125,7 +125,7 @@ def _survey(table: Bytes, bucket_bytes: int, first: int, stop: int) -> tuple[int
 
 @inlined
 def _is_nan(eight: np.uint64) -> bool:
-    """Of the float in the high half."""
+    """Whether the float in the high half is NaN."""
     return (int64(eight) >> 32) & _MAGNITUDE_BITS > _INFINITY_BITS
 
 

@@ -16,7 +16,7 @@ _VERSION_LINE = re.compile(rb"mmap lm http://kheafield\.com/code format version 
 _UNFINISHED = b"mmap lm http://kheafield.com/code incomplete\n"
 _MAGIC_BYTES = 56
 _TEST_VALUES = struct.pack("<fffIIIQ", 0.0, 1.0, -0.5, 1, 2**32 - 1, 0, 1)
-"""As a 64-bit, little-endian machine writes them."""
+"""KenLM's test values, as a 64-bit, little-endian machine writes them."""
 _REBUILD = "Make it again from the ARPA file with a current build_binary, or give that file"
 
 _PROBING, _REST_PROBING, _TRIE, _QUANTISED_TRIE, _ARRAY_TRIE, _QUANTISED_ARRAY_TRIE = range(6)

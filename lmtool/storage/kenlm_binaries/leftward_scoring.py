@@ -44,7 +44,7 @@ def word_node(structure: Structure, file_id: int) -> int:
 
 
 @dispatched
-def ask_for_extension(structure: Structure, level: int, node: int, file_id: int) -> None:
+def prefetch_extension(structure: Structure, level: int, node: int, file_id: int) -> None:
     """Prefetch what `extend_left` will read first."""
 
 
@@ -98,9 +98,9 @@ def _score_events(
     storage: KenlmStorage, token: Ints, before: Ints, score: Floats, length: Ints, scratch: Ints
 ) -> None:
     structure, events = storage.structure, len(token)
-    # Of each event's longest n-gram so far: its node, its backoff and the event of its first word.
+    # The node, the backoff and the first word's event of each event's longest n-gram so far.
     node_high, node_low = scratch[0], scratch[1].view(np.uint32)
-    backoff, earliest, asker = scratch[2].view(np.float32), scratch[3], scratch[4]
+    backoff, earliest, event_of_query = scratch[2].view(np.float32), scratch[3], scratch[4]
     for event in range(events):
         word = np.uint32(token[event])
         score[event] = 0 if word == SENTENCE_START else storage.unigram_log10_prob[word]
@@ -116,15 +116,15 @@ def _score_events(
             previous = np.uint32(before[event])
             has_context = length[previous] > level
             score[event] += backoff[previous] * np.float32(has_context)
-            asker[np.uint64(queries)] = event
+            event_of_query[np.uint64(queries)] = event
             queries += has_context & (length[event] > level)
         for first in range(0, queries, _IN_STEP):
-            wave = asker[first : min(first + _IN_STEP, queries)]
+            wave = event_of_query[first : min(first + _IN_STEP, queries)]
             for query in range(len(wave)):
                 own = np.uint32(wave[query])
                 earliest[own] = before[np.uint32(earliest[own])]
                 node = int64(node_high[own]) << 32 | node_low[own]
-                ask_for_extension(structure, level, node, token[np.uint32(earliest[own])] + 0)
+                prefetch_extension(structure, level, node, token[np.uint32(earliest[own])] + 0)
             for query in range(len(wave)):
                 own = np.uint32(wave[query])
                 node = int64(node_high[own]) << 32 | node_low[own]

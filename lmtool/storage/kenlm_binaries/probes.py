@@ -15,9 +15,9 @@ from lmtool.storage.kenlm_binaries.hash_tables import (
     home_bucket,
 )
 from lmtool.storage.kenlm_binaries.leftward_scoring import (
-    ask_for_extension,
     extend_left,
     finite,
+    prefetch_extension,
     word_node,
 )
 
@@ -31,8 +31,8 @@ def _word_node(structure: HashTables, file_id: int) -> int:
     return file_id
 
 
-@ask_for_extension.register(HashTables)
-def _ask_for_extension(structure: HashTables, level: int, node: int, file_id: int) -> None:
+@prefetch_extension.register(HashTables)
+def _prefetch_extension(structure: HashTables, level: int, node: int, file_id: int) -> None:
     _, at = _key_and_home(structure, level, node, file_id)
     prefetch(structure.content, at)
     prefetch(structure.content, at + _USUAL_PROBE_BYTES)

@@ -34,7 +34,7 @@ class WordSources(NamedTuple):
 
     encoding: str | None
     word_list: WordList | None
-    """For a file that has none."""
+    """The words, for a file that stores none."""
 
 
 class FileWords(NamedTuple):
@@ -42,7 +42,7 @@ class FileWords(NamedTuple):
     file_id: Ints
     """KenLM's id for each of ours. A missing sentence boundary has that of `<unk>`."""
     hashes: Array | None = None
-    """By our ids, if the spellings are unknown and those of `vocabulary` only stand in."""
+    """Each word's hash by our id, if `vocabulary` holds only stand-ins for unknown spellings."""
     is_scorer: bool = False
 
 
@@ -112,7 +112,7 @@ def _stored_words(cursor: Cursor, hashes: Array) -> list[bytes]:
 def _recovered_words(
     cursor: Cursor, index: HashIndex, size: int, sources: WordSources
 ) -> dict[int, bytes]:
-    """By KenLM's id: the words of a scorer's dictionary, and of the caller's list."""
+    """The words of a scorer's dictionary and of the caller's list, by KenLM's id."""
 
     def found_among(candidates: Sequence[bytes]) -> dict[int, bytes]:
         pairs = zip(index.find(hash_words(candidates)).tolist(), candidates, strict=True)

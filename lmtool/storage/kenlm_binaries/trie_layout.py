@@ -44,8 +44,8 @@ class Records(NamedTuple):
     log10_backoff: Field
     pointer: Field
     first_with_high_bits: Ints
-    """For each value of a pointer's high bits, which records leave out: the first that has it;
-    and then the end (Raj and Whittaker 2003)."""
+    """Records leave out their pointers' high bits. This gives the first record with each value of
+    them, and then the end (Raj and Whittaker 2003)."""
 
     def words(self, block: slice) -> Ints:
         return self._read(self.word, block).view(np.int32)
@@ -77,13 +77,13 @@ class Records(NamedTuple):
 
 class TrieLayout(NamedTuple):
     word_hashes: Array
-    """From id 1: `<unk>`, which is 0, has none."""
+    """The hashes start at id 1: `<unk>`, which is 0, has none."""
     unigrams: Array
-    """With one more, for its pointer."""
+    """An extra unigram follows, whose pointer ends the last range."""
     records: list[Records]
-    """By order, from 2."""
+    """One entry for each order from 2."""
     pointers: Ints
-    """Those of all orders but the highest. Following one as stored could take a binary search."""
+    """The pointers of all orders but the highest, unpacked: as stored, each could take a search."""
 
     @property
     def unigram_log10_prob(self) -> Floats:
@@ -177,7 +177,7 @@ def _check_trie(layout: TrieLayout, cursor: Cursor) -> None:
 
 
 def _read_codebooks(cursor: Cursor, header: Header) -> list[tuple[Floats | None, Floats | None]]:
-    """By order from 2, those of the probabilities and of the backoffs."""
+    """The codebooks of the probabilities and of the backoffs, for each order from 2."""
     middle_orders = len(header.ngram_counts) - 2
     if not header.is_quantised:
         return [(None, None)] * (middle_orders + 1)

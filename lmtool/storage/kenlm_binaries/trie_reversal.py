@@ -1,7 +1,5 @@
 """Turning KenLM's trie, which is sorted by last word, into ours, which is sorted by first."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from lmtool.errors import InputError
@@ -13,14 +11,7 @@ from lmtool.progress import Advance, note
 from lmtool.storage.kenlm_binaries.header import Cursor
 from lmtool.storage.kenlm_binaries.trie_layout import TrieLayout
 from lmtool.text.vocabulary import SENTENCE_END, SENTENCE_START, UNKNOWN
-from lmtool.trie import suffix_links
-
-
-class _ReversedLevel(NamedTuple):
-    """A level as `lmtool.trie` describes it, of n-grams that are read from right to left."""
-
-    word: Ints
-    context_start: Ints
+from lmtool.trie import BareLevel, suffix_links
 
 
 def forward_levels(
@@ -58,11 +49,11 @@ def forward_levels(
     return _within_sentences(levels, cursor.name)
 
 
-def _reversed_levels(layout: TrieLayout) -> list[_ReversedLevel]:
+def _reversed_levels(layout: TrieLayout) -> list[BareLevel]:
     size = len(layout.unigrams) - 1
-    levels = [_ReversedLevel(np.arange(size, dtype=np.int32), np.array([0, size], np.int32))]
+    levels = [BareLevel(np.arange(size, dtype=np.int32), np.array([0, size], np.int32))]
     for records, start in zip(layout.records, layout.pointers_by_order(), strict=True):
-        levels.append(_ReversedLevel(records.words(slice(0, records.ngrams)), start))
+        levels.append(BareLevel(records.words(slice(0, records.ngrams)), start))
     return levels
 
 

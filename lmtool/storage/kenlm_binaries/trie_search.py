@@ -10,9 +10,9 @@ import numpy as np
 from lmtool.kernels import Bytes, Floats, Ints, Longs, inlined, int64
 from lmtool.kernels.intrinsics import float_from_bits, prefetch
 from lmtool.storage.kenlm_binaries.leftward_scoring import (
-    ask_for_extension,
     extend_left,
     finite,
+    prefetch_extension,
     word_node,
 )
 from lmtool.storage.kenlm_binaries.trie_layout import Field, TrieLayout, bits_at
@@ -56,8 +56,8 @@ def _node(structure: PackedTrie, pointer: int) -> int:
     return int64(structure.pointers[pointer]) << 32 | int64(structure.pointers[pointer + 1])
 
 
-@ask_for_extension.register(PackedTrie)
-def _ask_for_extension(structure: PackedTrie, level: int, node: int, file_id: int) -> None:
+@prefetch_extension.register(PackedTrie)
+def _prefetch_extension(structure: PackedTrie, level: int, node: int, file_id: int) -> None:
     first, end = node >> 32, node & _LOW_HALF
     guess = first + file_id * (end - first) // structure.words
     byte = _record_bit(structure, level, guess) >> 3

@@ -44,11 +44,11 @@ def _cuts(distinct: Floats, count_before: Longs, codes: int) -> Longs:
     zeros = distinct.searchsorted(MAX_LOG10_ZERO, "right")
     around_one = [distinct.searchsorted(0, "left"), distinct.searchsorted(0, "right")]
     fixed = np.unique([0, zeros, *around_one, len(distinct)])
-    free = _spread(distinct[zeros:], count_before[zeros:], codes - (len(fixed) - 1))
+    free = _companded_cuts(distinct[zeros:], count_before[zeros:], codes - (len(fixed) - 1))
     return np.union1d(fixed, zeros + free)
 
 
-def _spread(distinct: Floats, count_before: Longs, cuts: int) -> Longs:
+def _companded_cuts(distinct: Floats, count_before: Longs, cuts: int) -> Longs:
     if not len(distinct):
         return np.empty(0, np.int64)
     edges = np.linspace(distinct[0], distinct[-1], _CELLS_PER_CODE * (cuts + 1) + 1, dtype="f4")

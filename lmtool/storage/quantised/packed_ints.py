@@ -67,12 +67,12 @@ def value_at(packed: PackedInts, index: int) -> int:
 
 
 @inlined
-def ask_for_header(packed: PackedInts, index: int) -> None:
+def prefetch_header(packed: PackedInts, index: int) -> None:
     prefetch(packed.headers, 2 * (index >> 7))
 
 
 @inlined
-def ask_for_value(packed: PackedInts, index: int) -> None:
+def prefetch_value(packed: PackedInts, index: int) -> None:
     prefetch(packed.data, _locate(packed, index)[0] >> 3)
 
 

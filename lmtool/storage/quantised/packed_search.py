@@ -8,7 +8,7 @@ from lmtool.kernels.intrinsics import select, tile
 from lmtool.key_lookup import order_by_region
 from lmtool.model.scoring import NO_EVENT, score_events
 from lmtool.model.stepping import step
-from lmtool.storage.quantised.packed_ints import ask_for_header, ask_for_value, value_at
+from lmtool.storage.quantised.packed_ints import prefetch_header, prefetch_value, value_at
 from lmtool.storage.quantised.ranked_trie import (
     BACKOFF_CODE,
     CONTEXT_START,
@@ -28,7 +28,7 @@ def _step(trie: RankedTrie, state: Ints, word: int, next_state: Ints) -> tuple[f
     order = len(column_start)
     # The contexts are known already, so the waits for their memory can overlap.
     for level in range(1, order):
-        ask_for_value(columns, column_start[level, CONTEXT_START] + max(state[level - 1] - 1, 0))
+        prefetch_value(columns, column_start[level, CONTEXT_START] + max(state[level - 1] - 1, 0))
     ngram = rank = word + 0
     length = 1
     while length < order:
@@ -39,7 +39,7 @@ def _step(trie: RankedTrie, state: Ints, word: int, next_state: Ints) -> tuple[f
         ranks_at = column_start[length, RANK]
         low = first
         for column in range(PROB_CODE, BACKOFF_CODE + 1):
-            ask_for_header(columns, column_start[length, column] + first)
+            prefetch_header(columns, column_start[length, column] + first)
         while width > 1:
             low, width = _narrow(trie, ranks_at, low, width, rank)
         if not width or value_at(columns, ranks_at + low) != rank:
@@ -96,7 +96,7 @@ def _score_events(
     trie: RankedTrie, token: Ints, before: Ints, score: Floats, length: Ints, scratch: Ints
 ) -> None:
     events, column_start = len(token), trie.column_start
-    ngram, rank, asker = scratch[0], scratch[1], scratch[2]
+    ngram, rank, event_of_query = scratch[0], scratch[1], scratch[2]
     for event in range(events):
         ngram[event], rank[event], length[event] = token[event], token[event], 1
         unigram = _log10_at(trie, column_start[0, PROB_CODE] + token[event])
@@ -107,9 +107,16 @@ def _score_events(
         for event in range(events - 1, 0, -1):
             ngram[np.uint64(event)] = ngram[np.uint32(before[np.uint64(event)])]
         max_contexts = column_start[level, RANK] - column_start[level, CONTEXT_START]
-        queries = order_by_region(ngram[:events], max_contexts, asker)
+        queries = order_by_region(ngram[:events], max_contexts, event_of_query)
         for first in range(0, queries, _IN_STEP):
-            _extend(trie, level, asker[first : min(first + _IN_STEP, queries)], ngram, rank, score)
+            _extend(
+                trie,
+                level,
+                event_of_query[first : min(first + _IN_STEP, queries)],
+                ngram,
+                rank,
+                score,
+            )
         for event in range(events):
             length[event] += ngram[event] != ABSENT
             rank[event] = select(ngram[event] == ABSENT, ABSENT, rank[event])
@@ -132,18 +139,18 @@ def _extend(
     for query in range(queries):
         event = np.uint32(events[query])
         context[query], wanted[query] = ngram[event], rank[event]
-        ask_for_header(columns, starts_at + context[query])
+        prefetch_header(columns, starts_at + context[query])
     for query in range(queries):
-        ask_for_value(columns, starts_at + context[query])
+        prefetch_value(columns, starts_at + context[query])
     wide = 0
     for query in range(queries):
         start, size = _candidates(trie, level, context[query], wanted[query])
         first[query], low[query], width[query] = start, start, size
-        ask_for_header(columns, ranks_at + start + (size >> 1))
+        prefetch_header(columns, ranks_at + start + (size >> 1))
         unfinished[np.uint64(wide)] = query
         wide += size > 1
     for query in range(queries):
-        ask_for_value(columns, ranks_at + low[query] + (width[query] >> 1))
+        prefetch_value(columns, ranks_at + low[query] + (width[query] >> 1))
     while wide:
         for place in range(wide):
             own = np.uint32(unfinished[place])
@@ -151,16 +158,16 @@ def _extend(
         was_wide, wide = wide, 0
         for place in range(was_wide):
             own = np.uint32(unfinished[place])
-            ask_for_value(columns, ranks_at + low[own] + (width[own] >> 1))
+            prefetch_value(columns, ranks_at + low[own] + (width[own] >> 1))
             unfinished[np.uint64(wide)] = own
             wide += width[own] > 1
     for query in range(queries):
         is_found = (width[query] > 0) & (value_at(columns, ranks_at + low[query]) == wanted[query])
         low[query] = select(is_found, low[query], ABSENT)
         value_index[query] = select(is_found, probs_at + low[query], backoffs_at + context[query])
-        ask_for_header(columns, value_index[query])
+        prefetch_header(columns, value_index[query])
     for query in range(queries):
-        ask_for_value(columns, value_index[query])
+        prefetch_value(columns, value_index[query])
     for query in range(queries):
         event, backs_off = np.uint32(events[query]), np.float32(low[query] == ABSENT)
         score[event] = _log10_at(trie, value_index[query]) + backs_off * score[event]
