@@ -7,6 +7,7 @@ from functools import cached_property
 from lmtool.report.terminal_text import TextTable, display_width, printable
 from lmtool.wer.aligned_set import WordErrors, describe_origins
 from lmtool.wer.alignment import Alignment
+from lmtool.wer.confidence_quality import figure
 from lmtool.wer.counts import ErrorCounts, percent
 from lmtool.wer.keywords import KeywordCounts
 from lmtool.wer.significance import (
@@ -77,6 +78,8 @@ class ErrorReport:
             "settings": errors.describe(),
             **(errors.origin.to_dict() if errors.origin else {}),
         }
+        if errors.confidence:
+            metrics |= {"nce": errors.nce, "auc": errors.auc}
         if errors.keywords:
             metrics["keywords"] = errors.keywords.to_dict()
         if self.alignments:
@@ -108,6 +111,11 @@ class ErrorReport:
         }
         if first.rules.unit == "word":
             extra["CER"] = [percent(errors.cer) for errors in systems]
+        if any(errors.confidence for errors in systems):
+            extra |= {
+                "NCE": [figure(e.nce) for e in systems],
+                "AUC": [figure(e.auc) for e in systems],
+            }
         settings = [printable(line) for line in (*describe_origins(systems), first.describe())]
         if len(systems) > 2:
             changes, p_texts = zip(*map(summary_cells, self._comparisons.values()), strict=True)

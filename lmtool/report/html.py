@@ -3,7 +3,9 @@
 Alignments travel as JSON and are drawn a page at a time by report.js, always as text nodes.
 """
 
+import math
 from collections.abc import Mapping
+from dataclasses import replace
 from importlib import metadata
 from importlib.resources import files
 from typing import NamedTuple
@@ -17,11 +19,12 @@ from lmtool.rescoring.choice import Rescoring
 from lmtool.rescoring.diagnosis.assessment import Assessment
 from lmtool.rescoring.diagnosis.error_grid import ErrorGrid, error_grid
 from lmtool.wer.aligned_set import WordErrors, describe_origins, files_behind
-from lmtool.wer.alignment import Alignment
+from lmtool.wer.confidence_quality import ConfidenceQuality, figure
 from lmtool.wer.counts import ErrorCounts, percent, rate
 from lmtool.wer.significance import against_first, interval_text, wer_interval
 
 _COMMON_ERRORS = 12
+_NAMED_FILES = 4
 
 
 class _Cell(NamedTuple):
@@ -59,11 +62,34 @@ def write_rescoring_report(
         unlisted = assessment.rescored.total.errors - chosen_errors
         extra = {
             "surface": surface,
+            "is_searched": bool(rescoring.features.feature_set.space.max_searches),
             "cells": _cells(surface, assessment.first_pass.total, unlisted),
         }
-    aligned = {"first pass": assessment.first_pass, "rescored": assessment.rescored}
+    rescored = assessment.rescored
+    if rescored.alignments.keys() & rescoring.best.keys():  # Joined recordings have other ids.
+        quality = ConfidenceQuality.of(rescored.alignments, rescoring.words, rescored.rules)
+        rescored = replace(rescored, confidence=quality)
+    aligned = {"first pass": assessment.first_pass, "rescored": rescored}
+    extra |= {"origins": _inputs(rescoring, assessment)}
     findings = [*assessment.describe(), *rescoring.describe()]
-    _write(path, "Rescoring report", assessment.systems, aligned, findings, seed, **extra)
+    _write(path, "Rescoring report", assessment.systems | aligned, aligned, findings, seed, **extra)
+
+
+def _inputs(rescoring: Rescoring, assessment: Assessment) -> list[str]:
+    features, own = rescoring.features, rescoring.features.feature_set
+    others = {n: f for n, f in own.scorers.as_given.items() if n not in own.scorers.models}
+    named = {
+        f"Input, in the {features.lists.format} format": [*features.lists.files, *own.space.files],
+        "References": sorted({*assessment.files} - {*features.files}, key=str),
+        "N-gram models": own.scorers.file_names,
+        "Other models": [f"{name} {feature!r}" for name, feature in others.items()],
+    }
+    lines = []
+    for title, given in named.items():
+        names = list(dict.fromkeys(map(str, given)))
+        more = f" and {len(names) - _NAMED_FILES:,} more" if len(names) > _NAMED_FILES else ""
+        lines += [f"{title}: {', '.join(names[:_NAMED_FILES])}{more}."] if names else []
+    return lines
 
 
 def _cells(surface: ErrorGrid, first_pass: ErrorCounts, unlisted_errors: int) -> list[list[_Cell]]:
@@ -95,13 +121,13 @@ def _write(
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
-    environment.filters |= {"percent": percent, "thousands": "{:,}".format}
+    environment.filters |= {"percent": percent, "thousands": "{:,}".format, "figure": figure}
     page = environment.from_string(_asset("report.html")).render(
         title=title,
         style=_asset("report.css"),
         script=_asset("report.js"),
         signature=f"{first.describe()} {_release()}, seed {seed}.",
-        origins=describe_origins(list(systems.values())),
+        confidences={name: e.confidence for name, e in systems.items() if e.confidence},
         keywords={name: e.keywords for name, e in systems.items() if e.keywords},
         rate_name=first.rules.rate_name,
         systems=systems,
@@ -111,10 +137,10 @@ def _write(
         common=[counter.most_common(_COMMON_ERRORS) for counter in last.common_errors()],
         names=list(aligned),
         utterances=[
-            [key, *(_single_spaced(errors.alignments[key]) for errors in aligned.values())]
+            [key, *(_for_script(errors, key) for errors in aligned.values())]
             for key in first.alignments
         ],
-        **extra,
+        **{"origins": describe_origins(list(systems.values())), **extra},
     )
     with open_output(path) as file:
         file.write(f"{page}\n".encode(errors="backslashreplace"))  # File names may not be text.
@@ -127,9 +153,14 @@ def _release() -> str:
         return "lmtool"
 
 
-def _single_spaced(alignment: Alignment) -> list[str]:
-    """JavaScript and Python disagree on what white space is."""
-    return [" ".join(text.split()) for text in alignment]
+def _for_script(errors: WordErrors, key: str) -> list[object]:
+    """An alignment, and then any confidences of its words as percentages."""
+    # JavaScript and Python disagree on what white space is.
+    parts: list[object] = [" ".join(text.split()) for text in errors.alignments[key]]
+    if errors.confidence:
+        own = errors.confidence.by_id[key].tolist()
+        parts.append([round(100 * each) if math.isfinite(each) else None for each in own])
+    return parts
 
 
 def _asset(name: str) -> str:

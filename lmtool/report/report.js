@@ -2,14 +2,16 @@
 // Draws the alignments. Transcripts enter the page only as text nodes, never as markup.
 
 const PAGE_SIZE = 100;
+const SURE_PERCENT = 80;
 const byId = (id) => document.getElementById(id);
 const data = JSON.parse(byId("data").textContent);
 
 const utterances = data.utterances.map(([id, ...alignments], position) => {
-  const systems = alignments.map(([edits, reference, hypothesis]) => ({
+  const systems = alignments.map(([edits, reference, hypothesis, confidences]) => ({
     edits,
     reference,
     hypothesis,
+    confidences: confidences ?? [],
     errors: edits.replace(/[^SDI]/g, "").length,
   }));
   const first = systems[0];
@@ -48,9 +50,17 @@ function element(tag, className, ...children) {
   return node;
 }
 
-function drawWords({ edits, reference, hypothesis }) {
+function shaded(word, percent) {
+  if ((percent ?? 100) >= SURE_PERCENT) return word;
+  const node = element("span", "doubtful", word);
+  node.style.setProperty("--doubt", 1 - percent / 100);
+  node.title = `Confidence ${percent}%`;
+  return node;
+}
+
+function drawWords({ edits, reference, hypothesis, confidences }) {
   const referenceWords = reference.split(" ").values();
-  const hypothesisWords = hypothesis.split(" ").values();
+  const hypothesisWords = hypothesis.split(" ").map((w, at) => shaded(w, confidences[at])).values();
   const words = element("div", "words");
   words.dir = "auto";
   for (const edit of edits) {
@@ -59,7 +69,7 @@ function drawWords({ edits, reference, hypothesis }) {
     if (edit === "S") words.append(element("span", edit, element("del", "", ref), " ", hyp));
     else if (edit === "D") words.append(element("span", edit, element("del", "", ref)));
     else if (edit === "I") words.append(element("span", edit, element("ins", "", hyp)));
-    else words.append(edit === "C" ? hyp : element("span", edit, `(${ref || hyp})`));
+    else words.append(edit === "C" ? hyp : element("span", edit, "(", ref || hyp, ")"));
     words.append(" ");
   }
   return words;

@@ -12,6 +12,7 @@ from lmtool.transcripts.speakers import SPEAKER_PATTERN, group_names
 from lmtool.transcripts.utterances import Transcripts
 from lmtool.wer.alignment import Alignment, count_edits
 from lmtool.wer.characters import character_error_rate
+from lmtool.wer.confidence_quality import ConfidenceQuality
 from lmtool.wer.counts import ErrorCounts
 from lmtool.wer.keywords import KeywordCounts
 from lmtool.wer.sclite import as_compared
@@ -50,6 +51,7 @@ class WordErrors:
         kaldi_ties: Equally good alignments were told apart as in Kaldi.
         keywords: Their recall and precision, if any were given.
         origin: Where the text came from.
+        confidence: How well the hypotheses' confidences did, if they have any.
     """
 
     alignments: dict[str, Alignment]
@@ -59,6 +61,7 @@ class WordErrors:
     kaldi_ties: bool = False
     keywords: KeywordCounts | None = None
     origin: Origin | None = field(default=None, compare=False)
+    confidence: ConfidenceQuality | None = field(default=None, compare=False)
 
     def __repr__(self) -> str:
         return f"<WordErrors: {self.total.describe(self.rules.rate_name)}>"
@@ -76,6 +79,16 @@ class WordErrors:
         if self.sclite:
             alignments = [as_compared(one, self.sclite) for one in alignments]
         return character_error_rate(alignments, " " if self.rules.unit == "word" else "")
+
+    @property
+    def nce(self) -> float | None:
+        """The normalised cross entropy of the confidences, as sclite's."""
+        return self.confidence.nce if self.confidence else None
+
+    @property
+    def auc(self) -> float | None:
+        """The chance that a right word has a higher confidence than a wrong one."""
+        return self.confidence.auc if self.confidence else None
 
     def by_utterance(self) -> dict[str, ErrorCounts]:
         return {key: alignment.counts for key, alignment in self.alignments.items()}

@@ -10,8 +10,10 @@ from lmtool.transcripts.pairing import Missing, Pairs, pair
 from lmtool.transcripts.sides import read_sides
 from lmtool.transcripts.transcript_file import TranscriptsLike
 from lmtool.transcripts.utterances import Transcripts
+from lmtool.transcripts.words import Word
 from lmtool.wer.aligned_set import Origin, WordErrors
 from lmtool.wer.alignment import align, check_lengths, find_edits
+from lmtool.wer.confidence_quality import ConfidenceQuality
 from lmtool.wer.kaldi_alignment import find_kaldi_edits
 from lmtool.wer.keywords import count_keywords, note_unused_keywords, read_keywords
 from lmtool.wer.misreading import note_line_breaks, note_misreading
@@ -84,7 +86,8 @@ def errors_by_system(
         errors = align_pairs(pairs, texts, rules, sclite, kaldi_ties)
         absent = len(match.references) - len(pairs.ids) + pairs.positions.count(None)
         origin = Origin(truth, output, _pairing(match, output), absent if pairs.by_id else 0)
-        results[name] = errors = replace(errors, origin=origin)
+        confidence = ConfidenceQuality.of(errors.alignments, _words(pairs, match), rules)
+        results[name] = errors = replace(errors, origin=origin, confidence=confidence)
         if truth.files or output.files:  # A loop over strings in Python wants no advice.
             note_misreading(errors, pairs.references, texts)
             if not pairs.by_id or not truth.has_ids:
@@ -123,6 +126,14 @@ def system_names(outputs: list[Transcripts]) -> list[str]:
             return names
     places = ["", " (second)", *(f" ({place})" for place in range(3, len(sources) + 1))]
     return [source + place for source, place in zip(sources, places, strict=True)]
+
+
+def _words(pairs: Pairs, match: Matched) -> dict[str, Sequence[Word]]:
+    """The words of the hypotheses, if they have any, by the ids of the pairs."""
+    if not (words := match.hypotheses.words):
+        return {}
+    ids = pairs.select(list(match.hypotheses))
+    return {key: words.get(own, ()) for key, own in zip(pairs.ids, ids, strict=True)}
 
 
 def _pairing(match: Matched, as_read: Transcripts) -> str:

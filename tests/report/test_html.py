@@ -99,3 +99,23 @@ def test_a_rescoring_report_has_its_surface_and_draws_a_page_at_a_time(evaluate,
     )
     rates = [f"{errors.total.wer:.2%}" for errors in assessment.systems.values()]
     assert seen == [rates, [rates[1].rstrip("%")], 100, ["3000 of 3000 utterances"], 200]
+
+
+def test_doubtful_words_are_shaded_and_reliability_is_plotted(run, write, evaluate, tmp_path):
+    ctm = "u 1 0.0 1 a 0.99\nu 1 1.0 1 <b> 0.25\nu 1 2.0 1 c 0.6\nu 1 3.0 1 d 0.95\n"
+    run(
+        "wer",
+        write("r.stm", "u 1 s 0 9 z a b c d\n"),
+        write("h.ctm", ctm),
+        "--html",
+        tmp_path / "r.html",
+    )
+    seen = evaluate(
+        tmp_path / "r.html",
+        """[
+          texts("article .doubtful"), document.querySelector("article .doubtful").title,
+          texts("circle title"), texts("#summary td").at(-1),
+        ]""",
+    )
+    circles = ["0.00% of 1 right", "100.00% of 1 right", "100.00% of 2 right"]
+    assert seen == [["<b>", "c"], "Confidence 25%", circles, "1.000"]
