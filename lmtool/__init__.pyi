@@ -2,6 +2,8 @@ from . import kenlm as kenlm
 from .building.build import build_file as build_file
 from .building.build import build_model as build_model
 from .building.recipe import BuildSummary as BuildSummary
+from .consensus.combination import Combination as Combination
+from .consensus.combination import combine as combine
 from .counts.counting import count_ngrams as count_ngrams
 from .counts.ngram_counts import NgramCounts as NgramCounts
 from .ctc.decoder import CtcDecoder as CtcDecoder

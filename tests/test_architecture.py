@@ -29,7 +29,7 @@ LAYERS = [
         "trie",
     ),
     *("files", "transcripts", "text", "counts", "model", "storage", "kenlm", "smoothing"),
-    *("building", "editing", "wer", "nbest", "rescoring", "fusion", "ctc", "lattices"),
+    *("building", "editing", "wer", "nbest", "consensus", "rescoring", "fusion", "ctc", "lattices"),
     *("neural", "inputs", "second_pass", "explore", "report", "__init__", "cli", "__main__"),
 ]
 

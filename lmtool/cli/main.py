@@ -25,6 +25,7 @@ COMMAND_GROUPS = {
         "rescore": "Choose the best hypothesis from n-best lists or lattices.",
         "decode": "Find the best words for CTC emissions or audio.",
         "tune": "Find the weights for `rescore` or `decode` that minimise word error rate.",
+        "combine": "Vote word by word across several recognisers.",
         "wer": "Count word errors against references.",
     },
     "Measure and change models": {

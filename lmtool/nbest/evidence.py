@@ -35,7 +35,7 @@ class TokenEvidence(NamedTuple):
         words = written_words(text, unit)
         if self.seconds is None or not words:
             return list(map(Word, words))
-        (first, last), seconds = self.tokens_of(words), np.asarray(self.seconds, np.float64)
+        (first, last), seconds = self._tokens_of(words), np.asarray(self.seconds, np.float64)
         token_edges, word_edges = _character_edges(self.texts), _character_edges(words)
 
         def time_at(token: Longs, character: Longs) -> list[float]:
@@ -47,7 +47,15 @@ class TokenEvidence(NamedTuple):
             map(Word, words, time_at(first, word_edges[:-1]), time_at(last, word_edges[1:]))
         )
 
-    def tokens_of(self, words: Sequence[str]) -> tuple[Longs, Longs]:
+    def per_word(self, reduction: np.ufunc, values: Array, words: Sequence[Word]) -> Doubles:
+        """A value for each token, reduced over each word's tokens as by `np.minimum`."""
+        if not words:
+            return np.empty(0)
+        first, last = self._tokens_of([word.word for word in words])
+        edges = np.column_stack([first, last + 1]).ravel()
+        return np.asarray(reduction.reduceat(np.append(values, 0.0), edges)[::2])
+
+    def _tokens_of(self, words: Sequence[str]) -> tuple[Longs, Longs]:
         """The first and the last token of each word."""
         token_ends, word_edges = _character_edges(self.texts)[1:], _character_edges(words)
         first = token_ends.searchsorted(word_edges[:-1], "right").clip(max=len(token_ends) - 1)

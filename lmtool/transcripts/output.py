@@ -105,10 +105,10 @@ class Output:
             yield ""
 
 
-def format_for(path: FilePath | None, format: str | None) -> str:
-    """The format that was asked for, or else that of the suffix, or else Kaldi's."""
+def format_for(path: FilePath | None, format: str | None, usual: str = "kaldi") -> str:
+    """The format that was asked for, or else that of the suffix, or else the usual one."""
     name = re.sub(r"\.(?:gz|bz2|xz)$", "", str(path or "").lower())
-    return format or _FORMAT_OF_SUFFIX.get(Path(name).suffix, "kaldi")
+    return format or _FORMAT_OF_SUFFIX.get(Path(name).suffix, usual)
 
 
 def check_destination(path: FilePath, format: str, recordings: int) -> bool:

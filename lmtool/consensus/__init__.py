@@ -1,0 +1,1 @@
+"""How far to trust each word: confidences, and voting across recognisers."""
