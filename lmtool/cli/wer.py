@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import shutil
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 import click
 
@@ -72,6 +72,14 @@ _EDIT_COLOURS = {"S": "yellow", "D": "red", "I": "cyan"}
 @click.option("--kaldi", is_flag=True, help="Align as Kaldi does, and print its %WER lines.")
 @html_option
 @csv_option
+@click.option(
+    "--numbers",
+    type=click.Choice(["spoken", "keep"]),
+    default="keep",
+    show_default=True,
+    help="spoken: write numbers, symbols and abbreviations as words, on both sides.",
+)
+@click.option("--language", metavar="CODE", help="The language of those words.  [default: en]")
 @word_rules_options
 @seed_option
 @encoding_option
@@ -102,6 +110,8 @@ def command(
     kaldi: bool,
     html: str | None,
     csv: str | None,
+    numbers: Literal["spoken", "keep"],
+    language: str | None,
     rules: lmtool.WordRules,
     seed: int,
     encoding: str | None,
@@ -140,6 +150,8 @@ def command(
         join=join,
         kaldi_ties=kaldi,
         keywords=lmtool.TextFiles(keywords, encoding=encoding) if keywords else None,
+        numbers=numbers,
+        language=language,
     )
     first, *_ = results = list(systems.values())
     if hyp is None and first.origin and not first.origin.references.column:

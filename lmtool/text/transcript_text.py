@@ -40,6 +40,8 @@ def words_only(
     """
     if (first := next(blocks, None)) is None:
         return
+    if len(first.data) < _SAMPLED_BYTES and (last := next(blocks, None)):  # It had no line end.
+        first = first._replace(data=first.data + last.data)
     head = first.data[:_SAMPLED_BYTES].decode(errors="ignore").removesuffix("\n").split("\n")
     format = layout.format or _detect(head[:_SAMPLED_LINES], source, layout)
     if layout.column and format not in FORMATS_WITH_COLUMNS:

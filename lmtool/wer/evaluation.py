@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Literal
 
 from lmtool.text.phrases import Phrases
 from lmtool.text.word_rules import WordRules, as_rules
@@ -31,6 +32,8 @@ def word_errors(
     join: Join = False,
     kaldi_ties: bool = False,
     keywords: Phrases | None = None,
+    numbers: Literal["spoken", "keep"] = "keep",
+    language: str | None = None,
 ) -> WordErrors:
     """Align hypotheses with references. Given files, it does all that `lmtool wer` does.
 
@@ -44,6 +47,7 @@ def word_errors(
         join: Score each recording whole. A string is the pattern that picks it out of an id.
         kaldi_ties: Split the errors into their three kinds as Kaldi does, not as jiwer does.
         keywords: Words and phrases, or the path of a file of them, to give recall and precision.
+        numbers: With "spoken", both sides are first rewritten as `prepare` would, in `language`.
 
     Example:
         >>> word_errors("turn it on", "turn it off now").total.errors
@@ -58,6 +62,8 @@ def word_errors(
         join=join,
         kaldi_ties=kaldi_ties,
         keywords=None if keywords is None else read_keywords(keywords),
+        numbers=numbers,
+        language=language,
     ).values()
     return errors
 
@@ -72,8 +78,14 @@ def errors_by_system(
     join: Join,
     kaldi_ties: bool,
     keywords: list[str] | None,
+    numbers: Literal["spoken", "keep"] = "keep",
+    language: str | None = None,
 ) -> dict[str, WordErrors]:
     """`word_errors` for several systems, on references that are read once and cut alike."""
+    if numbers != "keep" or language:
+        from lmtool.text.spoken.forms import with_spoken_forms
+
+        rules = with_spoken_forms(rules, numbers, language)
     join = join if isinstance(join, str) else bool(join)
     truth, outputs = read_sides(references, systems, join is not False)
     matches = [match_sides(truth, output, join, bool(sclite)) for output in outputs]

@@ -16,6 +16,7 @@ from lmtool.wer.alignment import word_distances
 
 _SAMPLE_CHARACTERS = 30_000
 _NOTABLE_SHARE = 0.1
+_NUMBER = re.compile(r"(?<!\S)[$€£]?\d")
 _SENTENCE_BOUNDARIES = ("<s>", "</s>")
 
 
@@ -82,6 +83,12 @@ def note_spelling_errors(errors: WordErrors) -> None:
         if remaining - after >= max(1, _NOTABLE_SHARE * total):
             note(f"About {(remaining - after) / total:.0%} of the errors are {cause}. Try {flag}.")
         remaining = min(remaining, after)
+    numbers = [len(_NUMBER.findall(" ".join(side))) for side in (references, hypotheses)]
+    if max(numbers) - 2 * min(numbers) >= max(1, _NOTABLE_SHARE * remaining / 2):
+        note(
+            "One side writes numbers in digits, and the other does so far less. "
+            "`lmtool wer --numbers spoken` compares them as words."
+        )
 
 
 def _sclite_markup(errors: WordErrors, sample: list[str]) -> str | None:
