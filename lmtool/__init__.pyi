@@ -60,6 +60,8 @@ from .nbest.lists import NbestLists as NbestLists
 from .neural.asr.recogniser import recognise as recognise
 from .neural.lm.language_model import NeuralLM as NeuralLM
 from .parallel import set_threads as set_threads
+from .preparing.changes import Prepared as Prepared
+from .preparing.pipeline import prepare as prepare
 from .report.html import write_error_report as write_error_report
 from .report.html import write_rescoring_report as write_rescoring_report
 from .report.plots import plot_comparison as plot_comparison

@@ -30,7 +30,17 @@ LAYERS = [
     ),
     *("files", "transcripts", "text", "counts", "model", "storage", "kenlm", "smoothing"),
     *("building", "editing", "wer", "nbest", "consensus", "rescoring", "fusion", "ctc", "lattices"),
-    *("neural", "inputs", "second_pass", "explore", "report", "__init__", "cli", "__main__"),
+    *(
+        "neural",
+        "inputs",
+        "second_pass",
+        "preparing",
+        "explore",
+        "report",
+        "__init__",
+        "cli",
+        "__main__",
+    ),
 ]
 
 

@@ -21,6 +21,7 @@ from lmtool.job import job
 # Each is `command` in the module of its name. The summaries are here so that --help imports none.
 COMMAND_GROUPS = {
     "Fewer word errors": {
+        "prepare": "Turn raw text or templates into text as a recogniser writes it.",
         "build": "Build an n-gram model from text.",
         "rescore": "Choose the best hypothesis from n-best lists or lattices.",
         "decode": "Find the best words for CTC emissions or audio.",
