@@ -29,7 +29,7 @@ LAYERS = [
         "trie",
     ),
     *("files", "transcripts", "text", "counts", "model", "storage", "kenlm", "smoothing"),
-    *("building", "editing", "wer", "nbest", "consensus", "rescoring", "fusion", "ctc", "lattices"),
+    *("building", "editing", "nbest", "wer", "consensus", "rescoring", "fusion", "ctc", "lattices"),
     *(
         "neural",
         "inputs",

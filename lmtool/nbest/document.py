@@ -34,7 +34,8 @@ _KNOWN_SUFFIXES = re.compile(r"(?:\.(?:gz|bz2|xz|Z|score|nbest|hyp|txt|jsonl?))+
 
 @dataclass(frozen=True, eq=False)
 class Document:
-    """
+    """A file's content, read once.
+
     Attributes:
         name: The utterance id in formats that have a file for each utterance.
         content: Whole lines of UTF-8, and then PADDING.

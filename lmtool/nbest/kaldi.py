@@ -34,7 +34,7 @@ def find_files(path: Path) -> tuple[Path, CostFiles] | None:
 
 
 def job_folders(folder: Path) -> list[Path]:
-    """Those just below `folder` that hold lists, such as the `archives.N` of rnnlmrescore.sh."""
+    """The subfolders that hold lists, such as the `archives.N` of rnnlmrescore.sh."""
     below = folder.iterdir() if folder.is_dir() and not find_files(folder) else ()
     return sorted((job for job in below if job.is_dir() and find_files(job)), key=natural_order)
 

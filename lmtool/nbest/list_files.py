@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from lmtool.errors import InputError, OptionError, excerpt
+from lmtool.errors import InputError, LmtoolError, OptionError, excerpt
 from lmtool.files import FilePath, listed_paths
 from lmtool.files.listing import files_under, natural_order
 from lmtool.files.reading import source_name
@@ -24,6 +24,7 @@ from lmtool.nbest.list_options import FORMATS
 from lmtool.nbest.lists import RECOGNISER, NbestLists
 from lmtool.nbest.table_columns import NamedColumns
 from lmtool.progress import note
+from lmtool.transcripts.utterances import Transcripts
 
 if TYPE_CHECKING:  # Its readers take long to import, and only references need them.
     from lmtool.transcripts.transcript_file import TranscriptFile
@@ -57,8 +58,8 @@ def read_nbest(
     Args:
         paths: One or more files, folders, or files that list files.
         format: Overrules detection: "native", "table", "jsonl", "espnet", "kaldi", "srilm",
-            "pocketsphinx", "nemo", "vosk", "moses", "mlm-scoring", "hyporadise", "google", "azure"
-            or "aws"; or "ranked-ids" for lines or tables whose ids end in the rank, as in `utt-1`.
+            "pocketsphinx", "nemo", "vosk", "moses", "mlm-scoring", "hyporadise", or a service such
+            as "google"; or "ranked-ids" for lines or tables whose ids end in the rank: `utt-1`.
         encoding: For files that are not UTF-8.
         references: A file of them, or texts by id. A NeMo manifest serves as `manifest` too.
         manifest: The manifest of NeMo's beams. It is not opened for any other format.
@@ -98,7 +99,7 @@ def read_nbest(
             read(document, builder)
     if hypothesis_column and format not in ("table", "tsv", "csv", "jsonl"):
         raise OptionError(
-            f"--hyp-column is for tables, and these lists are in the {format} format."
+            f"--hyp-column is for tables, and these lists are in the {format} format. Drop it."
         )
     builder.source = source_name(given[0])
     lists = NbestLists.from_builder(builder, format, tuple(files))
@@ -119,6 +120,25 @@ def read_nbest(
             "Check the header, or drop --id-column."
         )
     return lists
+
+
+def read_first_pass(file: "TranscriptFile") -> Transcripts | None:
+    """The first hypothesis of each list, or None if the file or folder does not hold lists."""
+    path = Path(file.path)
+    if path.is_dir() and not _layout_format([path]):
+        # Those of SRILM and PocketSphinx have a file for each utterance, as transcripts do.
+        first = next(files_under(path), None)
+        if not first or not {".score", ".nbest", ".hyp"} & {*first.suffixes}:
+            return None
+    try:
+        lists = read_nbest(path, encoding=file.encoding)
+    except LmtoolError:
+        return None
+    scores = lists.scores.get(RECOGNISER, np.array([-1]))
+    if lists.format == "native" and ((scores >= 0) & (scores % 1 == 0)).all():
+        return None  # These may be spoken numbers.
+    note(f"{path} holds n-best lists. The first hypothesis of each was read.")
+    return replace(lists.chosen(lists.first_rows), source=str(path), files=lists.files)
 
 
 def _names_id_column(document: Document) -> bool:

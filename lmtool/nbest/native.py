@@ -96,7 +96,7 @@ def read_columns(document: Document, lists: ListBuilder) -> None:
 
 
 def _may_be_plain(document: Document, header: Header) -> bool:
-    """Not with a title, a header that comes again, or a last row that could hold totals."""
+    """False for a table with a title, a repeated header, or a last row that could hold totals."""
     names, content = header.names, document.content
     last_row = content[-_LAST_ROW_BYTES:].rstrip(b"\0\n").rpartition(b"\n")[2]
     has_numbers = len(names) > 2

@@ -18,7 +18,7 @@ _TEXT_NAMES = (
 
 
 class NamedColumns(NamedTuple):
-    """Those that the user has named."""
+    """The columns that the user has named."""
 
     hypothesis: str | None = None
     id: str | None = None

@@ -22,7 +22,7 @@ TEXT_NAMES = (
     *("normalised_text", "raw_transcription", "raw_text", "original_text", "text_normalized"),
     *("text_original", "transcripts", "transcriptions", "sentences", "utterance"),
 )
-"""These could be either side. The first that is there is taken."""
+"""Names that could be either side's. The first that is there is taken."""
 
 FLAGS = {"reference": "--ref-column", "hypothesis": "--hyp-column"}
 AUDIO_SUFFIX = re.compile(r"\.(?:wav|flac|mp3|ogg|opus|m4a|sph|aac|webm|mp4|wma|pcm)$", re.I)
@@ -132,7 +132,7 @@ def audio_stem(path: str) -> str:
 
 
 def _may_be_ids(name: str, cells: Sequence[str], is_first: bool) -> bool:
-    """For a column whose name we do not know."""
+    """Whether a column whose name we do not know looks like ids."""
     if all(map(AUDIO_SUFFIX.search, cells)):
         return True
     if _METADATA_PART.search(name) or _MEASURE.fullmatch(name) or not all(cells):
@@ -195,14 +195,14 @@ def _is_prose(cell: str) -> bool:
 
 
 def _prose_columns(columns: Columns) -> list[str]:
-    """Those with spaces or other scripts in them or, failing that, with any words."""
+    """The columns with spaces or other scripts in them or, failing that, with any words."""
     wordy = [name for name, cells in columns.items() if not holds_data(cells)]
     prose = [n for n in wordy if any(map(_is_prose, columns[n]))]
     return prose or wordy
 
 
 def holds_data(cells: Sequence[str]) -> bool:
-    """Whether they are all numbers, ids or paths."""
+    """Whether the cells are all numbers, ids or paths."""
     filled = [cell.removesuffix("%") for cell in cells[:_SAMPLE_ROWS] if cell]
     return all(
         is_number(cell) or AUDIO_SUFFIX.search(cell) or (cell.isascii() and is_id_like(cell))

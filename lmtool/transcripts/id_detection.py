@@ -62,11 +62,11 @@ def count_the_lines(ids: Sequence[str]) -> bool:
     return any(all(key == str(n) for n, key in enumerate(ids, first)) for first in (0, 1))
 
 
-def note_unique_first_words(lines: Sequence[str], source: str) -> None:
+def note_unique_first_words(lines: Sequence[str], source: str, flag: str) -> None:
     if len(words := first_words(lines)) == len(set(words)) >= _MIN_LINES_TO_DOUBT:
         note(
             f"{source} was read as plain lines, though no two start with the same word. "
-            "If those are ids, name the format: kaldi."
+            f"If those are ids, give {flag} kaldi."
         )
 
 

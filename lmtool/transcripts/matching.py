@@ -27,7 +27,7 @@ Join = bool | str
 
 _UTTERANCE_FORMATS = ("table", "jsonl", "timed", "vosk")
 """Their segments may well be the other side's utterances."""
-_INNER_MARK = re.compile(r"\w[-/.:]\w")
+_INNER_PUNCTUATION = re.compile(r"\w[-/.:]\w")
 
 
 class Matched(NamedTuple):
@@ -75,7 +75,7 @@ def without_lone_id(references: Transcripts, hypotheses: Transcripts) -> Transcr
     if fields[0] == PurePath(hypotheses.source).name.partition(".")[0]:
         note(f"{first_word} was taken for an id. If it is speech, give --ref-format plain.")
         return replace(references, texts={"1": fields[1]})
-    if _INNER_MARK.search(fields[0]):
+    if _INNER_PUNCTUATION.search(fields[0]):
         note(f"{first_word} was taken for speech. If it is an id, give --ref-format kaldi.")
     return references
 

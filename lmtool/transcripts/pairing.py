@@ -49,7 +49,7 @@ def _report_unmatched(references: Transcripts, hypotheses: Transcripts, missing:
     ]
     finding = "; ".join(findings)
     if len(absent) == len(references):
-        remedy = "No id is in both. Check the files, and name the format if these are not ids"
+        remedy = "No id is in both. Check the files, or give --format plain if these are not ids"
         if recordings_among(absent, set(extra)) or recordings_among(extra, set(absent)):
             remedy = "One side seems to hold segments of the other's recordings. Give --join"
     elif missing == "skip" or (missing == "empty" and not extra):

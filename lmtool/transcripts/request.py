@@ -13,6 +13,8 @@ from lmtool.transcripts.input_checks import json_records
 from lmtool.transcripts.utterances import Segment, Side, Span, Transcripts, list_ids
 from lmtool.transcripts.words import Word
 
+FOR_LISTS = "For n-best lists, use `lmtool rescore NBEST --ref REF`"
+
 
 class Entry(NamedTuple):
     """One utterance. `text` is None for a stretch of time that is not scored."""
@@ -106,7 +108,7 @@ class Request:
             return
         remedy = "Keep one transcript for each id, or give --join if they are parts of a recording"
         if any(map(is_number, texts[first].split()[:1])):
-            remedy = "For n-best lists, use `lmtool rescore NBEST --ref REF`"
+            remedy = FOR_LISTS
         raise self.error(f"ids are repeated: {list_ids(list(repeats))}", remedy, line)
 
 

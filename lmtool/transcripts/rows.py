@@ -15,7 +15,7 @@ from lmtool.transcripts.columns import (
     named_column,
     text_column,
 )
-from lmtool.transcripts.request import Entry, Request
+from lmtool.transcripts.request import FOR_LISTS, Entry, Request
 from lmtool.transcripts.utterances import Span, Transcripts
 from lmtool.transcripts.words import Word
 
@@ -55,8 +55,7 @@ def read_rows(
     elif spans and all(span.recording for span in spans) and len(set(spans)) == len(spans):
         ids = list(map(span_id, spans))
     if id_name and "score" in columns and len(set(ids)) < len(ids):
-        remedy = "Give one transcript for each id, or use `lmtool rescore NBEST --ref REF`"
-        raise request.error("these are n-best lists", remedy)
+        raise request.error("these are n-best lists, with several rows for an id", FOR_LISTS)
     speakers = next((columns[name] for name in _SPEAKER_NAMES if name in columns), nothing)
     entries = map(
         Entry, lines, ids, columns[text_name], spans or nothing, speakers, words or repeat(())

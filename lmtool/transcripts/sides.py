@@ -1,7 +1,8 @@
 """Reading references and hypotheses together, each side helping to tell the other's layout."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from pathlib import Path
 
 from lmtool.errors import InputError, OptionError, excerpt
 from lmtool.progress import note
@@ -22,19 +23,21 @@ from lmtool.transcripts.transcript_file import (
 )
 from lmtool.transcripts.utterances import Transcripts, list_ids
 
+FirstPassReader = Callable[[TranscriptFile], Transcripts | None]
+
 
 def read_sides(
-    references: TranscriptsLike, systems: Sequence[TranscriptsLike], join: bool = False
+    references: TranscriptsLike,
+    systems: Sequence[TranscriptsLike],
+    join: bool = False,
+    read_first_pass: FirstPassReader = lambda file: None,
 ) -> tuple[Transcripts, list[Transcripts]]:
+    """`read_first_pass` gets the chance to read a system as n-best lists."""
     opener = Opener(joins_repeats=join)
     reference_file = opener.open(references, "reference")
-    files = [opener.open(system, "hypothesis") for system in systems]
-    clear = [
-        file.read()
-        if isinstance(file, Decided) or starts_with_ids(file.request.lines, ())
-        else None
-        for file in files
-    ]
+    files, clear = zip(
+        *(_open_system(opener, one, read_first_pass) for one in systems), strict=True
+    )
     is_open = isinstance(reference_file, Undecided)
     truth = reference_file.read(
         [k for texts in clear if texts and is_open for k in _known_ids(texts)]
@@ -61,6 +64,28 @@ def read_sides(
     if asks_ids and not any(texts.id_column for texts in (truth, *outputs)):
         raise OptionError("--id-column is for tables, and none of these files is one. Drop it.")
     return truth, outputs
+
+
+def _open_system(
+    opener: Opener, system: TranscriptsLike, read_first_pass: FirstPassReader
+) -> tuple[Decided | Undecided, Transcripts | None]:
+    """With its texts, unless it takes the references' ids to tell its layout."""
+    system = TranscriptFile(system) if isinstance(system, os.PathLike) else system
+
+    def first_pass(has_kind: Callable[[Path], bool]) -> Transcripts | None:
+        if not isinstance(system, TranscriptFile) or system.format or system.column:
+            return None
+        return read_first_pass(system) if has_kind(Path(system.path)) else None
+
+    if not (texts := first_pass(os.path.isdir)):
+        try:
+            file = opener.open(system, "hypothesis")
+            is_clear = isinstance(file, Decided) or starts_with_ids(file.request.lines, ())
+            return file, file.read() if is_clear else None
+        except InputError:
+            if not (texts := first_pass(os.path.isfile)):  # A pipe cannot be read again.
+                raise
+    return Decided(texts), texts
 
 
 def _known_ids(texts: Transcripts) -> list[str]:

@@ -112,7 +112,8 @@ class Undecided:
             self.request.lines, list(map(without_last_number, other_ids))
         )
         if not has_ids:
-            note_unique_first_words(self.request.lines, self.request.source)
+            flag = "--ref-format" if self.request.side == "reference" else "--hyp-format"
+            note_unique_first_words(self.request.lines, self.request.source, flag)
         texts = READERS["kaldi" if has_ids else "plain"](self.request)
         return replace(texts, files=self.files, is_guessed=True)
 

@@ -9,7 +9,7 @@ from lmtool.text.word_rules import WordRules, as_rules
 from lmtool.transcripts.matching import Join, Matched, match_sides
 from lmtool.transcripts.pairing import Missing, Pairs, pair
 from lmtool.transcripts.sides import read_sides
-from lmtool.transcripts.transcript_file import TranscriptsLike
+from lmtool.transcripts.transcript_file import TranscriptFile, TranscriptsLike
 from lmtool.transcripts.utterances import Transcripts
 from lmtool.transcripts.words import Word
 from lmtool.wer.aligned_set import Origin, WordErrors
@@ -61,7 +61,7 @@ def word_errors(
         missing=missing,
         join=join,
         kaldi_ties=kaldi_ties,
-        keywords=None if keywords is None else read_keywords(keywords),
+        keywords=keywords,
         numbers=numbers,
         language=language,
     ).values()
@@ -77,7 +77,7 @@ def errors_by_system(
     missing: Missing,
     join: Join,
     kaldi_ties: bool,
-    keywords: list[str] | None,
+    keywords: Phrases | None,
     numbers: Literal["spoken", "keep"] = "keep",
     language: str | None = None,
 ) -> dict[str, WordErrors]:
@@ -87,7 +87,8 @@ def errors_by_system(
 
         rules = with_spoken_forms(rules, numbers, language)
     join = join if isinstance(join, str) else bool(join)
-    truth, outputs = read_sides(references, systems, join is not False)
+    phrases = None if keywords is None else read_keywords(keywords)
+    truth, outputs = read_sides(references, systems, join is not False, first_pass_of)
     matches = [match_sides(truth, output, join, bool(sclite)) for output in outputs]
     if any(match.is_joined for match in matches):
         matches = [m if m.is_joined else match_sides(truth, m.hypotheses, True) for m in matches]
@@ -104,9 +105,15 @@ def errors_by_system(
             note_misreading(errors, pairs.references, texts)
             if not pairs.by_id or not truth.has_ids:
                 note_line_breaks(errors)
-        if keywords:
-            results[name] = _with_keywords(errors, keywords)
+        if phrases:
+            results[name] = _with_keywords(errors, phrases)
     return results
+
+
+def first_pass_of(file: TranscriptFile) -> Transcripts | None:
+    from lmtool.nbest.list_files import read_first_pass  # Most runs need none of its readers.
+
+    return read_first_pass(file)
 
 
 def align_pairs(

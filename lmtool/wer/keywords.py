@@ -13,7 +13,7 @@ from lmtool.transcripts.utterances import list_ids
 from lmtool.wer.alignment import Alignment
 from lmtool.wer.counts import percent, rate
 
-Phrase = tuple[str, ...]
+Tokens = tuple[str, ...]
 
 
 @dataclass(frozen=True, repr=False)
@@ -63,14 +63,14 @@ def read_keywords(keywords: Phrases) -> list[str]:
     return list(listed)
 
 
-def count_keywords(alignments: Iterable[Alignment], keywords: dict[str, Phrase]) -> KeywordCounts:
+def count_keywords(alignments: Iterable[Alignment], keywords: dict[str, Tokens]) -> KeywordCounts:
     """`keywords` holds the tokens of each. Those with the same tokens count as the first."""
     names = {phrase: keyword for keyword, phrase in reversed(keywords.items()) if phrase}
     by_first_word = defaultdict(list)
     for phrase in names:
         by_first_word[phrase[0]].append(phrase)
 
-    def occurrences(text: str, edits: str, absent: str) -> Iterator[tuple[Phrase, int, int]]:
+    def occurrences(text: str, edits: str, absent: str) -> Iterator[tuple[Tokens, int, int]]:
         # A place is the number of correct words before it, which is the same on both sides
         # however the errors between two correct words happen to be aligned.
         words = text.split()
@@ -81,7 +81,7 @@ def count_keywords(alignments: Iterable[Alignment], keywords: dict[str, Phrase])
                 if tuple(words[start : (end := start + len(phrase))]) == phrase:
                     yield phrase, places[start], places[end]
 
-    totals: list[Counter[Phrase]] = [Counter(), Counter(), Counter()]
+    totals: list[Counter[Tokens]] = [Counter(), Counter(), Counter()]
     for edits, reference, hypothesis in alignments:
         ours = Counter(occurrences(reference, edits, "Ii"))
         theirs = Counter(occurrences(hypothesis, edits, "Dd"))
@@ -96,7 +96,7 @@ def count_keywords(alignments: Iterable[Alignment], keywords: dict[str, Phrase])
     return KeywordCounts(in_references.total(), in_hypotheses.total(), hits.total(), each)
 
 
-def note_unused_keywords(keywords: dict[str, Phrase], counts: KeywordCounts) -> None:
+def note_unused_keywords(keywords: dict[str, Tokens], counts: KeywordCounts) -> None:
     if emptied := [keyword for keyword, phrase in keywords.items() if not phrase]:
         note(f"Normalising leaves nothing of the keywords {list_ids(emptied)}.")
     if absent := [keyword for keyword, one in counts.by_keyword.items() if not one.in_references]:

@@ -20,7 +20,9 @@ _NOT_SPEECH = {
     "times": re.compile(r"\d:\d\d[:.,]\d|-->|^\W?\d+\.\d\d+\W{0,2}$|\d\.\d+[,;|-]\d+\.\d"),
     "paths": re.compile(r"\.(?:wav|flac|mp3|ogg|opus|m4a|sph|lab)\b|/\w+/\w|\w:\\", re.IGNORECASE),
     "ids or rows of a table": re.compile(r'^"?[a-z][\w-]*\d"?[,;|]"?\w|^\(\S+[-_]\d+\)$', re.I),
-    "JSON or markup": re.compile(r"""["']:|[{\[]["']|["'][}\]]|\w=["'\[]|</\w\w+>|^=$"""),
+    "JSON or markup": re.compile(
+        r"""["']:|[{\[]["']|["'][}\]]|\w=["'\[]|</\w\w+>|^=$|^[A-Za-z]=\S"""
+    ),
 }
 _NOTABLE_ON_BOTH_SIDES = 0.05
 _NOTABLE_ON_ONE_SIDE = 0.2
@@ -40,9 +42,14 @@ def note_misreading(
 
 def note_line_breaks(errors: WordErrors) -> None:
     """For lines paired in order: would many errors go if the lines were joined?"""
-    alignments, room = [], _SAMPLE_CHARACTERS
+    alignments, characters_left = [], _SAMPLE_CHARACTERS
     for alignment in errors.alignments.values():
-        if (room := room - len(alignment.reference) - len(alignment.hypothesis) - 1) < 0:
+        if (
+            characters_left := characters_left
+            - len(alignment.reference)
+            - len(alignment.hypothesis)
+            - 1
+        ) < 0:
             break
         alignments.append(alignment)
     [joined] = word_distances(

@@ -13,7 +13,7 @@ NO_WORD = ""
 """What `@`, the empty alternative, stands for."""
 
 _MAX_ALTERNATIVES = 255  # The aligner keeps its choice in a byte.
-_MARK = re.compile(r"([{/}])")
+_MARKUP = re.compile(r"([{/}])")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -58,8 +58,8 @@ def parse_markup(text: str, rules: WordRules, sclite: Sclite) -> list[Node]:
         nodes.append(Node(None, tuple(ends)))
         return len(nodes) - 1
 
-    for is_mark, token, is_optional in _tokens(text, rules, sclite):
-        if not is_mark:
+    for is_markup, token, is_optional in _tokens(text, rules, sclite):
+        if not is_markup:
             nodes.append(Node(token, (meet(),), is_optional))
             ends = [len(nodes) - 1]
         elif token == "{":
@@ -76,18 +76,18 @@ def parse_markup(text: str, rules: WordRules, sclite: Sclite) -> list[Node]:
 
 
 def _tokens(text: str, rules: WordRules, sclite: Sclite) -> Iterator[tuple[bool, str, bool]]:
-    """The rules apply between the marks, or stripping punctuation would strip the marks too."""
+    """The rules apply between the markup, or stripping punctuation would strip that too."""
 
     def kind_of(piece: tuple[bool, str]) -> str:
-        is_mark, token = piece
-        if is_mark or token == "@":
-            return "mark"
+        is_markup, token = piece
+        if is_markup or token == "@":
+            return "markup"
         is_optional = sclite.optional_words and len(token) > 2 and token[0] + token[-1] == "()"
         return "optional" if is_optional else "plain"
 
-    for kind, pieces in groupby(_split_marks(text), kind_of):
+    for kind, pieces in groupby(_split_markup(text), kind_of):
         tokens = [token for _, token in pieces]
-        if kind == "mark":
+        if kind == "markup":
             yield from ((False, NO_WORD, False) if t == "@" else (True, t, False) for t in tokens)
         else:
             words = " ".join(token[1:-1] if kind == "optional" else token for token in tokens)
@@ -95,14 +95,14 @@ def _tokens(text: str, rules: WordRules, sclite: Sclite) -> Iterator[tuple[bool,
                 yield False, word, kind == "optional"
 
 
-def _split_marks(text: str) -> Iterator[tuple[bool, str]]:
-    """Outside braces, only a { that starts a word is a mark: `and/or` and `M^{ME}` are words."""
+def _split_markup(text: str) -> Iterator[tuple[bool, str]]:
+    """Outside braces, only a { that starts a word is markup: `and/or` and `M^{ME}` are words."""
     depth = 0
     for token in text.split():
         if not depth and not token.startswith("{"):
             yield False, token
             continue
-        for piece in filter(None, _MARK.split(token)):
-            is_mark = piece == "{" or (depth > 0 and piece in "/}")
-            depth += is_mark * {"{": 1, "}": -1}.get(piece, 0)
-            yield is_mark, piece
+        for piece in filter(None, _MARKUP.split(token)):
+            is_markup = piece == "{" or (depth > 0 and piece in "/}")
+            depth += is_markup * {"{": 1, "}": -1}.get(piece, 0)
+            yield is_markup, piece

@@ -196,10 +196,10 @@ def _segment_differences(first: Alignment, second: Alignment) -> list[int]:
     if not (first.edits + second.edits).strip("Cdi"):
         return []
     slots = _paired_slots(first, second)
-    marks = "".join("x" if any(slot) else "." for slot in slots)
+    has_error = "".join("x" if any(slot) else "." for slot in slots)
     return [
         sum(ours - theirs for ours, theirs in slots[segment.start() : segment.end()])
-        for segment in _SEGMENT.finditer(marks)
+        for segment in _SEGMENT.finditer(has_error)
     ]
 
 

@@ -42,15 +42,15 @@ def _words(request: Request) -> Iterator[Segment]:
         if len(fields) < 5 or (len(fields) > 5 and not _is_confidence(fields[5])):
             raise request.error("the line is not one timed word", _LAYOUT, number)
         recording, channel, start, duration, word = fields[:5]
-        if mark := _ALTERNATION.get(word.upper()):
-            depth += {"{": 1, "}": -1}.get(mark, 0)
-            if depth < 0 or (mark == "/" and not depth):
+        if symbol := _ALTERNATION.get(word.upper()):
+            depth += {"{": 1, "}": -1}.get(symbol, 0)
+            if depth < 0 or (symbol == "/" and not depth):
                 raise request.error(f"{word} has no <ALT_BEGIN>", "Add one", number)
         else:
             start_seconds = request.seconds(start, number)
             end_seconds = start_seconds + request.seconds(duration, number)
             spans.append(Span(start_seconds, end_seconds, recording, channel))
-        tokens.append(mark or word)
+        tokens.append(symbol or word)
         if not depth:
             if spans:
                 span, text = max(spans, key=lambda s: s.middle_seconds), " ".join(tokens)

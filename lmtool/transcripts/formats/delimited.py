@@ -32,6 +32,7 @@ from lmtool.transcripts.utterances import Transcripts
 
 _DELIMITERS = "\t;,|"
 _SAMPLE_ROWS = 100
+_MAX_SPACED_NAMES = 30
 _TABLE_SUFFIX = re.compile(r"\.[ct]sv(?:\.(?:gz|bz2|xz))?$", re.IGNORECASE)
 _PREAMBLE = re.compile(r"\s*$|# |sep=.$")
 _ID_THEN_TEXT = re.compile(r'"?[A-Za-z][\w/.-]*[0-9][\w/.-]*"?([,;|])\S', re.ASCII)
@@ -74,6 +75,8 @@ def _named_header(request: Request) -> Header | None:
     asked = _asked(request)
     for header in header_candidates(request.lines, _DELIMITERS + " "):
         names, delimiter = header.names, header.delimiter
+        if delimiter == " " and len(names) > _MAX_SPACED_NAMES:
+            continue
         texts = [name for name in names if name in asked or may_name_text(name)]
         if len(names) < 2 or not texts:
             continue
@@ -114,7 +117,7 @@ def _read_one_column(request: Request) -> Transcripts:
 
 
 def _guessed_header(request: Request, is_table: bool = False) -> Header | None:
-    """For a table whose names we do not know, or that has none."""
+    """The header of a table whose names we do not know, or numbers for one that has none."""
     index = next((at for at, line in enumerate(request.lines) if not _PREAMBLE.match(line)), 0)
     index += _title_lines(request.lines[index : index + _SAMPLE_ROWS])
     lines = request.lines[index : index + 10 * _SAMPLE_ROWS]

@@ -25,7 +25,7 @@ from lmtool.transcripts.formats.json_words import read_words
 from lmtool.transcripts.formats.services import Result, by_recording, final_results, service_of
 from lmtool.transcripts.key_paths import string_paths, with_paths
 from lmtool.transcripts.recordings import whole_recordings
-from lmtool.transcripts.request import Entry, Request
+from lmtool.transcripts.request import FOR_LISTS, Entry, Request
 from lmtool.transcripts.rows import chosen_column, read_rows
 from lmtool.transcripts.utterances import NO_TIMES, Transcripts, list_ids
 
@@ -68,6 +68,9 @@ def read(request: Request) -> Transcripts:
         request = replace(request, column="text")
         if "text" not in columns:
             return read_rows(request, "jsonl", columns | {"text": [""] * len(lines)}, "text", lines)
+    is_hyporadise = isinstance(records[0].fields.get("input"), list) or "input1" in records[0]
+    if is_hyporadise and "output" in names and request.side == "hypothesis" and not request.column:
+        raise request.error("these are n-best lists, and 'output' is the reference", FOR_LISTS)
     _check_text_is_known(request, records, columns)
     text_name = chosen_column(request, columns)
     columns[text_name] = [_text(record, text_name) for record in records]

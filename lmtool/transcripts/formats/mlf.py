@@ -8,12 +8,12 @@ from lmtool.files.tables import is_number
 from lmtool.transcripts.request import Entry, Request
 from lmtool.transcripts.utterances import Transcripts
 
-_MARK = "#!MLF!#"
+_FIRST_LINE = "#!MLF!#"
 _ESCAPE = re.compile(rb"\\(?:([0-3][0-7]{2})|(.))")
 
 
 def fits(request: Request) -> bool:
-    return next(filter(str.strip, request.lines), "").strip() == _MARK
+    return next(filter(str.strip, request.lines), "").strip() == _FIRST_LINE
 
 
 def read(request: Request) -> Transcripts:
@@ -35,7 +35,7 @@ def _label_files(request: Request) -> Iterator[tuple[int, str, list[list[str]]]]
     name, first_line, is_alternative = None, 0, False
     rows: list[list[str]] = []
     for number, line in enumerate(map(str.strip, request.lines), 1):
-        if line in ("", _MARK):
+        if line in ("", _FIRST_LINE):
             continue
         is_name = len(line) > 2 and line[0] == line[-1] == '"'
         if name is None:
@@ -58,7 +58,7 @@ def _label_files(request: Request) -> Iterator[tuple[int, str, list[list[str]]]]
 
 
 def _labels(fields: list[str]) -> list[str]:
-    """Of `[start [end]] label [score] [label [score]]...`. A label may be a number."""
+    """The labels of `[start [end]] label [score] [label [score]]...`. A label may be a number."""
     for _ in range(2):
         fields = fields[1:] if len(fields) > 1 and fields[0].isdigit() else fields
     return [fields[0], *(field for field in fields[1:] if not is_number(field))]
