@@ -171,6 +171,13 @@ class NbestLists:
 
         return joined.with_evidence(evidence, has_times=has_times) if sources else joined
 
+    def searched_lists(self) -> Iterator[SearchedList]:
+        """The inverse of `from_search`, without the evidence."""
+        scores = np.column_stack(list(self.scores.values()))
+        for index, key in enumerate(self.ids):
+            rows = self.rows(index)
+            yield SearchedList(key, self.texts_of(np.r_[rows]), scores[rows])
+
     def __len__(self) -> int:
         return len(self.ids)
 

@@ -1,5 +1,7 @@
 """N-best lists against their references: the errors of every row, and of a choice of rows."""
 
+from copy import copy
+
 from lmtool.errors import OptionError
 from lmtool.nbest.lists import Rows, best_rows
 from lmtool.rescoring.diagnosis.assessment import Assessment
@@ -31,6 +33,12 @@ class ErrorTable:
         self.paired = ListReferences(references, first_pass, features.rules, missing, join)
         self.files = (*features.files, *self.paired.references.files)
         self.row_errors: Rows = count_row_errors(features.hypotheses, self.paired.per_list)
+
+    def over(self, features: Features, row_errors: Rows) -> "ErrorTable":
+        """The same pairs, for other hypotheses of the same utterances."""
+        other = copy(self)
+        other._features, other.row_errors = features, row_errors
+        return other
 
     def errors_of(self, rows: Rows) -> WordErrors:
         """`rows` holds one from each list."""

@@ -33,7 +33,7 @@ class ErrorSurface:
 
     Attributes:
         features: One row for each weight.
-        lowest: The least value of each weight. The greatest is MAX_WEIGHT.
+        lowest: The least value of each weight, as `highest` is the greatest.
     """
 
     base: Scores
@@ -41,6 +41,7 @@ class ErrorSurface:
     row_errors: Rows
     starts: Rows
     lowest: Scores
+    highest: Scores | float = MAX_WEIGHT
 
     def only(self, is_kept: NDArray[np.bool_]) -> "ErrorSurface":
         """The surface of some of the lists."""
@@ -59,7 +60,7 @@ class ErrorSurface:
     def along(self, weights: Scores, direction: Scores) -> Plateaus:
         """The plateaus on the line through `weights`, within the bounds, in steps from there."""
         moves = direction != 0
-        bounds = np.array([self.lowest, np.full_like(weights, MAX_WEIGHT)])
+        bounds = np.array([self.lowest, np.full_like(weights, self.highest)])
         steps = np.sort((bounds - weights)[:, moves] / direction[moves], axis=0)
         low, high = min(steps[0].max(), 0), max(steps[1].min(), 0)
         totals, slopes = self.base + self._weighted(weights), self._weighted(direction)
@@ -74,20 +75,20 @@ def minimise(surface: ErrorSurface, starts: list[Scores], seed: int) -> Point:
     if not len(surface.features):
         return surface.point(starts[0])
 
-    def descend(job: tuple[Scores, np.random.Generator]) -> Point:
-        return _descend(surface, *job)
+    def restart(job: tuple[Scores, np.random.Generator]) -> Point:
+        return descend(surface, *job)
 
     random = np.random.default_rng(seed)
-    found = list(map_blocks(descend, zip(starts, random.spawn(len(starts)), strict=True)))
+    found = list(map_blocks(restart, zip(starts, random.spawn(len(starts)), strict=True)))
     for distance in _RESTART_DISTANCES:
         best = min(found, key=lambda point: point.errors).weights
         jumps = random.normal(0, distance, (_RESTARTS_PER_ROUND, len(best)))
         restarts = np.clip(best + jumps * (1 + np.abs(best) / 2), surface.lowest, MAX_WEIGHT)
-        found += map_blocks(descend, zip(restarts, random.spawn(len(restarts)), strict=True))
+        found += map_blocks(restart, zip(restarts, random.spawn(len(restarts)), strict=True))
     return _centred(surface, _most_central(surface, found))
 
 
-def _descend(surface: ErrorSurface, start: Scores, random: np.random.Generator) -> Point:
+def descend(surface: ErrorSurface, start: Scores, random: np.random.Generator) -> Point:
     """Sweep the axes and as many random directions, which can follow a slanting valley."""
     point = surface.point(start)
     idle_sweeps = 0

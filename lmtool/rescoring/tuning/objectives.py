@@ -1,5 +1,6 @@
 """What tuning minimises: the expected errors, or the errors themselves."""
 
+from dataclasses import replace
 from functools import cached_property
 from typing import Literal
 
@@ -7,12 +8,18 @@ import numpy as np
 
 from lmtool.errors import OptionError, excerpt
 from lmtool.kernels import Flags
-from lmtool.nbest.lists import Rows
+from lmtool.nbest.lists import Rows, Scores
 from lmtool.progress import note
 from lmtool.rescoring.tuning import mert
 from lmtool.rescoring.tuning.mert import MAX_WEIGHT, ErrorSurface, Point
-from lmtool.rescoring.tuning.risk import RiskSurface, minimise_risk
-from lmtool.rescoring.tuning.weight_space import WeightSpace
+from lmtool.rescoring.tuning.risk import (
+    PENALTY,
+    SHARP_PENALTY,
+    RiskSurface,
+    minimise_risk,
+    minimise_risk_in_box,
+)
+from lmtool.rescoring.tuning.weight_space import Region, WeightSpace
 
 Objective = Literal["risk", "errors"]
 
@@ -28,15 +35,9 @@ class ExpectedErrors(WeightSpace):
         first_pass = Point(self.first_pass_point, int(self._first_pass_errors[is_kept].sum()))
         if not self.names:
             return first_pass
-        surface = RiskSurface(
-            columns=[self.base, *(self.features.columns[name] for name in self.names)],
-            units=np.append(1, self.units) / (self.base_spread or 1),
-            row_errors=self.row_errors,
-            starts=self.features.lists.starts,
-            is_counted=is_kept,
-        )
+        surface = self._surface(is_kept)
         start = np.append(1, self.default_point)
-        lowest = np.append(_LEAST_FIRST_PASS_WEIGHT, np.where(self.is_floored, 0, -np.inf))
+        lowest = np.append(_LEAST_FIRST_PASS_WEIGHT, self.lowest)
         found = minimise_risk(surface, start / np.abs(start).max(), lowest, self.prior_point)
         change = found[1:] / found[0] - first_pass.weights
         # Fewer expected errors need not mean fewer errors, so retreat until none is added.
@@ -47,6 +48,12 @@ class ExpectedErrors(WeightSpace):
                 return Point(point, errors)
         return first_pass
 
+    def minimise_within(self, region: Region, is_kept: Flags, is_sharp: bool) -> Scores:
+        centre, radius = region
+        box = np.maximum(centre - radius, self.lowest), centre + radius
+        penalty = SHARP_PENALTY if is_sharp else PENALTY
+        return minimise_risk_in_box(self._surface(is_kept), centre, box, self.prior_point, penalty)
+
     def note_unsettled_weights(self, point: Point) -> None:
         sizes = zip(self.names, np.abs(point.weights - self.first_pass_point), strict=True)
         if self.base_spread and (names := [name for name, size in sizes if size > _DOMINANT]):
@@ -54,6 +61,15 @@ class ExpectedErrors(WeightSpace):
                 f"The weight of {', '.join(names)} leaves the recogniser's scores almost no say. "
                 "Unless they mean little, tune on more data."
             )
+
+    def _surface(self, is_kept: Flags) -> RiskSurface:
+        return RiskSurface(
+            columns=[self.base, *(self.features.columns[name] for name in self.names)],
+            units=np.append(1, self.units) / (self.base_spread or 1),
+            row_errors=self.row_errors,
+            starts=self.features.lists.starts,
+            is_counted=is_kept,
+        )
 
     @cached_property
     def _first_pass_errors(self) -> Rows:
@@ -67,6 +83,12 @@ class Errors(WeightSpace):
         surface = self._surface if is_kept.all() else self._surface.only(is_kept)
         return mert.minimise(surface, [self.default_point, self.first_pass_point], self.seed)
 
+    def minimise_within(self, region: Region, is_kept: Flags, is_sharp: bool) -> Scores:
+        centre, radius = region
+        box = {"lowest": np.maximum(centre - radius, self.lowest), "highest": centre + radius}
+        surface = replace(self._scaled_surface().only(is_kept), **box)
+        return mert.descend(surface, centre, np.random.default_rng(self.seed)).weights
+
     def note_unsettled_weights(self, point: Point) -> None:
         axes = enumerate(self.names)
         if names := [name for axis, name in axes if mert.is_at_edge(self._surface, point, axis)]:
@@ -77,13 +99,16 @@ class Errors(WeightSpace):
 
     @cached_property
     def _surface(self) -> ErrorSurface:
+        return self._scaled_surface()
+
+    def _scaled_surface(self) -> ErrorSurface:
         lists = self.features.lists
         scaled = np.empty((len(self.names), lists.row_count))
         for axis, name in enumerate(self.names):
             column = self.features.columns[name]
             scaled[axis] = column - column[lists.first_rows].repeat(np.diff(lists.starts))
             scaled[axis] *= self.units[axis]
-        lowest = np.where(self.is_floored, 0, -MAX_WEIGHT)
+        lowest = np.maximum(self.lowest, -MAX_WEIGHT)
         return ErrorSurface(self.base, scaled, self.row_errors, lists.starts, lowest)
 
 

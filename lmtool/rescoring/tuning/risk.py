@@ -5,7 +5,7 @@ weights, and every hypothesis bears on them, not just the chosen one. With a pen
 weights, that gives weights which hold on unseen lists better than those of the fewest errors.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -18,6 +18,11 @@ from lmtool.parallel import map_blocks
 
 PENALTY = 2.0
 """Errors per squared unit of weight. Chosen on LibriSpeech's dev sets and the demo's."""
+
+SHARP_PENALTY = 0.1
+"""For the last steps of tuning a search. It lets the softmax come close to the choice itself."""
+
+_LEAST_SHARPNESS = 0.05
 
 _MAX_ITERATIONS = 100
 _TOLERANCE = 1e-7
@@ -76,7 +81,6 @@ def minimise_risk(surface: RiskSurface, start: Scores, lowest: Scores, prior: Sc
 
     The penalty pulls the first weight to zero, and the others to `prior` times the first.
     """
-    from scipy.optimize import minimize
 
     def penalised(weights: Scores) -> tuple[float, Scores]:
         risk, gradient = surface.risk_and_gradient(weights)
@@ -85,12 +89,36 @@ def minimise_risk(surface: RiskSurface, start: Scores, lowest: Scores, prior: Sc
         gradient[0] -= 2 * PENALTY * change[1:] @ prior
         return risk + PENALTY * float(change @ change), gradient
 
-    found = minimize(
-        penalised,
-        start,
-        jac=True,
-        method="L-BFGS-B",
-        bounds=[(low, None) for low in lowest],
-        options={"maxiter": _MAX_ITERATIONS, "ftol": _TOLERANCE},
-    )
+    return _lbfgs(penalised, start, [(low, None) for low in lowest])
+
+
+def minimise_risk_in_box(
+    surface: RiskSurface, start: Scores, box: tuple[Scores, Scores], prior: Scores, penalty: float
+) -> Scores:
+    """The same, over the weights as a search takes them: as ratios to the first.
+
+    The first weight is then only the sharpness of the softmax. As it falls so does the penalty,
+    so nothing but the box holds the ratios.
+    """
+
+    def penalised(point: Scores) -> tuple[float, Scores]:
+        sharpness, ratios, change = point[0], np.append(1, point[1:]), point[1:] - prior
+        risk, slopes = surface.risk_and_gradient(sharpness * ratios)
+        size, pull = 1 + float(change @ change), 2 * penalty * sharpness
+        by_ratio = sharpness * (slopes[1:] + pull * change)
+        return risk + pull * sharpness * size / 2, np.append(
+            slopes @ ratios + pull * size, by_ratio
+        )
+
+    bounds = [(_LEAST_SHARPNESS, None), *zip(*box, strict=True)]
+    return _lbfgs(penalised, np.append(1, start), bounds)[1:]
+
+
+def _lbfgs(
+    function: Callable[[Scores], tuple[float, Scores]], start: Scores, bounds: Sequence[object]
+) -> Scores:
+    from scipy.optimize import minimize
+
+    options = {"maxiter": _MAX_ITERATIONS, "ftol": _TOLERANCE}
+    found = minimize(function, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
     return np.asarray(found.x, np.float64)

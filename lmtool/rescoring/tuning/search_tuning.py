@@ -1,105 +1,107 @@
-"""Tuning on lattices or emissions: search, fit the weights to all lists so far, and repeat.
+"""Tuning a search: fit the weights to all hypotheses found so far, search again, and repeat.
 
-Lists show only what their own weights favour, so weights fitted to one set can lead the next search
-somewhere worse. The pool keeps those mistakes in sight (Och 2003).
+The pool of hypotheses keeps earlier mistakes in sight (Och 2003), but it foretells a search only
+near the weights that filled it. A list holds what had the best total, so within it a good LM score
+goes with a bad acoustic one, and a free fit is apt to give the recogniser no say at all. So the
+pool serves as the model of a trust-region method: each step is limited, a real search checks it,
+and the limit follows how that went.
 """
-
-from collections.abc import Callable, Mapping
-from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
 from lmtool.kernels import Flags
-from lmtool.nbest.flat_texts import FlatTexts
-from lmtool.nbest.lists import Scores, best_rows
-from lmtool.progress import stage
-from lmtool.rescoring.diagnosis.error_table import ErrorTable
-from lmtool.rescoring.features.feature_matrix import Features, FeatureSet, compute_features
-from lmtool.rescoring.features.hypotheses import Hypotheses
-from lmtool.rescoring.search_space import SearchSpace
-from lmtool.rescoring.tuning.weight_space import WeightSpace
+from lmtool.nbest.lists import Scores
+from lmtool.progress import Advance
+from lmtool.rescoring.scale import rounded
+from lmtool.rescoring.tuning.trials import Trial, TuningSet
+from lmtool.rescoring.tuning.weight_space import Region, WeightSpace
 
-_MAX_ROUNDS = 5
-_SETTLED_GROWTH = 0.02
+# In the units of `WeightSpace`. These and the next were chosen on dev sets and made-up emissions.
+_FIRST_RADIUS, _WIDEST_RADIUS, _SETTLED_RADIUS = 0.4, 2.0, 0.1
+_NOISE = 0.02
+"""The share by which errors may rise without a step counting as a failure."""
 
-
-class Fitted(NamedTuple):
-    """`choose_held_out` gives the texts that some lists choose under weights tuned on the rest."""
-
-    weights: dict[str, float]
-    features: Features
-    error_table: ErrorTable
-    choose_held_out: Callable[[Flags], list[str]]
+_MAX_STEPS, _MAX_SHARP_STEPS = 9, 3
+_FIRST_JUMP, _LAST_JUMP = 0.7, 0.1
+_PARENTS = 4
 
 
-class _Round(NamedTuple):
-    errors: int
-    weights: dict[str, float]
-    features: Features
-    error_table: ErrorTable
+class SearchTuner:
+    """`best` is the trial with the fewest errors so far, so it never loses to the first."""
 
+    def __init__(self, tuning_set: TuningSet, first: Trial, axes: WeightSpace) -> None:
+        self._set, self._axes, self._budget = tuning_set, axes, tuning_set.space.max_searches
+        self.best = self._pool = self._smoothest = first
+        self._is_sharp = self._was_misled = False
+        self._advance: Advance = lambda steps: None
 
-def tune_by_searching(
-    space: SearchSpace,
-    feature_set: FeatureSet,
-    count_errors: Callable[[Features], ErrorTable],
-    weight_space: Callable[[Features, ErrorTable], WeightSpace],
-) -> Fitted:
-    def search(given: dict[str, float], *, notes: bool = False) -> _Round:
-        features = compute_features(feature_set.search(given), feature_set, notes=notes)
-        weights, table = features.default_weights(given), count_errors(features)
-        chosen = best_rows(features.totals(weights), features.lists.starts)
-        return _Round(int(table.row_errors[chosen].sum()), weights, features, table)
+    def run(self, advance: Advance) -> Trial:
+        self._advance = advance
+        self._smoothest = self._climb(_MAX_STEPS, is_sharp=False)
+        self._climb(_MAX_SHARP_STEPS, is_sharp=True)
+        self._is_sharp = self.best.errors < self._smoothest.errors
+        if self._was_misled:
+            self._explore()
+        return self.best
 
-    with stage("Tuning", 1 + _MAX_ROUNDS) as advance:
-        first = search({}, notes=True)
-        pool = first.features
-        for _ in range(_MAX_ROUNDS):
-            advance(1)
-            fitter = weight_space(pool, count_errors(pool))
-            latest = search(fitter.fit())
-            size, pool = pool.lists.row_count, _pooled(pool, latest.features)
-            if pool.lists.row_count <= size * (1 + _SETTLED_GROWTH):
+    def fit_without(self, held_out_ids: set[str]) -> dict[str, float]:
+        """Weights that the other utterances' part of the pool asks for."""
+        is_kept = np.array([key not in held_out_ids for key in self._pool.features.lists.ids])
+        centre = self._axes.point_of(self._smoothest.weights)
+        for is_sharp in (False, True) if self._is_sharp else (False,):
+            centre = self._step(Region(centre, _FIRST_RADIUS), is_kept, is_sharp)
+        return self._axes.weights_at(centre)
+
+    def _climb(self, max_steps: int, *, is_sharp: bool) -> Trial:
+        """Smooth fits find the region, and sharp ones its fewest errors."""
+        region = Region(self._axes.point_of(self.best.weights), _FIRST_RADIUS)
+        everything = np.ones(len(self._pool.features.lists), bool)
+        for _ in range(min(max_steps, self._budget)):
+            point = self._step(region, everything, is_sharp)
+            length, fewest = float(np.abs(point - region.centre).max(initial=0)), self.best.errors
+            if not length:
                 break
-        # The last fit has seen the most. It is kept unless the defaults or first pass beat it.
-        best = min(latest, first, key=lambda found: found.errors)
-        if best.errors > best.error_table.row_errors[best.features.lists.first_rows].sum():
-            unweighted = dict.fromkeys(best.weights, 0.0) | space.default_weights(())
-            best = min(best, search(unweighted), key=lambda found: found.errors)
+            trial = self._try(point)
+            self._pool = self._pool.pooled_with(trial)
+            # The pool, now under the trial's weights, holds what the search should have found.
+            self._was_misled |= self._pool.errors < (1 - _NOISE) * trial.errors
+            if trial.errors == fewest and not is_sharp:
+                self.best = trial  # It has seen more, and a sharp fit has to earn its place.
+            if trial.errors > (1 + _NOISE) * fewest:
+                region = Region(region.centre, length / 2)
+            else:
+                growth = 1.5 if length > 0.99 * region.radius and trial.errors <= fewest else 1
+                region = Region(point, min(growth * region.radius, _WIDEST_RADIUS))
+            if min(length, region.radius) < _SETTLED_RADIUS:
+                break
+        return self.best
 
-    def choose_held_out(is_held_out: Flags) -> list[str]:
-        _, weights, features, _ = search(fitter.fit_without(is_held_out))
-        chosen = best_rows(features.totals(weights), features.lists.starts)
-        return features.lists.texts_of(chosen[is_held_out])
+    def _explore(self) -> None:
+        """An evolution strategy on real searches, for when they miss what the pool would choose.
 
-    return Fitted(best.weights, best.features, best.error_table, choose_held_out)
+        Weights also decide what a beam prunes, and no list shows that.
+        """
+        random, jumps = np.random.default_rng(self._axes.seed), self._budget
+        tried = [(self.best.errors, self._axes.point_of(self.best.weights))]
+        for jump in np.geomspace(_FIRST_JUMP, _LAST_JUMP, jumps if jumps > _MAX_STEPS else 0):
+            tried.sort(key=lambda each: each[0])
+            parents = np.array([point for _, point in tried[:_PARENTS]])
+            shares = np.log((len(parents) + 1) / np.arange(1, len(parents) + 1))
+            mean = np.average(parents, axis=0, weights=shares)
+            point = mean + jump * random.normal(size=len(mean)) * (1 + np.abs(mean)) / 2
+            point += (random.normal(size=(len(parents), 1)) * (parents - mean)).sum(axis=0) / 2
+            point = np.maximum(point, self._axes.lowest)
+            tried.append((self._try(point).errors, point))
 
+    def _step(self, region: Region, is_kept: Flags, is_sharp: bool) -> Scores:
+        pool = self._axes.over(self._pool.features, self._pool.row_errors)
+        return pool.minimise_within(region, is_kept, is_sharp)
 
-def _pooled(earlier: Features, later: Features) -> Features:
-    """The hypotheses of both. One that is in both keeps its place, and takes its later scores."""
-    both = earlier.lists, later.lists
-    texts = FlatTexts.concatenate([lists.flat_texts() for lists in both])
-    rows, starts = [], [0]
-    for index in range(len(earlier.lists)):
-        row_of_text: dict[str, int] = {}
-        for lists, shift in zip(both, (0, earlier.lists.row_count), strict=True):
-            own = range(lists.starts[index] + shift, lists.starts[index + 1] + shift)
-            row_of_text.update(zip(texts[own.start : own.stop], own, strict=True))
-        rows.append(np.array(list(row_of_text.values())))
-        starts.append(starts[-1] + len(row_of_text))
-    kept = np.concatenate(rows)
-
-    def join(first: Mapping[str, Scores], second: Mapping[str, Scores]) -> dict[str, Scores]:
-        return {name: np.append(first[name], second[name])[kept] for name in first}
-
-    lists = replace(
-        earlier.lists,
-        starts=np.array(starts),
-        texts=texts.take(kept),
-        scores=join(earlier.lists.scores, later.lists.scores),
-        word_times=None,
-        evidence=None,
-    )
-    hypotheses = Hypotheses(lists, earlier.rules)
-    return replace(earlier, hypotheses=hypotheses, columns=join(earlier.columns, later.columns))
+    def _try(self, point: Scores) -> Trial:
+        weights = {name: rounded(w, 4) for name, w in self._axes.weights_at(point).items()}
+        trial = self._set.search(weights)
+        self._budget -= 1
+        self._advance(1)
+        if trial.errors < self.best.errors:
+            self.best = trial
+        return trial

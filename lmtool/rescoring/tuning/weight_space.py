@@ -1,6 +1,8 @@
 """Fitting weights to the errors of some lists: the features scaled, searched and named again."""
 
 from abc import ABC, abstractmethod
+from copy import copy
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -12,6 +14,13 @@ from lmtool.rescoring.features.feature_matrix import Features
 from lmtool.rescoring.features.first_pass import LOG_RANK
 from lmtool.rescoring.scale import rounded, spread
 from lmtool.rescoring.tuning.mert import Point
+
+
+class Region(NamedTuple):
+    """The points that are within `radius` of `centre` on every axis."""
+
+    centre: Scores
+    radius: float
 
 
 class WeightSpace(ABC):
@@ -35,20 +44,31 @@ class WeightSpace(ABC):
         # Below zero, a lone model would be rewarding unlikely sentences. One of several may
         # rightly cancel what another, or the recogniser, counts twice.
         floored = {CACHE, *(features.scorers if len(features.scorers) == 1 else ())}
-        self.is_floored = np.array([name in floored for name in self.names], bool)
+        self.lowest = np.array([0 if name in floored else -np.inf for name in self.names])
         self._defaults = features.default_weights()
         self._prior = features.feature_set.space.tuning_prior(self._defaults)
-        self.prior_point = self._point_of(self._origin | dict(self._prior))
-        self.default_point = self._point_of(self._defaults)
-        self.first_pass_point = self._point_of(self._origin | {LOG_RANK: rank_weight})
+        self.prior_point = self.point_of(self._origin | dict(self._prior))
+        self.default_point = self.point_of(self._defaults)
+        self.first_pass_point = self.point_of(self._origin | {LOG_RANK: rank_weight})
 
     @abstractmethod
     def minimise(self, is_kept: Flags) -> Point:
         """The best point for those lists. It has no more errors than `first_pass_point`."""
 
     @abstractmethod
+    def minimise_within(self, region: Region, is_kept: Flags, is_sharp: bool) -> Scores:
+        """The best point of a region. A sharp fit heeds the errors more, and the prior less."""
+
+    @abstractmethod
     def note_unsettled_weights(self, point: Point) -> None:
         """Tell the user of weights that the lists do too little to limit."""
+
+    def over(self, features: Features, row_errors: Rows) -> Self:
+        """The same axes, for `minimise_within` on other hypotheses of the same utterances."""
+        other = copy(self)
+        other.features, other.row_errors = features, row_errors
+        other.base = features.hypotheses.first_pass.totals
+        return other
 
     def fit(self, *, notes: bool = False) -> dict[str, float]:
         """The best weights for all the lists, to as few digits as keep their errors."""
@@ -60,7 +80,8 @@ class WeightSpace(ABC):
                 weights = short
                 break
         if notes:
-            self._note_doubtful_weights(point, weights)
+            self.note_useless_models(weights)
+            self.note_unsettled_weights(point)
         return weights
 
     def fit_without(self, is_held_out: Flags) -> dict[str, float]:
@@ -80,12 +101,11 @@ class WeightSpace(ABC):
             weights[name] += float(change)
         return weights
 
-    def _point_of(self, weights: dict[str, float]) -> Scores:
+    def point_of(self, weights: dict[str, float]) -> Scores:
         changes = [weights.get(name, 0) - self._origin.get(name, 0) for name in self.names]
         return np.asarray(changes / self.units, np.float64)
 
-    def _note_doubtful_weights(self, point: Point, weights: dict[str, float]) -> None:
+    def note_useless_models(self, weights: dict[str, float]) -> None:
         for name in [*self.features.scorers, *([CACHE] if self.features.group_by else [])]:
             if weights[name] == 0:
                 note(f"The best weight of {name} is zero: it does not help on these lists.")
-        self.note_unsettled_weights(point)
