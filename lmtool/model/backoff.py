@@ -22,6 +22,8 @@ class BackoffModel(TokenModel):
     edges of n-grams. Scoring is safe from any number of threads.
     """
 
+    _is_quantised = False
+
     def __init__(self, vocabulary: Vocabulary, arrays: ModelArrays, settings: ModelSettings):
         self.vocabulary = vocabulary
         self.arrays = ModelArrays(*[frozen(array) for array in arrays])

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from lmtool.groups import group_of_items, sum_by_group
-from lmtool.kernels import Array, Doubles
+from lmtool.kernels import Array, Doubles, Floats
 from lmtool.model.arrays import Level
 from lmtool.model.backoff import BackoffModel
-from lmtool.model.protocol import MAX_LOG10_ZERO
+from lmtool.model.protocol import LOG10_ZERO, MAX_LOG10_ZERO
 from lmtool.text.vocabulary import SENTENCE_END, SENTENCE_START
 from lmtool.trie import spell_out, suffix_links
 
@@ -51,7 +51,9 @@ def sums_by_context(levels: Sequence[Level]) -> Iterator[Doubles]:
         lower_prob, shorter_context = prob, suffix
 
 
-def check_sums(model: BackoffModel, tolerance: float) -> ContextSums:
+def check_sums(model: BackoffModel, tolerance: float, is_quantised: bool = False) -> ContextSums:
+    """If `is_quantised`, a sum is wrong only where rounding to the codebooks cannot explain it."""
+    bounds = [sums_by_context(_rounded(model.levels, step)) for step in (-1, 1) if is_quantised]
     contexts = wrong = 0
     worst_error, worst = -1.0, ("", 1.0)
     for length, sums in enumerate(sums_by_context(model.levels)):
@@ -59,11 +61,39 @@ def check_sums(model: BackoffModel, tolerance: float) -> ContextSums:
         is_context = model.levels[length - 1].word != SENTENCE_END if length else np.ones(1, bool)
         error = np.where(is_context, np.nan_to_num(np.abs(sums - 1), nan=np.inf), -1)
         contexts += int(is_context.sum())
-        wrong += int((error > tolerance).sum())
+        is_wrong = error > tolerance
+        if bounds:
+            lowest, highest = map(next, bounds)
+            is_wrong &= ~((lowest <= 1 + tolerance) & (highest >= 1 - tolerance))
+        wrong += int(is_wrong.sum())
         if error.max(initial=-1) > worst_error:
             place = int(error.argmax())
             worst_error, worst = error[place], (_spell(model, length, place), float(sums[place]))
     return ContextSums(contexts, wrong, *worst)
+
+
+def _rounded(levels: Sequence[Level], step: int) -> list[Level]:
+    """With each value moved to the next below or above it that its order has.
+
+    The value that it was quantised from lies between those two. Unigrams are never quantised.
+    """
+
+    def moved(values: Floats, ceiling: float) -> Floats:
+        codebook, codes = np.unique(values, return_inverse=True)
+        padded = np.array([LOG10_ZERO, *codebook, ceiling], np.float32)
+        return padded[codes + 1 + step]
+
+    # Only a backoff can exceed 0, and one of exactly 0 is kept as it is.
+    ceilings = [2 * float(level.log10_backoff.max(initial=0)) for level in levels]
+    return [
+        levels[0],
+        *(
+            level._replace(
+                log10_prob=moved(level.log10_prob, 0), log10_backoff=moved(level.log10_backoff, top)
+            )
+            for level, top in zip(levels[1:], ceilings[1:], strict=True)
+        ),
+    ]
 
 
 def can_end_sentences(model: BackoffModel) -> bool:

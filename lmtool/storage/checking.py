@@ -172,7 +172,7 @@ def check_model(
         ),
         remarks=tuple(text for deviation, text in fixed.items() if deviation in _LEGAL_DEVIATIONS),
         is_distribution=model.settings.is_distribution,
-        sums=check_sums(model, tolerance),
+        sums=check_sums(model, tolerance, model._is_quantised),
         loaders=verdicts(model.order, deviations),
         kenlm=agreement,
     )

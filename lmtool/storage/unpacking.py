@@ -18,4 +18,5 @@ def unpacked_model(
     model = BackoffModel.from_levels(packed.vocabulary, levels, packed.settings)
     # Weights that were tuned with a file must fit it, however it is loaded.
     model.fingerprint = packed.fingerprint
+    model._is_quantised = is_quantised
     return model

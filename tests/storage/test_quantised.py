@@ -176,3 +176,16 @@ def test_wild_content_is_refused_or_harmless_even_with_right_checksums(write, mo
             assert not np.isnan(model.score_sentences(WORKED_EXAMPLE).log10_prob).any()
             assert len(list(steps(model, WORKED_EXAMPLE[0]))) == 4
     assert refused > 50
+
+
+@pytest.mark.parametrize("bits", [4, 8])
+def test_check_allows_for_rounding_but_not_for_wrong_sums(tmp_path, bits):
+    model = lmtool.build_model(Path(__file__).parents[2] / "data" / "dev.txt")
+    lmtool.save_model(model, path := tmp_path / "small.lmb", quantise=bits)
+    check = lmtool.check_model(path)
+    assert check.passed
+    assert abs(check.sums.worst_sum - 1) > 1e-3
+    inflated = [level._replace(log10_prob=level.log10_prob / 2) for level in model.levels[1:]]
+    wrong = model.from_levels(model.vocabulary, [model.levels[0], *inflated], model.settings)
+    lmtool.save_model(wrong, path, quantise=bits)
+    assert not lmtool.check_model(path).passed
