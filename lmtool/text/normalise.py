@@ -32,7 +32,7 @@ class Normaliser:
     """Rewrites text, in the order of these fields. The default changes nothing.
 
     Attributes:
-        preset: Whisper's "english" or "basic" normaliser, as leaderboards use.
+        preset: Whisper's "english" or "basic" normaliser, as in its paper.
         unicode_form: The Unicode normal form to convert to.
         case: The case to convert to. "fold" is lower case that also makes ß equal ss, and
             Turkish dotless i equal i.
