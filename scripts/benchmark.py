@@ -47,7 +47,16 @@ INPUTS_OF_PART = {
     "scale": ["corpus"],
 }
 PARTS = list(INPUTS_OF_PART)
-SUITES = ["binary_models", "decoding", "lattices", "neural", "querying", "rescoring", "shards"]
+SUITES = [
+    "binary_models",
+    "decoding",
+    "lattices",
+    "neural",
+    "preparing",
+    "querying",
+    "rescoring",
+    "shards",
+]
 
 
 class Benchmark:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import Literal, NamedTuple
 
 from unicode_rbnf import FormatPurpose, RbnfEngine
@@ -24,6 +24,7 @@ _OTHER_CODES = dict(
 # The library's own choices are the forms for print: U+3007 for zero, and a dot for the point.
 _CARDINAL_RULES = {"zh": "spellout-cardinal", "yue": "spellout-cardinal"}
 _DECIMAL_WORDS = {"ja": "点", "pl": " przecinek "}
+_engine_for = cache(RbnfEngine.for_language)
 
 
 class Rule(NamedTuple):
@@ -51,7 +52,7 @@ class Numerals:
                 f"There are no number words for the language {excerpt(code)}. Give --numbers keep, "
                 f"or one of {', '.join(name for name in known if '_' not in name)}."
             )
-        self._engine = RbnfEngine.for_language(locale)
+        self._engine = _engine_for(locale)
         self.whole = lru_cache(_CACHED_NUMBERS)(self._whole)
         self.point = _DECIMAL_WORDS.get(self.language) or self._decimal_word()
         """What is said for the decimal separator, with any spaces. None if it is inflected."""
