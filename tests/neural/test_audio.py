@@ -141,6 +141,17 @@ def test_the_frames_of_an_mp3_are_counted(write, rate_hz, channels):
     assert AudioFile(write("a.mp3", data[:-1000])).has_wrong_length
 
 
+def test_a_stretch_of_an_mp3_with_small_frames(tmp_path):
+    samples = tone(440, 24000, 4) * np.tile(np.arange(6000) < 1000, 16)
+    options = {"compression_level": 0.99, "bitrate_mode": "CONSTANT"}
+    soundfile.write(tmp_path / "a.mp3", samples, 24000, **options)
+    file = AudioFile(tmp_path / "a.mp3")
+    for start in (6000, 72000, 78100):
+        np.testing.assert_allclose(
+            file.read(24000, start, 96000), whole(file)[start:96000], atol=1e-5
+        )
+
+
 @pytest.mark.parametrize("kind", ["WAV", "FLAC", "OGG", "AIFF", "AU", "MP3"])
 def test_joined_files_that_cannot_be_read_as_one(write, kind):
     with pytest.raises(InputError, match="joined end to end"):

@@ -32,6 +32,7 @@ _MAX_CHANNELS = 64
 _MAX_FLOAT_SAMPLE = 16  # Filters overshoot 1, but more than this is on the scale of integers.
 _BLOCK_SAMPLES = 1 << 16
 _MAX_EMPTY_FILE_BYTES = 1 << 14
+_MP3_LEAD_IN_SECONDS = 2  # A frame may keep its data in those before it: the bit reservoir.
 _UNKNOWN_LENGTH = (1 << 63) - 1
 _CUT_SHORT = re.compile(r"(SSND|Data Size) *: \d+ \(should be")
 """What libsndfile logs for an AIFF or AU file that is shorter than its header says."""
@@ -147,8 +148,9 @@ class AudioFile(Recording):
     def _read_channels(self, start: int, count: int) -> Floats:
         with self._open() as sound:
             if sound.can_seek():
-                sound.seek(start)
-                samples = sound.read(count, dtype="float32", always_2d=True)
+                lead_in = min(start, _MP3_LEAD_IN_SECONDS * self.rate_hz * (sound.format == "MP3"))
+                sound.seek(start - lead_in)
+                samples = sound.read(lead_in + count, dtype="float32", always_2d=True)[lead_in:]
             else:
                 samples = _as_floats(_decoded_whole(self)[start : start + count])
             # An MP3 decoder drops damaged frames, and the tags between joined files.
