@@ -29,7 +29,10 @@ OPTIONAL_PACKAGES = {
     "kenlm": "it needs a C++ compiler, and Python 3.12 or earlier",
     "pyctcdecode": "scripts/test installs it",
     **dict.fromkeys(
-        ["kaldialign", "kaldilm", "pocketsphinx"],
+        [
+            *("kaldialign", "kaldilm", "pocketsphinx"),
+            *("kaldi_native_fbank", "onnx", "onnxruntime", "sherpa_onnx"),
+        ],
         "scripts/test installs it if it has a wheel for this Python",
     ),
     **dict.fromkeys(
@@ -54,8 +57,8 @@ def heed_missing_package(report):
     if isinstance(report, ModuleNotFoundError):
         package = report.name
     else:
-        extra = re.search(r"needs the '(kenlm|neural)' extra", str(report))
-        package = extra and {"kenlm": "kenlm", "neural": "torch"}[extra[1]]
+        extra = re.search(r"needs the '(kenlm|neural|onnx)' extra", str(report))
+        package = extra and {"kenlm": "kenlm", "neural": "torch", "onnx": "onnxruntime"}[extra[1]]
     # A test may hide an installed package, by putting None in sys.modules.
     if package in OPTIONAL_PACKAGES and package not in sys.modules and not find_spec(package):
         lacking(f"{package} is not installed: {OPTIONAL_PACKAGES[package]}")
