@@ -8,7 +8,11 @@ import lazy_loader
 
 __version__ = "0.1.0"
 
-_OTHER_SPELLINGS = {"Normalizer": "Normaliser", "recognize": "recognise"}
+_OTHER_SPELLINGS = {
+    "Normalizer": "Normaliser",
+    "Recognizer": "Recogniser",
+    "recognize": "recognise",
+}
 
 _load, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
 

@@ -88,6 +88,8 @@ from .text.selection import VocabularyOptions as VocabularyOptions
 from .text.sources import TextFiles as TextFiles
 from .text.splits import split_corpus as split_corpus
 from .text.word_rules import WordRules as WordRules
+from .transcribing import Recogniser as Recogniser
+from .transcribing import RecogniserStream as RecogniserStream
 from .transcripts.transcript_file import TranscriptFile as TranscriptFile
 from .transcripts.transcript_file import read_transcripts as read_transcripts
 from .transcripts.utterances import Transcripts as Transcripts
@@ -106,4 +108,5 @@ from .wer.significance import wer_interval as wer_interval
 __version__: str
 
 Normalizer = Normaliser
+Recognizer = Recogniser
 recognize = recognise

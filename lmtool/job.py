@@ -29,10 +29,14 @@ _innermost: ContextVar[Job | None] = ContextVar("job", default=None)
 
 
 @contextmanager
-def job() -> Iterator[None]:
-    """Within it, each note is given once, and no file that is read can be overwritten."""
+def job(noted: set[str] | None = None) -> Iterator[None]:
+    """Within it, each note is given once, and no file that is read can be overwritten.
+
+    Jobs that share a set of `noted` topics, as a service's requests do, give each note once in all.
+    """
     outer = _innermost.get()
     own = Job(outer, outer.noted, {}, outer.outputs) if outer else Job()
+    own.noted = own.noted if noted is None else noted
     token = _innermost.set(own)
     try:
         yield

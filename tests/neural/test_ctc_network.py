@@ -10,7 +10,7 @@ import transformers
 from safetensors.torch import save_file
 
 from lmtool.errors import InputError, OptionError
-from lmtool.neural.asr.ctc_network import _seam
+from lmtool.neural.asr.encoders import _seam
 from lmtool.neural.asr.recogniser import recognise
 
 VOCAB = {"a": 0, "_": 1, "b": 2, "<unk>": 3, "<pad>": 4}
@@ -66,7 +66,7 @@ def test_windows_add_up_to_the_whole_recording(tmp_path):
 def test_the_seam_avoids_a_token_that_the_windows_place_differently():
     earlier, later = np.full((2, 30, 1), -0.01)
     earlier[14], later[15], earlier[11], later[11] = -5, -5, -5, -5
-    assert _seam(earlier, later, 0) == 18
+    assert _seam(earlier[:, 0], later[:, 0]) == 18
 
 
 def test_a_network_on_filter_banks_with_another_frame_rate(tmp_path):

@@ -4,17 +4,23 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 
+import numpy as np
+
 from lmtool.ctc.emissions import Emissions
 from lmtool.ctc.options import DEFAULT_BEAM, DEFAULT_NBEST
 from lmtool.ctc.space import CtcSearch
+from lmtool.fusion.tokens import TokenSet
+from lmtool.job import files_read
+from lmtool.kernels import Floats
 from lmtool.nbest.lists import NbestLists
-from lmtool.neural.asr.audio import AudioFile
+from lmtool.neural.asr.audio import Recording
+from lmtool.neural.asr.encoders import Encoder
 from lmtool.progress import stage
 from lmtool.rescoring.options import InputOptions
 from lmtool.rescoring.search_space import SearchSpace
 from lmtool.text.word_rules import WordRules
 
-Recordings = Mapping[str, AudioFile]
+Recordings = Mapping[str, Recording]
 
 
 class Network(ABC):
@@ -33,8 +39,16 @@ class Network(ABC):
 class EmittingNetwork(Network):
     """A CTC network, whose emissions can be saved and searched without it."""
 
-    @abstractmethod
-    def recognise(self, recordings: Recordings, beam: int | None = None) -> Emissions: ...
+    def __init__(self, encoder: Encoder, tokens: TokenSet) -> None:
+        self.encoder, self.tokens = encoder, tokens
+
+    def recognise(self, recordings: Recordings, beam: int | None = None) -> Emissions:
+        with recognising(recordings) as advance:
+            arrays = {
+                key: np.concatenate(list(self._blocks(own, advance)))
+                for key, own in recordings.items()
+            }
+        return Emissions(arrays, self.tokens, self.encoder.frame_seconds, files_read())
 
     def search_space(self, recordings: Recordings, options: InputOptions) -> CtcSearch:
         return CtcSearch(
@@ -45,6 +59,11 @@ class EmittingNetwork(Network):
             closed_vocabulary=options.closed_vocabulary,
         )
 
+    def _blocks(self, recording: Recording, advance: Callable[[float], None]) -> Iterator[Floats]:
+        for block in self.encoder.frames(recording):
+            advance(len(block) * self.encoder.frame_seconds)
+            yield block
+
 
 @contextmanager
 def recognising(recordings: Recordings) -> Iterator[Callable[[float], None]]:
@@ -54,7 +73,9 @@ def recognising(recordings: Recordings) -> Iterator[Callable[[float], None]]:
 
         def advance_by(seconds: float) -> None:
             nonlocal done
+            seconds = min(seconds, total - done)  # An encoder's frames may run past the end.
             advance(round(done + seconds) - round(done))
             done += seconds
 
         yield advance_by
+        advance_by(total)

@@ -38,7 +38,7 @@ _CUT_SHORT = re.compile(r"(SSND|Data Size) *: \d+ \(should be")
 """What libsndfile logs for an AIFF or AU file that is shorter than its header says."""
 
 # The resampling filter reaches 10 samples of the lower rate to each side.
-_FILTER_MARGIN_SECONDS = 0.01
+FILTER_MARGIN_SECONDS = 0.01
 
 
 def is_audio(path: FilePath) -> bool:
@@ -82,7 +82,7 @@ class Recording(ABC):
         # In a period, `down` samples become `up`. Whole periods keep every stretch in phase.
         periods_per_second = math.gcd(rate_hz, self.rate_hz)
         up, down = rate_hz // periods_per_second, self.rate_hz // periods_per_second
-        margin = math.ceil(_FILTER_MARGIN_SECONDS * periods_per_second)
+        margin = math.ceil(FILTER_MARGIN_SECONDS * periods_per_second)
         first, end = max(start // up - margin, 0), -(-stop // up) + margin
         samples = resample_poly(self._read_mono(first * down, end * down), up, down)
         return np.asarray(samples[start - first * up : stop - first * up], np.float32)

@@ -18,12 +18,12 @@ def recognise(
     language: str | None = None,
     device: str | None = None,
 ) -> Emissions | NbestLists:
-    """Run a recogniser: a CTC model gives emissions, and Whisper gives n-best lists with scores.
+    """Run a recogniser: a CTC model gives emissions, and any other gives n-best lists.
 
     Args:
         audio: Files, or folders to search. A file's name without its suffix is its id.
-        asr: The name of a model on Hugging Face, or its folder.
-        beam: Whisper's beam, which is also the length of its lists. The default is 8.
+        asr: The name of a model on Hugging Face, or its folder, or a folder of ONNX files.
+        beam: That of Whisper or a transducer, which is also the length of its lists.
         language: Whisper's language, such as "en", which it otherwise guesses for each file; or
             the language of an MMS adapter, such as "eng".
         device: As torch names it. By default, a GPU if there is one.

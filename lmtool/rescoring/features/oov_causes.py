@@ -18,21 +18,24 @@ def note_unknown_words(
 ) -> None:
     rows = lists.first_rows[:: -(-len(lists) // _SAMPLE_UTTERANCES)]
     finding = f"{oov_rate:.1%} of the first-pass words are out of {name}'s vocabulary (OOV)."
+    topic = f"the OOVs of {name}"
     if isinstance(model, TokenModel) and oov_rate >= _ALARMING_OOV_RATE:
         advice = character_model_advice(model.vocabulary, model.settings.text_format)
         if advice:
-            note(f"{finding} {advice}")
+            note(f"{finding} {advice}", topic)
             return
     fixes, fixed_rate = _find_fixes(model, lists.texts_of(rows), rules)
     if fixes:
         note(
             f"{finding} The likely cause is {' and '.join(fixes)}: "
-            f"{' '.join(fixes.values())} would bring that to about {fixed_rate:.1%}."
+            f"{' '.join(fixes.values())} would bring that to about {fixed_rate:.1%}.",
+            topic,
         )
     elif oov_rate >= _ALARMING_OOV_RATE:
         note(
             f"{finding} Check that the model has the hypotheses' language and tokenisation, "
-            "and drop noise tokens with --ignore."
+            "and drop noise tokens with --ignore.",
+            topic,
         )
 
 

@@ -1,0 +1,173 @@
+"""Audio and a transducer as a search space."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from itertools import groupby
+from typing import ClassVar
+
+import numpy as np
+
+from lmtool.errors import OptionError
+from lmtool.fusion.scorer import Scorer
+from lmtool.fusion.search_weights import SPELLING
+from lmtool.fusion.space import FusedSearch
+from lmtool.job import files_read
+from lmtool.kernels import Array, Floats
+from lmtool.model.protocol import LanguageModel
+from lmtool.nbest.evidence import TokenEvidence
+from lmtool.nbest.lists import RECOGNISER, NbestLists, SearchedList
+from lmtool.neural.asr.asr_network import Network, Recordings, recognising
+from lmtool.neural.asr.encoders import Encoder
+from lmtool.neural.asr.frame_store import FrameStore
+from lmtool.parallel import map_blocks
+from lmtool.rescoring.features.list_features import WORDS
+from lmtool.rescoring.options import InputOptions
+from lmtool.text.word_rules import WordRules
+from lmtool.transducer.transducer import Transducer
+from lmtool.transducer.transducer_search import Pruning, TokenPath, TransducerSearch
+
+INTERNAL_LM = "internal_lm"
+DEFAULT_BEAM = 16
+MAX_BEAM = 1000
+
+_FORMAT = "transducer"
+_BATCH_UTTERANCES = 24
+_FORBIDDEN_LOG_PROB = -1000.0
+"""Added to the score of a first pass that a closed vocabulary does not allow."""
+
+
+class TransducerNetwork(Network):
+    def __init__(self, encoder: Encoder, transducer: Transducer) -> None:
+        self.encoder, self.transducer = encoder, transducer
+
+    def search_space(self, recordings: Recordings, options: InputOptions) -> "TransducerSpace":
+        return TransducerSpace(self, recordings, options)
+
+
+class TransducerSpace(FusedSearch):
+    """The first pass is the greedy path."""
+
+    usual_weights: ClassVar = {"lm": 0.65, WORDS: 0.75, SPELLING: 0.4, INTERNAL_LM: -0.45}
+
+    def __init__(
+        self, network: TransducerNetwork, recordings: Recordings, options: InputOptions
+    ) -> None:
+        self._transducer, self._pruning = network.transducer, pruning_for(options)
+        super().__init__(
+            network.transducer.tokens,
+            list(recordings),
+            hotwords=options.hotwords,
+            closed_vocabulary=options.closed_vocabulary,
+        )
+        self._store, self.files = FrameStore(network.encoder, recordings), files_read()
+
+    def search(
+        self, models: Mapping[str, LanguageModel], weights: Mapping[str, float], rules: WordRules
+    ) -> NbestLists:
+        fusion, store = self.fusion(models, rules), self._store
+        size = 1 if self._transducer.rows_interact else _BATCH_UTTERANCES
+        lists, columns = list[SearchedList](), list[str]()
+        with recognising({key: store.recordings[key] for key in self.ids}) as advance:
+            for hotwords, ids in groupby(self.ids, self.hotwords_of):
+                alike = list(ids)
+                for batch in (alike[at : at + size] for at in range(0, len(alike), size)):
+                    scorer = fusion.scorer(weights, hotwords)
+                    search = self._new_search(scorer, weights, len(batch))
+                    self._feed(search, batch, advance)
+                    for key, paths in zip(batch, search.paths(), strict=True):
+                        own, columns = self._list_of(key, paths, scorer)
+                        lists.append(own)
+        return NbestLists.from_search(lists, columns, _FORMAT, self.files)
+
+    def _new_search(
+        self, scorer: Scorer, weights: Mapping[str, float], utterances: int
+    ) -> TransducerSearch:
+        weight = weights.get(INTERNAL_LM, 0.0) / weights.get(RECOGNISER, 1.0)
+        return TransducerSearch(self._transducer, scorer, weight, self._pruning, utterances)
+
+    def _feed(
+        self, search: TransducerSearch, ids: Sequence[str], advance: Callable[[float], None]
+    ) -> None:
+        """A block of every utterance at a time. The encoder runs on all threads."""
+        encoder = self._store.encoder
+        no_frames = np.zeros((0, encoder.frame_width), np.float32)
+        sources = list(map(self._store.blocks, ids))
+        while True:
+            blocks = []
+            for block in map_blocks(lambda source: next(source, no_frames), sources):
+                advance(len(block) * encoder.frame_seconds)
+                blocks.append(block)
+            if all(block is no_frames for block in blocks):
+                return
+            search.feed(blocks)
+
+    def _list_of(
+        self, utterance_id: str, paths: Sequence[TokenPath], scorer: Scorer
+    ) -> tuple[SearchedList, list[str]]:
+        """With the names of its columns. Of several tokenisations of a text, the best is kept."""
+        (greedy, *others), found = paths, dict[str, TokenPath]()
+        first_pass = self._text(greedy, scorer)
+        for path in others:
+            if path.score > -math.inf and len(found) < self._pruning.nbest:
+                found.setdefault(self._text(path, scorer), path)
+        if greedy.score == -math.inf:
+            greedy = greedy._replace(log_prob=greedy.log_prob + _FORBIDDEN_LOG_PROB)
+        # Where the beam has the greedy text too, its sum over alignments is the more complete.
+        found = {first_pass: greedy} | found
+        emissions = [path.emissions for path in found.values()]
+        columns = {
+            RECOGNISER: np.array([path.log_prob for path in found.values()]),
+            INTERNAL_LM: np.array([path.internal_lm for path in found.values()]),
+        } | scorer.columns([own["token"].tolist() for own in emissions])
+        seconds = self._store.recordings[utterance_id].seconds
+        evidence = partial(self._evidence, emissions, seconds)
+        scores = np.column_stack(list(columns.values()))
+        return SearchedList(utterance_id, list(found), scores, evidence), list(columns)
+
+    def _text(self, path: TokenPath, scorer: Scorer) -> str:
+        return scorer.written(self.tokens.text_of(path.emissions["token"].tolist()))
+
+    def _evidence(self, emissions: Sequence[Array], seconds: float, place: int) -> TokenEvidence:
+        """Tokens on one frame share it. A streaming encoder may emit the last after the end."""
+        own = emissions[place]
+        frames = own["frame"]
+        first, end = frames.searchsorted(frames), frames.searchsorted(frames, "right")
+        starts = frames + (np.arange(len(own)) - first) / (end - first)
+        ends = np.minimum(frames + own["duration"].clip(1), np.append(starts[1:], np.inf))
+        times = np.column_stack([starts, ends]) * self._store.encoder.frame_seconds
+        texts = self.tokens.texts_of(own["token"].tolist())
+        return TokenEvidence(texts, times.clip(max=seconds), own["log_prob"])
+
+
+class LiveTransducerSpace(TransducerSpace):
+    """One recording, whose frames are fed as they come. Each `search` gives its list so far."""
+
+    _live: tuple[TransducerSearch, Scorer] | None = None
+
+    def search(
+        self, models: Mapping[str, LanguageModel], weights: Mapping[str, float], rules: WordRules
+    ) -> NbestLists:
+        (key,) = self.ids
+        if self._live is None:
+            scorer = self.fusion(models, rules).scorer(weights, self.hotwords_of(key))
+            self._live = self._new_search(scorer, weights, 1), scorer
+        search, scorer = self._live
+        own, columns = self._list_of(key, search.paths()[0], scorer)
+        return NbestLists.from_search([own], columns, _FORMAT)
+
+    def feed(self, frames: Floats) -> None:
+        assert self._live is not None
+        if len(frames):
+            self._live[0].feed([frames])
+
+
+def pruning_for(options: InputOptions) -> Pruning:
+    """One number sets all limits. They were chosen on dev data."""
+    beam = DEFAULT_BEAM if options.beam is None else options.beam
+    nbest = beam if options.nbest is None else options.nbest
+    for name, number in (("beam", beam), ("number of hypotheses", nbest)):
+        if not 1 <= number <= MAX_BEAM:
+            raise OptionError(f"The {name} is {number}. Give 1 to {MAX_BEAM:,}.")
+    width = int(max(beam, nbest))
+    return Pruning(int(beam), int(nbest), 6 + math.log(width), max(width // 2, 8))

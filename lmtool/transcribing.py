@@ -1,0 +1,162 @@
+"""A recogniser that stays loaded, for services: whole recordings, or audio as it arrives."""
+
+import os
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lmtool.ctc.decoder import CtcDecoder, Decoding
+from lmtool.ctc.emissions import as_array
+from lmtool.errors import OptionError
+from lmtool.files import FilePath
+from lmtool.files.listing import as_id
+from lmtool.job import job
+from lmtool.kernels import Floats
+from lmtool.neural.asr.asr_network import EmittingNetwork
+from lmtool.neural.asr.audio import AudioArray, AudioFile, Recording
+from lmtool.neural.asr.kinds import load_recogniser
+from lmtool.neural.asr.live_audio import LiveAudio
+from lmtool.neural.asr.onnx.onnx_encoder import ChunkedEncoder, EncoderStream
+from lmtool.neural.asr.transducer_network import LiveTransducerSpace, TransducerNetwork
+from lmtool.rescoring.features.scorers import NamedScorers, Scorers
+from lmtool.rescoring.options import InputOptions
+from lmtool.rescoring.search_space import SearchSpace
+from lmtool.rescoring.weights import Weights
+from lmtool.second_pass import rescore
+from lmtool.text.hotword_lists import read_hotwords
+from lmtool.text.phrases import Phrases
+
+DEFAULT_RATE_HZ = 16000
+
+
+class Recogniser:
+    """A recogniser with its language model, loaded once. It is safe from any number of threads.
+
+    Args:
+        asr: What `--asr` takes: a folder of ONNX files, or a model of transformers.
+        model: A model or its path, or whatever else `rescore` takes as `models`.
+        weights: From `tune`, or their file, or some by name, such as `{"lm": 0.5}`.
+        beam: The most hypotheses that are kept. Each kind of recogniser has its default.
+        nbest: The most hypotheses that the search returns, besides the first pass.
+        hotwords: Words and phrases to favour: a file, a list, or a mapping to their factors.
+        closed_vocabulary: Allow only the model's words and the hotwords.
+        language: As for `recognise`, and so is `device`.
+    """
+
+    @job()
+    def __init__(
+        self,
+        asr: FilePath,
+        model: Scorers | None = None,
+        *,
+        weights: Weights | Mapping[str, float] | FilePath | None = None,
+        beam: int | None = None,
+        nbest: int | None = None,
+        hotwords: Phrases | None = None,
+        closed_vocabulary: bool = False,
+        language: str | None = None,
+        device: str | None = None,
+    ) -> None:
+        self._name, self._hotwords = os.fspath(asr), read_hotwords(hotwords)
+        self._weights = Weights.load(weights) if isinstance(weights, str | os.PathLike) else weights
+        scorers = NamedScorers.of(() if model is None else model)
+        self._models = {**scorers.features, **scorers.models}
+        self._options = InputOptions(beam=beam, nbest=nbest, closed_vocabulary=closed_vocabulary)
+        self._noted: set[str] = set()
+        self._network = load_recogniser(asr, device, language)
+        # This builds the search's tables, and shows a fault in the arguments before any request.
+        self.transcribe(np.zeros(0, np.float32))
+
+    def __repr__(self) -> str:
+        return f"<Recogniser {self._name}>"
+
+    def transcribe(
+        self,
+        audio: FilePath | ArrayLike,
+        rate_hz: int = DEFAULT_RATE_HZ,
+        *,
+        hotwords: Phrases | None = None,
+    ) -> Decoding:
+        """Transcribe one recording of any length, as `lmtool decode` would.
+
+        Args:
+            audio: A file, or an array or tensor of samples: floats from -1 to 1, or int16.
+            rate_hz: The sample rate of an array. A file knows its own.
+            hotwords: For this call, beside the recogniser's own.
+        """
+        if isinstance(audio, str | os.PathLike):
+            recording: Recording = AudioFile(Path(audio))
+        else:
+            recording = AudioArray(as_array(audio), rate_hz)
+        recordings = {as_id(recording.name): recording}
+        return self._decoding(self._network.search_space(recordings, self._with(hotwords)))
+
+    def stream(
+        self, rate_hz: int = DEFAULT_RATE_HZ, *, hotwords: Phrases | None = None
+    ) -> "RecogniserStream":
+        """Start a recording that comes in chunks, with a streaming model."""
+        network, options = self._network, self._with(hotwords)
+        encoder = getattr(network, "encoder", None)
+        if not isinstance(encoder, ChunkedEncoder):
+            raise OptionError(f"{self._name} is not a streaming model. Use `transcribe`.")
+        audio = LiveAudio(rate_hz)
+        if isinstance(network, TransducerNetwork):
+            space = LiveTransducerSpace(network, {"stream": audio}, options)
+            self._decoding(space)  # The first call gives the search its models and weights.
+            return RecogniserStream(audio, encoder, space.feed, partial(self._decoding, space))
+        assert isinstance(network, EmittingNetwork)
+        search = CtcDecoder(
+            network.tokens,
+            next(iter(NamedScorers.of(self._models).models.values()), None),
+            weights=self._weights,
+            frame_seconds=encoder.frame_seconds,
+            **{name: getattr(options, name) for name in options.given()},
+        ).stream()
+        return RecogniserStream(audio, encoder, search.feed, search.result)
+
+    def _with(self, hotwords: Phrases | None) -> InputOptions:
+        return replace(self._options, hotwords=self._hotwords | read_hotwords(hotwords) or None)
+
+    def _decoding(self, space: SearchSpace) -> Decoding:
+        with job(self._noted):
+            chosen = rescore(space, self._models, weights=self._weights)
+        lists, rows = chosen.lists, chosen.reranked_rows.tolist()
+        nbest = [(lists.text(row), float(chosen.totals[row])) for row in rows]
+        return Decoding(nbest[0][0], nbest, partial(lists.evidence_of, rows[0]))
+
+
+class RecogniserStream:
+    """One recording whose samples are still arriving. Get one from `Recogniser.stream`."""
+
+    def __init__(
+        self,
+        audio: LiveAudio,
+        encoder: ChunkedEncoder,
+        search: Callable[[Floats], None],
+        result: Callable[[], Decoding],
+    ) -> None:
+        self._audio, self._search, self._result = audio, search, result
+        self._encoder: EncoderStream | None = EncoderStream(encoder)
+        self._rate_hz = encoder.rate_hz
+
+    def feed(self, samples: ArrayLike) -> None:
+        """Add the next samples, however few: one channel of floats from -1 to 1, or int16."""
+        if self._encoder is None:
+            raise OptionError("The stream has finished. Start another.")
+        self._audio.append(as_array(samples))
+        self._search(self._encoder.feed(self._audio.take(self._rate_hz, False), is_last=False))
+
+    def result(self) -> Decoding:
+        """The decoding so far. Its last words may still change."""
+        return self._result()
+
+    def finish(self) -> Decoding:
+        """End the recording. The decoding is that which `transcribe` gives for the whole of it."""
+        if self._encoder is not None:
+            self._search(self._encoder.feed(self._audio.take(self._rate_hz, True), is_last=True))
+            self._encoder = None
+        return self._result()

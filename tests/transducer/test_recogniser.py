@@ -1,0 +1,130 @@
+"""A real Zipformer, by the commands and by `lmtool.Recogniser`."""
+
+import json
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+import soundfile
+from scipy.signal import resample_poly
+
+import lmtool
+from lmtool.errors import OptionError
+from lmtool.neural.asr import frame_store
+from lmtool.neural.asr.audio import AudioArray
+from lmtool.neural.asr.kinds import load_recogniser
+from lmtool.neural.asr.onnx.onnx_encoder import ChunkedEncoder
+from tests.transducer import tiny_exports as tiny
+
+SHALL_I, A_SHAM, NO_WAIT = "7902-96592-0002", "7902-96592-0036", "7902-96594-0025"
+REFERENCES = {
+    SHALL_I: "SHALL I COME TOO FATHER NO",
+    A_SHAM: "NOT YOU ONLY A SHAM",
+    NO_WAIT: "NO WAIT",
+}
+
+
+@pytest.fixture(scope="module")
+def model():
+    return lmtool.build_model([*REFERENCES.values(), "ONLY YOU"], order=2)
+
+
+@pytest.fixture(scope="module")
+def recogniser(zipformer, model):
+    return lmtool.Recogniser(zipformer, model)
+
+
+@pytest.fixture(scope="module")
+def samples(clips):
+    return {key: soundfile.read(path, dtype="float32")[0] for key, path in clips.items()}
+
+
+def test_tuning_runs_the_encoder_once_and_its_weights_decode(
+    zipformer, clips, model, run, write, tmp_path, monkeypatch
+):
+    encoded, frames = [], ChunkedEncoder.frames
+    monkeypatch.setattr(ChunkedEncoder, "frames", lambda *a: encoded.append(a[1]) or frames(*a))
+    lmtool.save_model(model, lm := tmp_path / "lm.lmb")
+    ref = write("ref", "".join(f"{key} {text}\n" for key, text in REFERENCES.items()))
+    common, weights = (*clips.values(), "--asr", zipformer, "--lm", lm), tmp_path / "weights.json"
+    run("tune", *common, "--ref", ref, "--folds", 0, "-o", weights)
+    assert len(encoded) == len(clips)
+    assert lmtool.Weights.load(weights).values["internal_lm"] < 0
+
+    lines = run("decode", *common, "--weights", weights, "--output-format", "jsonl").stdout
+    records = list(map(json.loads, lines.splitlines()))
+    assert {record["id"]: record["text"] for record in records} == REFERENCES
+    first_pass = lmtool.recognise(clips.values(), zipformer)
+    assert first_pass.texts_of(first_pass.first_rows) != list(REFERENCES.values())
+    for record in records:
+        times = [word[edge] for word in record["words"] for edge in ("start", "end")]
+        assert times == sorted(times)
+        assert 0.3 < times[0] < 1 and times[-1] <= soundfile.info(clips[record["id"]]).duration
+
+
+def test_frames_past_the_store_s_limit_are_encoded_again(zipformer, clips, monkeypatch):
+    space = lmtool.rescore(list(clips.values()), asr=zipformer).features.feature_set.space
+    monkeypatch.setattr(frame_store, "MAX_BYTES", 120_000)
+    store = frame_store.FrameStore(space._store.encoder, space._store.recordings)
+    for key in [*clips, *clips]:
+        np.testing.assert_array_equal(*(list(own.blocks(key)) for own in (store, space._store)))
+    assert [key in store for key in clips] == [True, False, False]
+
+
+def test_paths_and_arrays_from_several_threads_give_what_decode_gives(
+    recogniser, zipformer, model, clips, samples
+):
+    decoded = lmtool.rescore(list(clips.values()), model, asr=zipformer)
+    as_int16 = [(own * 32768).astype(np.int16) for own in samples.values()]
+    with ThreadPoolExecutor(4) as pool:
+        found = list(pool.map(recogniser.transcribe, [*clips.values(), *as_int16]))
+    assert [each.words for each in found] == 2 * list(decoded.words.values())
+    assert found[0].nbest[0] == (
+        found[0].text,
+        pytest.approx(decoded.totals[decoded.chosen_rows[0]]),
+    )
+    assert (
+        recogniser.transcribe(np.zeros(0)).text == recogniser.transcribe(np.zeros(9000)).text == ""
+    )
+
+
+def test_hotwords_last_for_one_call(recogniser, samples):
+    clip = samples[NO_WAIT]
+    assert "WEIGHT" in recogniser.transcribe(clip, hotwords={"WEIGHT": 1e6}).text
+    assert "WEIGHT" not in recogniser.transcribe(clip).text
+
+
+@pytest.mark.parametrize("rate_hz", [16000, 44100])
+def test_a_stream_ends_as_the_whole_recording_would(rate_hz, recogniser, samples):
+    clip = resample_poly(samples[SHALL_I], rate_hz // 100, 160).astype(np.float32)
+    stream, partial_texts = recogniser.stream(rate_hz), []
+    for chunk in np.split(clip, [0, 1, 2, *range(700, len(clip), rate_hz // 4)]):
+        stream.feed(chunk)
+        partial_texts.append(stream.result().text)
+    final, whole = stream.finish(), recogniser.transcribe(clip, rate_hz)
+    assert (final.words, final.nbest) == (whole.words, whole.nbest)
+    assert partial_texts[0] == "" and len(set(partial_texts)) > 3
+    with pytest.raises(OptionError, match="has finished"):
+        stream.feed(clip)
+
+
+def test_a_ctc_export_streams_too_and_an_offline_one_does_not(samples, tmp_path):
+    tiny.nemo_ctc(tmp_path, is_streaming=True)
+    recogniser, clip = lmtool.Recognizer(tmp_path), samples[SHALL_I]
+    stream = recogniser.stream()
+    for chunk in np.array_split(clip, 7):
+        stream.feed(chunk)
+    assert stream.finish().text == recogniser.transcribe(clip).text != ""
+    tiny.nemo_ctc(tmp_path)
+    with pytest.raises(OptionError, match="not a streaming model"):
+        lmtool.Recogniser(tmp_path).stream()
+
+
+def test_the_windows_of_an_offline_transducer_add_up_to_the_whole_recording(tmp_path):
+    """Each frame of this encoder depends only on its own features."""
+    tiny.icefall_transducer(tmp_path)
+    encoder = load_recogniser(tmp_path, None, None).encoder
+    noise = np.random.default_rng(0).uniform(-1, 1, 16000 * 61).astype(np.float32)
+    blocks = list(encoder.frames(AudioArray(noise, 16000)))
+    assert len(blocks) == 3
+    np.testing.assert_allclose(np.concatenate(blocks), encoder._encode(noise), atol=1e-3)
