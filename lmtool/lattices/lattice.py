@@ -45,7 +45,7 @@ class Arcs(NamedTuple):
 
 
 class FirstPassWeights(NamedTuple):
-    """With the acoustic score at weight 1."""
+    """The recogniser's weights, relative to the acoustic score's."""
 
     lm_weight: float
     word_bonus: float

@@ -33,19 +33,18 @@ def service_reader(service: str, documents: list[Document]) -> Reader:
     def read(document: Document, builder: ListBuilder) -> None:
         results = found[document] or [Result()]
         # Vosk's FinalResult() is empty when the speech ended in an earlier segment.
-        while (
-            is_vosk and not is_only_file and results[1:] and not "".join(results[-1].texts).strip()
-        ):
-            results.pop()
+        if is_vosk and not is_only_file:
+            while len(results) > 1 and not "".join(results[-1].texts).strip():
+                results.pop()
         file_name = document.name if is_vosk else AUDIO_SUFFIX.sub("", document.name)
         recordings = by_recording(results, file_name)
         builder.has_ids = not is_only_file or len(recordings) > 1
         for name, group in recordings.items():
             for number, result in enumerate(group, 1):
                 key = name if len(group) == 1 else f"{name}-{number}"
-                for text, confidence in zip(
-                    result.texts or [""], result.confidences or [None], strict=True
-                ):
-                    builder.add(key if builder.has_ids else str(number), text, scores(confidence))
+                key = key if builder.has_ids else str(number)
+                rows = zip(result.texts or [""], result.confidences or [None], strict=True)
+                for text, confidence in rows:
+                    builder.add(key, text, scores(confidence))
 
     return read

@@ -5,7 +5,7 @@ SERVICE_FORMATS = (
 )
 FORMATS = (
     *("kaldi", "trn", "plain", "table", "jsonl", "stm", "ctm", "srt", "vtt", "sbv", "timed"),
-    *("whisper", "textgrid", "elan", "nlp", "mlf", "icefall", "fairseq", "numbered"),
+    *("whisper", "textgrid", "elan", "nlp", "mlf", "icefall", "fairseq", "numbered", "dialogue"),
     *SERVICE_FORMATS,
 )
 FORMATS_WITH_COLUMNS = ("table", "jsonl", "textgrid", "elan")

@@ -42,13 +42,14 @@ _DETECTED: dict[str, tuple[Callable[[Request], bool], Callable[[Request], Transc
     "trn": (line_layouts.is_trn, line_layouts.read_trn),
     "timed": (line_layouts.is_timed, line_layouts.read_timed),
     "numbered": (line_layouts.is_numbered, line_layouts.read_numbered),
-    "plain": (line_layouts.has_speaker_labels, line_layouts.read_plain),
+    "dialogue": (line_layouts.is_dialogue, line_layouts.read_dialogue),
 }
 
 READERS: dict[str, Callable[[Request], Transcripts]] = {
     **{format: read for format, (_, read) in _DETECTED.items()},
     **{service: partial(json_lines.read_service, service) for service in SERVICE_FORMATS},
     "kaldi": line_layouts.read_kaldi,
+    "plain": line_layouts.read_plain,
 }
 
 

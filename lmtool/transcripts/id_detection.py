@@ -52,13 +52,13 @@ def _look_like_ids(lines: Sequence[str]) -> bool:
 
 
 def surely_start_with_ids(lines: Sequence[str]) -> bool:
-    """For lines that have no other side to confirm their ids."""
+    """Whether the ids are clear even with no other side to confirm them."""
     is_varied = len(set(starts := first_words(lines))) == len(starts) > 1
     return is_varied and all(map(_CLEAR_ID.fullmatch, filter(None, lines)))
 
 
 def count_the_lines(ids: Sequence[str]) -> bool:
-    """Whether they are 0, 1, 2... or 1, 2, 3..."""
+    """Whether the ids are 0, 1, 2... or 1, 2, 3..."""
     return any(all(key == str(n) for n, key in enumerate(ids, first)) for first in (0, 1))
 
 

@@ -12,9 +12,9 @@ from lmtool.files.signatures import model_kind
 from lmtool.progress import note
 
 MAX_UTTERANCE_CHARACTERS = 500_000
-"""For one of many hypotheses in a list. The time to align grows with the square of the length."""
+"""The limit on a hypothesis in a list. The time to align grows with the square of the length."""
 MAX_RECORDING_CHARACTERS = 2_000_000
-"""For a text that is aligned once: about 36 hours of speech."""
+"""The limit on a text that is aligned once: about 36 hours of speech."""
 
 _SAMPLE_TEXTS = 1000
 _DECIMAL_COMMA = re.compile(r'(\w"\s*:\s*-?[0-9]+),(?=[0-9])')

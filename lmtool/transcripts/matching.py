@@ -141,7 +141,7 @@ def find_recordings(
 
 
 def respell_ids(texts: Transcripts, other: Transcripts, folds_ids: bool = False) -> Transcripts:
-    """With the other side's ids, where they differ only in spaces, folders, suffixes or case."""
+    """Take the other side's ids, where they differ only in spaces, folders, suffixes or case."""
     if not (texts.has_ids and other.has_ids) or texts.texts.keys() == other.texts.keys():
         return texts
     spellings: list[Callable[[str], str]] = [as_id, str.lower] if folds_ids else [as_id]

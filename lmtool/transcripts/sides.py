@@ -69,7 +69,7 @@ def read_sides(
 def _open_system(
     opener: Opener, system: TranscriptsLike, read_first_pass: FirstPassReader
 ) -> tuple[Decided | Undecided, Transcripts | None]:
-    """With its texts, unless it takes the references' ids to tell its layout."""
+    """The file and its texts, which are None if only the references' ids can tell its layout."""
     system = TranscriptFile(system) if isinstance(system, os.PathLike) else system
 
     def first_pass(has_kind: Callable[[Path], bool]) -> Transcripts | None:

@@ -26,7 +26,7 @@ class Span(NamedTuple):
 
 
 NO_TIMES = Span(0, 0)
-"""For a part of a recording whose times are not given."""
+"""The span of a part of a recording whose times are not given."""
 
 
 class Segment(NamedTuple):
@@ -80,7 +80,7 @@ class Transcripts(Mapping[str, str]):
         return f"<Transcripts: {len(self):,} from {self.describe()}>"
 
     def regrouped(self, groups: Mapping[str, Iterable[Segment]]) -> "Transcripts":
-        """With a text, and its words, joined from each group of parts."""
+        """Join each group of parts into one text, with its words."""
         scored = {key: [part for part in parts if part.text] for key, parts in groups.items()}
         texts = {key: " ".join(part.text or "" for part in parts) for key, parts in scored.items()}
         words = {}

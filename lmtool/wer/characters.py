@@ -18,7 +18,7 @@ _PIECE_STEPS = 500
 
 
 def character_error_rate(alignments: Iterable[Alignment], space: str) -> float | None:
-    """With one `space` between words, as in jiwer. A tag is one character."""
+    """Words have one `space` between them, as in jiwer. A tag is one character."""
     errors = characters = 0
     for alignment in alignments:
         reference, hypothesis = _characters(alignment.reference, alignment.hypothesis, space)

@@ -41,7 +41,7 @@ def note_misreading(
 
 
 def note_line_breaks(errors: WordErrors) -> None:
-    """For lines paired in order: would many errors go if the lines were joined?"""
+    """Say so if lines that were paired in order would have far fewer errors joined."""
     alignments, characters_left = [], _SAMPLE_CHARACTERS
     for alignment in errors.alignments.values():
         if (

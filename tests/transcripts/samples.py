@@ -18,6 +18,12 @@ SAMPLES = [
     ("table", "u1|open the door\nu2|feed the cat\n"),
     ("table", "start\tend\ttext\n0\t2000\topen the door\n2000\t4000\tfeed the cat\n"),
     ("jsonl", '{"id": "u1", "text": "open the door"}\n{"id": "u2", "text": "feed the cat"}\n'),
+    (
+        "jsonl",
+        '{"text": "open the door", "results": [{"alternatives": [{"transcript": "a"}]}]}\n'
+        '{"text": "feed the cat", "results": []}',
+    ),
+    ("jsonl", "".join(f'{{"sentences": [{{"text": "{text}"}}]}}\n' for text in TEXTS)),
     ("jsonl", '{"u1": "open the door", "u2": "feed the cat"}'),
     ("jsonl", '{"references": ["open the door", "feed the cat"], "predictions": ["a", "b"]}'),
     (
@@ -77,7 +83,7 @@ SAMPLES = [
         '"b/u.rec"\n0 1 f -1 feed\n1 2 dh -1 the\n2 3 k -1 cat\n3 4 ae -1\n.\n',
     ),
     ("whisper", "[0.00s -> 2.00s]  open the door\n[2.00s -> 4.00s]  feed the cat\n"),
-    ("plain", "[SPEAKER_00]: open the door\n[SPEAKER_01]: feed the cat\n"),
+    ("dialogue", "[SPEAKER_00]: open the door\n[SPEAKER_01]: feed the cat\n"),
     ("timed", "0.0 2.5 open the door\n2.5 4 feed the cat\n"),
     ("timed", "0.5\t2.5\topen the door\n\\\t100.0\t900.0\n2.5\t4.0\tfeed the cat\n"),
     ("timed", "0 16000 open the door\n16000 40000 feed the cat\n"),

@@ -29,9 +29,7 @@ def test_each_sample_is_detected_and_holds_only_its_words(write, format, content
 @pytest.mark.parametrize(("format", "content"), SAMPLES)
 def test_each_sample_can_be_a_corpus(write, format, content):
     assert corpus_format(content.splitlines(), "file")[0] == format
-    if format != "plain":
-        sentences = read_sentences(TextFiles(write("file", content), format=format))
-        assert [sentence.strip() for sentence in sentences] == as_read(format)
+    assert read_sentences(TextFiles(write("file", content), format=format)) == as_read(format)
 
 
 @pytest.mark.parametrize(("format", "content"), SAMPLES)

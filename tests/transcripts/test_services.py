@@ -235,6 +235,12 @@ def test_speechmatics_writes_chinese_without_spaces(write):
     assert read_transcripts(write("talk.json", json.dumps(record)))["1"] == "你好"
 
 
+def test_an_error_among_responses_is_not_silence(write):
+    good = write("a.json", json.dumps({"results": {"channels": [best()]}}))
+    with pytest.raises(InputError, match=r"b\.json.*no transcript in the deepgram format"):
+        read_nbest([good, write("b.json", '{"err_code": "BAD"}')])
+
+
 def test_a_stream_that_was_cut_short_gets_a_note(write, caplog):
     assert read_transcripts(write("log", '{"text": "go"} {"partial": "on"}'))["1"] == "go"
     assert "ends with an interim result" in caplog.text

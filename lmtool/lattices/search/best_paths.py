@@ -40,7 +40,7 @@ class _Tails(NamedTuple):
     words_hash: Array
     score: Doubles
     priority: Doubles
-    """For A*: the score of the best whole path through `next_arc`."""
+    """The A* priority: the score of the best whole path through `next_arc`."""
 
 
 class PathFinder:

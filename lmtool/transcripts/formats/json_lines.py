@@ -32,7 +32,7 @@ from lmtool.transcripts.utterances import NO_TIMES, Transcripts, list_ids
 _STATUS_KEYS = ("status", "error", "message", "detail", "code", "type")
 _TEXT_HOLDERS = (
     *("result", "response", "data", "output", "transcript", "transcription"),
-    *("supervisions", "segments", "utterances", "chunks"),
+    *("supervisions", "segments", "utterances", "chunks", "sentences", "transcripts"),
 )
 """A known name of text is taken from within these, which hold neither alternatives nor errors."""
 
@@ -48,7 +48,9 @@ def read(request: Request) -> Transcripts:
         array = JsonRecord({"texts": texts}, request.source, None)
         return request.collect("jsonl", (Entry(None, None, t) for t in array.strings("texts")))
     records = request.records
-    if not request.column and (service := service_of(records)):
+    service = None if request.column else service_of(records)
+    # A manifest may keep a service's response beside its own text.
+    if service and (service in ("assemblyai", "vosk") or not any(map(_has_text, records[:1]))):
         return read_service(service, request)
     if len(records) == 1 and _holds_texts_by_id(records[0]) and not request.column:
         entries = (Entry(None, key, records[0].text(key)) for key in records[0].fields)
@@ -95,6 +97,12 @@ def read_service(service: str, request: Request) -> Transcripts:
     return whole_recordings(texts) if has_names else texts
 
 
+def _has_text(record: JsonRecord) -> bool:
+    return any(
+        is_text_name(column_name(k)) and isinstance(v, str) for k, v in record.fields.items()
+    )
+
+
 def _nested_text(records: list[JsonRecord]) -> str | None:
     """The path of the text, as in Lhotse's cuts, if there is none at the top and one below it."""
     paths = [path.split(".") for path in string_paths(records)]
@@ -108,7 +116,7 @@ def _check_text_is_known(request: Request, records: list[JsonRecord], columns: C
         finding = f"there is no key {excerpt(request.column)}"
     else:
         is_known = any(
-            (is_text_name(name) and not isinstance(records[0].fields.get(name), dict))
+            (is_text_name(name) and not _holds_objects(records[0].fields.get(name)))
             or (may_name_text(name) and not holds_data(cells))
             for name, cells in columns.items()
         )
@@ -121,6 +129,10 @@ def _check_text_is_known(request: Request, records: list[JsonRecord], columns: C
         f"{finding}. There are strings in {list_ids(paths, 10)}",
         f"Name the right one, as in {FLAGS[request.side]} {excerpt(paths[0], 200)}",
     )
+
+
+def _holds_objects(value: object) -> bool:
+    return isinstance(value[0] if isinstance(value, list) and value else value, dict)
 
 
 def _array_of_texts(request: Request) -> list[object]:
@@ -151,7 +163,7 @@ def _transposed(records: list[JsonRecord]) -> list[JsonRecord]:
 
 
 def _flattened(record: JsonRecord) -> JsonRecord:
-    """With keys spelt as columns are. Hugging Face's `audio` is an object that holds the path."""
+    """Spell the keys as columns are. Hugging Face's `audio` is an object that holds the path."""
     fields = {
         column_name(record.checked(key, str, "a key")): (
             value.get("path") if isinstance(value, dict) and "path" in value else value

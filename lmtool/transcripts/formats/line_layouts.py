@@ -23,16 +23,21 @@ def is_content(line: str) -> bool:
 
 def read_plain(request: Request) -> Transcripts:
     """One utterance on each line, with no ids."""
-    entries = [Entry(number, None, line.strip()) for number, line in enumerate(request.lines, 1)]
-    is_labelled = has_speaker_labels(request)
-    return request.collect(
-        "plain", without_speakers(entries, request.source) if is_labelled else entries
-    )
+    return request.collect("plain", _whole_lines(request))
 
 
-def has_speaker_labels(request: Request) -> bool:
-    """As in the .txt of WhisperX, where they would pass for ids."""
+def _whole_lines(request: Request) -> Iterator[Entry]:
+    return (Entry(number, None, line.strip()) for number, line in enumerate(request.lines, 1))
+
+
+def is_dialogue(request: Request) -> bool:
     return bool(NUMBERED_SPEAKER.match(next(filter(str.strip, request.lines), "")))
+
+
+def read_dialogue(request: Request) -> Transcripts:
+    """Lines that start with a speaker's label, as in WhisperX's .txt. It would pass for an id."""
+    entries = (entry for entry in _whole_lines(request) if entry.text)
+    return request.collect("dialogue", without_speakers(entries, request.source))
 
 
 def read_kaldi(request: Request) -> Transcripts:

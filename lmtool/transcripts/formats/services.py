@@ -14,6 +14,8 @@ from lmtool.transcripts.formats.json_words import plain_key, read_word, read_wor
 from lmtool.transcripts.words import Word
 
 _SAMPLE_RECORDS = 10
+_SILENCE_KEYS = {"metadata", "requestid", "speecheventtype"}
+_VOSK_KEYS = {"partial", "partialresult", "result", "text", "spk", "spkframes"}
 _AZURE_SILENCE = ("NoMatch", "InitialSilenceTimeout", "BabbleTimeout")
 
 
@@ -22,8 +24,8 @@ class Result(NamedTuple):
 
     Attributes:
         confidences: One for each text: None, or a probability, or for Vosk a log score.
-        words: Those of the best text, where the service lists them.
-        recording: Only in a file that holds several.
+        words: The best text's words, where the service lists them.
+        recording: Its name, in a file that holds several.
         is_final: False for a stream's interim result, which a later one replaces.
     """
 
@@ -38,7 +40,7 @@ class Result(NamedTuple):
 class Service(NamedTuple):
     """`alternatives_option` is what makes the service write more than its best text."""
 
-    fits: Callable[[JsonRecord], object]
+    fits: Callable[[JsonRecord], bool]
     results: Callable[[list[JsonRecord]], Iterator[Result]]
     alternatives_option: str | None = None
 
@@ -49,7 +51,13 @@ def service_of(records: Sequence[JsonRecord]) -> str | None:
 
 
 def final_results(service: str, records: Sequence[JsonRecord]) -> list[Result]:
-    results = list(SERVICES[service].results(list(map(_plain, records))))
+    records = list(map(_plain, records))
+    results = list(SERVICES[service].results(records))
+    has_content = any(record.fields.keys() - _SILENCE_KEYS for record in records)
+    is_silent = not any(result.texts for result in results)
+    if is_silent and has_content and not any(map(SERVICES[service].fits, records)):
+        finding = f"this is no transcript in the {service} format"
+        raise records[0].error(finding, "If the request failed, recognise the audio again")
     if results and not results[-1].is_final and any(results[-1].texts):
         note(
             f"{records[0].source} ends with an interim result, which was not read: "
@@ -87,14 +95,14 @@ def _keys(value: object, *path: str) -> set[str]:
     return _keys(fields.get(path[0]), *path[1:]) if path else set(fields)
 
 
-def _ranked(alternatives: list[JsonRecord], text_key: str, words_key: str = "words") -> Result:
+def _ranked(alternatives: list[JsonRecord], text_key: str) -> Result:
     confidences = [
         a.finite_number("confidence") if "confidence" in a else None for a in alternatives
     ]
     for alternative, confidence in zip(alternatives, confidences, strict=True):
         if confidence is not None and not 0 <= confidence <= 1:
             raise alternative.error(f"a confidence is {confidence:g}", "Give one from 0 to 1")
-    words = read_words(alternatives[0].fields.get(words_key)) if alternatives else ()
+    words = read_words(alternatives[0].fields.get("words")) if alternatives else ()
     return Result([one.text(text_key) for one in alternatives], confidences, words)
 
 
@@ -103,12 +111,21 @@ def _check_status(record: JsonRecord, key: str, success: str) -> None:
         raise record.error(f"the status is {excerpt(status)}", "Recognise the audio again")
 
 
+def _is_assemblyai(record: JsonRecord) -> bool:
+    return {"audiourl", "status", "words"} <= record.fields.keys()
+
+
 def _assemblyai(records: list[JsonRecord]) -> Iterator[Result]:
     for record in records:
         _check_status(record, "status", "completed")
         name = audio_stem(record.text("audiourl").partition("?")[0]) if len(records) > 1 else ""
         words = read_words(record.fields.get("words"), units_per_second=1000)
         yield Result([record.text("text")], [None], words, recording=name)
+
+
+def _is_aws(record: JsonRecord) -> bool:
+    results = record.fields.get("results")
+    return "transcripts" in _keys(results) or "alternatives" in _keys(results, "segments")
 
 
 def _aws(records: list[JsonRecord]) -> Iterator[Result]:
@@ -129,8 +146,8 @@ def _token(item: JsonRecord) -> Word:
 
 
 def _is_azure(record: JsonRecord) -> bool:
-    marks = {"recognizedphrases", "recognitionstatus", "combinedphrases"}
-    return bool(marks & record.fields.keys()) or "lexical" in _keys(record.fields, "nbest")
+    own_keys = {"recognizedphrases", "recognitionstatus", "combinedphrases"}
+    return bool(own_keys & record.fields.keys()) or "lexical" in _keys(record.fields, "nbest")
 
 
 def _azure(records: list[JsonRecord]) -> Iterator[Result]:
@@ -214,9 +231,8 @@ def _google(records: list[JsonRecord]) -> Iterator[Result]:
 
 
 def _is_ibm(record: JsonRecord) -> bool:
-    return "resultindex" in record or bool(
-        {"resultindex", "final"} & _keys(record.fields, "results")
-    )
+    keys = {*record.fields, *_keys(record.fields, "results")}
+    return "results" in record and ("resultindex" in keys or {"final", "alternatives"} <= keys)
 
 
 def _ibm(records: list[JsonRecord]) -> Iterator[Result]:
@@ -233,7 +249,7 @@ def _ibm(records: list[JsonRecord]) -> Iterator[Result]:
 
 
 def _ibm_words(best: JsonRecord) -> tuple[Word, ...]:
-    """From arrays of `[word, start, end]` and of `[word, confidence]`."""
+    """IBM lists words as arrays of `[word, start, end]` and of `[word, confidence]`."""
     words: dict[int, dict[str, object]] = {}
     for key, names in (("timestamps", ("start", "end")), ("word_confidence", ("confidence",))):
         for place, row in enumerate(best.get(key, list) if key in best else []):
@@ -252,11 +268,11 @@ def _rev(records: list[JsonRecord]) -> Iterator[Result]:
 def _speechmatics(records: list[JsonRecord]) -> Iterator[Result]:
     """Each item is a word or a punctuation mark, so a channel is one result."""
     channels: dict[str, tuple[list[str], list[Word]]] = {}
-    space = " "
+    is_spaced = True
     for record in records:
         header = _plain(record.record("metadata")) if "metadata" in record else record
         if "languagepackinfo" in header:  # Chinese and Japanese have no space between words.
-            space = header.record("languagepackinfo").fields.get("word_delimiter", " ") and " "
+            is_spaced = header.record("languagepackinfo").fields.get("word_delimiter") != ""
         is_interim = record.fields.get("message") == "AddPartialTranscript"
         for item in [] if is_interim else _children(record, "results"):
             pieces, words = channels.setdefault(str(item.fields.get("channel", "")), ([], []))
@@ -264,7 +280,7 @@ def _speechmatics(records: list[JsonRecord]) -> Iterator[Result]:
             if pieces and attachment in ("previous", "both"):
                 pieces.pop()
             content = "".join(one.text("content") for one in _children(item, "alternatives")[:1])
-            pieces += [content, "" if attachment in ("next", "both") else space or ""]
+            pieces += [content, " " if is_spaced and attachment not in ("next", "both") else ""]
             if content and item.fields.get("type") != "punctuation":
                 words.append(_token(item))
     for channel, (pieces, words) in channels.items():
@@ -280,16 +296,8 @@ def _is_speechmatics(record: JsonRecord) -> bool:
 def _is_vosk(record: JsonRecord) -> bool:
     """A log of bare `{"text": ...}` objects is ordinary JSON Lines."""
     is_marked = "partial" in record or "conf" in _keys(record.fields, "result")
-    has_own_keys = record.fields.keys() <= {
-        "partial",
-        "partialresult",
-        "result",
-        "text",
-        "spk",
-        "spkframes",
-    }
     is_listed = "text" in _keys(record.fields, "alternatives") and "text" not in record
-    return is_listed or (is_marked and has_own_keys)
+    return is_listed or (is_marked and record.fields.keys() <= _VOSK_KEYS)
 
 
 def _vosk(records: list[JsonRecord]) -> Iterator[Result]:
@@ -305,22 +313,13 @@ def _vosk(records: list[JsonRecord]) -> Iterator[Result]:
 
 # IBM's results would pass for Google's.
 SERVICES = {
-    "assemblyai": Service(
-        lambda r: {"audiourl", "status", "words"} <= r.fields.keys(), _assemblyai
-    ),
-    "aws": Service(
-        lambda r: (
-            "transcripts" in _keys(r.fields, "results")
-            or "alternatives" in _keys(r.fields, "results", "segments")
-        ),
-        _aws,
-        "ShowAlternatives",
-    ),
+    "assemblyai": Service(_is_assemblyai, _assemblyai),
+    "aws": Service(_is_aws, _aws, "ShowAlternatives"),
     "azure": Service(_is_azure, _azure, "the detailed output format"),
     "deepgram": Service(_is_deepgram, _deepgram),
     "ibm": Service(_is_ibm, _ibm, "max_alternatives"),
     "google": Service(_is_google, _google, "maxAlternatives"),
-    "rev": Service(lambda r: "elements" in _keys(r.fields, "monologues"), _rev),
+    "rev": Service(lambda record: "monologues" in record, _rev),
     "speechmatics": Service(_is_speechmatics, _speechmatics),
     "vosk": Service(_is_vosk, _vosk, "SetMaxAlternatives"),
 }

@@ -23,7 +23,7 @@ _STYLING = re.compile(
 _DIRECTION_MARK = re.compile("[\u061c\u200e\u200f\u202a-\u202e\u2066-\u2069]")
 _LINE_BREAK = re.compile(r"<br ?/?>|\[br\]|\\N")
 _HIGHLIGHT_END = re.compile(r"</(?:u|b|font)>", re.IGNORECASE)
-_SPEAKER = r"(?:speaker|spk)[ _]?(?:[0-9]+|[A-Z?])|unknown"
+_SPEAKER = r"(?:speaker|spk)(?:[ _]?[0-9]+|[ _][A-Z?])"
 NUMBERED_SPEAKER = re.compile(
     rf"(?:[\[(]({_SPEAKER})[\])]:?|({_SPEAKER}):)(?:\s+|$)", re.IGNORECASE
 )
@@ -66,7 +66,7 @@ def span_of(*clocks: str) -> Span:
 
 
 def without_speakers(entries: Iterable[Entry], source: str) -> list[Entry]:
-    """Less labels such as `[SPEAKER_00]:`, and such as `Ann Lee:` if most entries have one."""
+    """Drop labels such as `[SPEAKER_00]:`, and such as `Ann Lee:` if most entries have one."""
     entries = list(entries)
     labels = [NUMBERED_SPEAKER.match(entry.text or "") for entry in entries]
     names = [_NAMED_SPEAKER.match(entry.text or "") for entry in entries]
