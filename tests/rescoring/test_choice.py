@@ -8,6 +8,7 @@ from pytest import approx
 
 import lmtool
 from lmtool import InputError, NbestLists, Normaliser, OptionError, Weights, WordRules, rescore
+from lmtool.rescoring import minimum_risk
 from lmtool.rescoring.diagnosis.error_grid import error_grid
 from tests.rescoring.synthetic import noisy_lists
 
@@ -176,3 +177,23 @@ def test_weights_refuse_other_features_and_options(model):
     ]:
         with pytest.raises(OptionError, match=message):
             rescore(LISTS, models, weights=weights, **options)
+
+
+@pytest.mark.parametrize("vocabulary", [2, 300])
+def test_long_hypotheses_are_compared_in_pieces_with_the_same_risks(vocabulary, monkeypatch):
+    rng = np.random.default_rng(0)
+    speech = np.tile(rng.integers(0, vocabulary, 1000), 4)
+
+    def heard(error_rate):
+        words = np.where(rng.random(4000) < error_rate, rng.integers(0, 9, 4000), speech)
+        return " ".join(map(str, words[rng.random(4000) > error_rate]))
+
+    texts = [heard(rate) for rate in (0.1, 0.01, 0.01, 0.002)]
+    lengths, cdist = [], minimum_risk.cdist
+    monkeypatch.setattr(
+        minimum_risk, "cdist", lambda a, b, **k: lengths.append(len(a[0])) or cdist(a, b, **k)
+    )
+    result = lmtool.rescore({"u": [(text, -at / 2) for at, text in enumerate(texts)]}, mbr=True)
+    distances = np.array([lmtool.word_distances([text] * 4, texts) for text in texts])
+    assert result.expected_errors == pytest.approx(distances @ result.posteriors, rel=0.01)
+    assert (max(lengths) < 600) == (vocabulary > 2)  # Of two words, no short run is unique.
