@@ -18,6 +18,7 @@ SYMBOL = re.compile(r"<[^<>]*[^\W\d][^<>]*>|<\|[^<>]+\|>|\[[^\[\]]*[^\W\d][^\[\]
 _NAMED_SPACES = ("<space>", "[space]")
 _FALLBACK_BYTE = re.compile(r"<0x([0-9A-F]{2})>")
 _CONTROL = re.compile(rb"[\x00- ]+")
+_SAMPLE_TOKENS = 5000
 _MIN_MARKED_SHARE = 0.2
 """Of the subwords, for a character that text also has to count as a mark of words."""
 
@@ -100,8 +101,8 @@ def _alphabet_of(names: Sequence[str]) -> dict[str, int] | None:
     """The characters that stand for bytes, if the tokens are of bytes."""
     characters = set("".join(names))
     # Tokens that were added to a tokeniser of bytes are plain text, so a few may be outside.
-    if sum(map(set(BYTE_LEVEL).issuperset, names)) > 0.9 * len(names):
-        subwords = [name for name in names if len(name) > 1]  # Alone, Ġ may be Maltese.
+    if sum(map(set(BYTE_LEVEL).issuperset, sample := _sample(names))) > 0.9 * len(sample):
+        subwords = [name for name in sample if len(name) > 1]  # Alone, Ġ may be Maltese.
         after_space = sum(name[0] == "Ġ" for name in subwords)
         if characters >= BYTE_LEVEL.keys() or after_space > _MIN_MARKED_SHARE * len(subwords):
             return BYTE_LEVEL
@@ -113,7 +114,7 @@ def _alphabet_of(names: Sequence[str]) -> dict[str, int] | None:
 def _word_marking(names: Sequence[str], has_separator: bool) -> Callable[[str], str] | None:
     """What turns a subword's mark into a space. The commonest mark wins."""
     marks: Counter[str] = Counter()
-    subwords = [name for name in names if len(name) > 1]
+    subwords = _sample([name for name in names if len(name) > 1])
     for match in filter(None, map(_MARKED.fullmatch, subwords)):
         marks.update(form for form in (f"{match[1]}x", f"x{match[2]}") if form != "x")
     if usual := [form for form, _ in marks.most_common() if form in _MARKS]:
@@ -133,6 +134,10 @@ def _word_marking(names: Sequence[str], has_separator: bool) -> Callable[[str], 
                 f"a word boundary, replace it with {SENTENCEPIECE_SPACE} in the file of tokens."
             )
     return None
+
+
+def _sample(names: Sequence[str]) -> Sequence[str]:
+    return names[:: 1 + len(names) // _SAMPLE_TOKENS]
 
 
 def _is_of_spaced_script(names: Sequence[str]) -> bool:

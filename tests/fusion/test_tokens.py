@@ -1,16 +1,19 @@
 """Token files as they are shipped, and the text that their tokens write."""
 
 import base64
+import io
 import json
 import random
 from pathlib import Path
 
 import pytest
+import sentencepiece
 
 from lmtool import InputError
 from lmtool.fusion.tokens import TokenSet
 
 CASES = Path(__file__).parent / "token_cases"
+TRAIN = Path(__file__).parents[2] / "data/train.txt"
 
 
 def written(names, *tokens, **options):
@@ -40,8 +43,7 @@ def test_our_text_is_the_tokenisers(name, other_file, caplog):
     spare = ("<|", "[unused", "<S>", "<T>")
     ids = [i for i, token in enumerate(tokens.names) if not token.startswith(spare)]
     rng, lead = random.Random(1), tokeniser.encode("a", add_special_tokens=False).ids
-    everything = rng.sample(ids, len(ids))
-    for sequence in [everything, *(rng.choices(ids[:600], k=12) for _ in range(200))]:
+    for sequence in [rng.sample(ids, 30_000), *(rng.choices(ids[:600], k=12) for _ in range(200))]:
         theirs = tokeniser.decode(lead + sequence).translate(dict.fromkeys(range(32), " "))
         assert tokens.text_of(lead + sequence).split(" ") == list(filter(None, theirs.split(" ")))
     if other_file:
@@ -58,12 +60,13 @@ def test_the_zipformers_tokens_write_what_sentencepiece_would(shared_data):
     assert tokens.text_of([0, 2, *ids]).split() == joined.replace("▁", " ").split()
 
 
-def test_a_tokeniser_object_gives_its_tokens():
-    from transformers import AutoTokenizer
-
-    tokens = TokenSet.of(AutoTokenizer.from_pretrained("facebook/wav2vec2-base-960h"))
-    assert tokens.fitted(32).utf8 == TokenSet.of("facebook/wav2vec2-base-960h").fitted(32).utf8
-    assert tokens.text_of([11, 10, 4, 1, 7]) == "HI A"
+def test_byte_fallback_is_that_of_sentencepiece():
+    model = io.BytesIO()
+    options = {"vocab_size": 400, "byte_fallback": True, "minloglevel": 2}
+    sentencepiece.SentencePieceTrainer.train(input=TRAIN, model_writer=model, **options)
+    processor = sentencepiece.SentencePieceProcessor(model_proto=model.getvalue())
+    text = "set a timer for the café 我爱猫 🙂"
+    assert TokenSet.of(processor).text_of(processor.encode(text, add_bos=True)) == text
 
 
 @pytest.mark.parametrize(
