@@ -187,17 +187,11 @@ def _read_emissions(paths: Paths, options: InputOptions, references: object) -> 
 
 def _checked_for_search(options: InputOptions) -> InputOptions:
     """With the hotwords read, so that a mistake shows before a network has run."""
-    from lmtool.fusion.hotwords import read_hotwords
-    from lmtool.text.sources import TextFiles
+    from lmtool.text.hotword_lists import HotwordLists
 
     if options.save_emissions and Path(options.save_emissions).suffix.lower() != ".npz":
         raise OptionError("Emissions are saved as an .npz file. Give a name that ends so.")
-    if not isinstance(options.hotwords, str | os.PathLike):
-        return options
-    hotwords = TextFiles(options.hotwords, encoding=options.encoding)
-    if options.hotwords != "-":
-        read_hotwords(hotwords)
-    return replace(options, hotwords=hotwords)
+    return replace(options, hotwords=HotwordLists.of(options.hotwords, options.encoding))
 
 
 def _search_of(emissions: "Emissions", options: InputOptions) -> SearchSpace:

@@ -14,6 +14,8 @@ from lmtool.ctc.emissions import as_array
 from lmtool.errors import OptionError
 from lmtool.files import FilePath
 from lmtool.files.listing import as_id
+from lmtool.fusion.shallow_fusion import Memo
+from lmtool.fusion.space import FusedSearch
 from lmtool.job import job
 from lmtool.kernels import Floats
 from lmtool.neural.asr.asr_network import EmittingNetwork
@@ -67,6 +69,7 @@ class Recogniser:
         self._models = {**scorers.features, **scorers.models}
         self._options = InputOptions(beam=beam, nbest=nbest, closed_vocabulary=closed_vocabulary)
         self._noted: set[str] = set()
+        self._prepared = Memo()
         self._network = load_recogniser(asr, device, language)
         # This builds the search's tables, and shows a fault in the arguments before any request.
         self.transcribe(np.zeros(0, np.float32))
@@ -111,7 +114,7 @@ class Recogniser:
         assert isinstance(network, EmittingNetwork)
         search = CtcDecoder(
             network.tokens,
-            next(iter(NamedScorers.of(self._models).models.values()), None),
+            NamedScorers.of(self._models).models,
             weights=self._weights,
             frame_seconds=encoder.frame_seconds,
             **{name: getattr(options, name) for name in options.given()},
@@ -122,11 +125,13 @@ class Recogniser:
         return replace(self._options, hotwords=self._hotwords | read_hotwords(hotwords) or None)
 
     def _decoding(self, space: SearchSpace) -> Decoding:
+        if isinstance(space, FusedSearch):
+            space.prepared = self._prepared
         with job(self._noted):
             chosen = rescore(space, self._models, weights=self._weights)
         lists, rows = chosen.lists, chosen.reranked_rows.tolist()
         nbest = [(lists.text(row), float(chosen.totals[row])) for row in rows]
-        return Decoding(nbest[0][0], nbest, partial(lists.evidence_of, rows[0]))
+        return Decoding(nbest[0][0], nbest, lambda: lists.evidence_of(rows[0]).words(nbest[0][0]))
 
 
 class RecogniserStream:

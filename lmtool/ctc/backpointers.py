@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lmtool.fusion.alphabet import BOUNDARY
+from lmtool.fusion.extension import END_CODE
 from lmtool.fusion.state import hash_letter
-from lmtool.kernels import Array, Doubles, Ints, Longs, inlined, kernel
+from lmtool.kernels import Array, Doubles, Ints, Longs, inlined, int64, kernel
 
 START_POINTER, RECOMBINATION = 0, -1
 BACKPOINTER = np.dtype(
@@ -24,6 +24,7 @@ BACKPOINTER = np.dtype(
 )
 
 _SIDETRACK = np.dtype([("log_loss", np.float64), ("pointer", np.int32), ("parent", np.int32)])
+_SPACE = ord(" ")
 _TRIES_PER_HYPOTHESIS = 6
 """Hypotheses recombine in several frames running, so most sidetracks repeat an earlier text."""
 
@@ -50,7 +51,7 @@ def best_paths(
     frames: int,
     nbest: int,
     token_start: Ints,
-    token_letters: Ints,
+    token_codes: Array,
 ) -> Paths:
     """Up to `nbest` paths with distinct texts for each utterance. `frames` is their total."""
     most = nbest * len(last_pointers)
@@ -64,7 +65,7 @@ def best_paths(
     )
     tries = 1 + _TRIES_PER_HYPOTHESIS * (nbest - 1)
     scratch = np.zeros(tries, _SIDETRACK), np.empty(tries, np.int32), np.empty(nbest, np.uint64)
-    _best_paths(table, last_pointers, token_start, token_letters, *scratch, paths)
+    _best_paths(table, last_pointers, token_start, token_codes, *scratch, paths)
     count = paths.list_start[-1]
     used = paths.start[count]
     kept = paths.start[: count + 1], paths.log_loss[:count], paths.token[:used], paths.frame[:used]
@@ -76,7 +77,7 @@ def _best_paths(
     table: Array,
     last_pointers: Ints,
     token_start: Ints,
-    token_letters: Ints,
+    token_codes: Array,
     sidetracks: Array,
     turns: Ints,
     hashes: Array,
@@ -91,7 +92,7 @@ def _best_paths(
             end, pointer = _trace(
                 table, last_pointers[utterance], sidetracks, tried, turns, paths, first
             )
-            hashed, is_new = _text_hash(paths.token[first:end], token_start, token_letters), True
+            hashed, is_new = _text_hash(paths.token[first:end], token_start, token_codes), True
             for earlier in range(path - first_path):
                 is_new &= hashes[earlier] != hashed
             if is_new:
@@ -143,14 +144,15 @@ def _trace(
 
 
 @inlined
-def _text_hash(tokens: Ints, token_start: Ints, token_letters: Ints) -> int:
+def _text_hash(tokens: Ints, token_start: Ints, token_codes: Array) -> int:
     hashed, is_in_word = np.uint64(0), False
     for token in tokens:
         for place in range(token_start[token], token_start[token + 1]):
-            letter = token_letters[np.uint32(place)]
-            if letter >= 0 or is_in_word:
-                hashed = hash_letter(hashed, max(letter, BOUNDARY))
-            is_in_word = letter >= 0
+            code = int64(token_codes[np.uint32(place)]["code"])
+            code = _SPACE if code == END_CODE else code
+            if code < END_CODE:
+                hashed = hash_letter(hashed, code) if code != _SPACE or is_in_word else hashed
+                is_in_word = code != _SPACE
     return hashed  # type: ignore[return-value]
 
 

@@ -27,6 +27,7 @@ class Pruning(NamedTuple):
         max_tokens: That are tried in a frame.
         max_unmerged: While there are no more prefixes than this, none is recombined.
         keeps_recombined: Whether recombined prefixes stay in the lattice, as n-best lists need.
+        recombines_in_words, is_closed: As the scorer has them.
     """
 
     beam: int
@@ -35,6 +36,8 @@ class Pruning(NamedTuple):
     max_tokens: int
     max_unmerged: int
     keeps_recombined: bool
+    recombines_in_words: bool = False
+    is_closed: bool = False
 
 
 def pruning_for(beam: int, nbest: int) -> Pruning:
@@ -58,7 +61,6 @@ def prune(
     pruning: Pruning,
     beam: Beam,
     lm_hashes: Longs,
-    is_of_characters: bool,
     best: float,
     is_end: bool,
 ) -> None:
@@ -83,19 +85,19 @@ def prune(
     status["prefixes"], status["pointers"], status["min_ratio"] = kept, pointers, pruning.min_ratio
     status["log_scale"] += math.log(best)
     if is_end or (has_new and kept > pruning.max_unmerged):
-        _recombine(pruning, beam, lm_hashes, is_of_characters)
+        _recombine(pruning, beam, lm_hashes)
     if status["prefixes"] > pruning.beam:
         _keep_best(pruning, beam)
 
 
 @inlined
-def _recombine(pruning: Pruning, beam: Beam, lm_hashes: Longs, is_of_characters: bool) -> None:
+def _recombine(pruning: Pruning, beam: Beam, lm_hashes: Longs) -> None:
     """Of prefixes with the same future, keep the best. An unknown word must be finished first."""
     status, prefixes, kept = beam.status[0], beam.prefixes, 0
     status["stamp"] += len(prefixes)
     for index in range(status["prefixes"]):
         prefix, same = prefixes[index], kept
-        if prefix["fusion"]["node"] != OFF_TRIE or is_of_characters:
+        if prefix["fusion"]["node"] != OFF_TRIE or pruning.recombines_in_words:
             key = recombination_key(lm_hashes, prefix["fusion"]) + prefix["last_token"]
             same = first_with(beam, key, kept)
         if same == kept:

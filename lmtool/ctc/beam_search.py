@@ -5,23 +5,19 @@ scaled in each frame so that the best is one, which spares the inner loops every
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
 from lmtool.ctc.backpointers import START_POINTER
 from lmtool.ctc.beam import Beam, Prefix, first_with
 from lmtool.ctc.beam_pruning import Pruning, prune
-from lmtool.fusion.lexicon import first_factor
-from lmtool.fusion.state import (
-    END,
-    FusionScratch,
-    FusionTables,
-    copy_state,
-    extend,
-    start_state,
-)
+from lmtool.fusion.extension import FusionScratch, FusionTables, extend
+from lmtool.fusion.hotwords import Matcher, character_bit
+from lmtool.fusion.lexicon import Trie, first_factor
+from lmtool.fusion.state import copy_state, start_state
 from lmtool.groups import ABSENT
-from lmtool.kernels import Array, Floats, Longs, inlined, int64, kernel
+from lmtool.kernels import Array, Doubles, Floats, Longs, inlined, int64, kernel
 
 _ROUNDING = 1e-6
 """The rounding error of a float32 near one."""
@@ -46,7 +42,7 @@ def search_frames(
     status, lm_states = beam.status[0], scratch.lm_states
     while True:
         if not status["prefixes"]:
-            _start_utterance(tables, beam, blank)
+            _start_utterance(beam, blank)
         is_end = status["utterances"] < len(ends) and row == ends[status["utterances"]]
         if row == len(probs) and not is_end:
             return ABSENT
@@ -60,13 +56,15 @@ def search_frames(
                 1,
             )
         else:
-            candidates = _list_candidates(tables, pruning, beam.candidates, probs[row], blank)
+            candidates = _list_candidates(
+                tables.token_factor, pruning, beam.candidates, probs[row], blank
+            )
         if candidates:
             best = _stay(beam, probs, row, blank, is_end)
             best = _extend(
                 tables, scratch, beam, candidates, best, 0.0 if is_end else status["min_ratio"]
             )
-            prune(pruning, beam, lm_states.hashes, tables.is_of_characters, best, is_end)
+            prune(pruning, beam, lm_states.hashes, best, is_end)
         else:
             _skip_blank_frame(beam, probs[row, blank])
         if is_end:
@@ -83,9 +81,9 @@ def search_frames(
 
 
 @inlined
-def _start_utterance(tables: FusionTables, beam: Beam, blank: int) -> None:
+def _start_utterance(beam: Beam, blank: int) -> None:
     status, first = beam.status[0], beam.prefixes[0]
-    start_state(tables, first["fusion"])
+    start_state(first["fusion"])
     first["blank_mass"], first["token_mass"], first["is_new"] = 1.0, 0.0, False
     first["last_token"], first["pointer"] = blank, START_POINTER
     status["prefixes"], status["frame"], status["log_scale"], status["min_ratio"] = 1, 0, 0.0, 0.0
@@ -93,16 +91,16 @@ def _start_utterance(tables: FusionTables, beam: Beam, blank: int) -> None:
 
 @inlined
 def _list_candidates(
-    tables: FusionTables, pruning: Pruning, candidates: Array, probs: Floats, blank: int
+    token_factor: Doubles, pruning: Pruning, candidates: Array, probs: Floats, blank: int
 ) -> int:
     # In a closed vocabulary only the blank is sure to be allowed, so others are held against it.
-    floor = np.float32(pruning.min_token_prob * (probs[blank] if tables.is_closed else 1.0))
+    floor = np.float32(pruning.min_token_prob * (probs[blank] if pruning.is_closed else 1.0))
     count = 0
     if 1 - probs[blank] + _ROUNDING < floor:
         return count
     for token in range(len(probs)):
         if probs[token] > floor and token != blank:
-            prob, place = probs[token] * tables.token_factor[token], count
+            prob, place = probs[token] * token_factor[token], count
             while place and candidates[np.uint32(place - 1)]["prob"] < prob:
                 candidate, likelier = candidates[np.uint32(place)], candidates[np.uint32(place - 1)]
                 candidate["prob"], candidate["token"] = likelier["prob"], likelier["token"]
@@ -159,8 +157,9 @@ def _extend(
     count = within_count = status["prefixes"]
     for candidate in range(candidates):
         prob, token = beam.candidates[candidate]["prob"], beam.candidates[candidate]["token"]
+        first = tables.token_codes[np.uint32(tables.token_start[token])]
         within_count, extender_count = _list_extenders(
-            tables, beam, within_count, token, best * min_ratio / prob
+            tables.words.trie, tables.matcher, beam, within_count, first, best * min_ratio / prob
         )
         if not within_count:
             break
@@ -190,22 +189,25 @@ def _extend(
 
 @inlined
 def _list_extenders(
-    tables: FusionTables, beam: Beam, within_count: int, token: int, min_mass: float
+    trie: Trie, matcher: Matcher, beam: Beam, within_count: int, first: Any, min_mass: float
 ) -> tuple[int, int]:
     """List, with no branch, the prefixes within the threshold after a token and its first letter.
 
     Tokens get less likely and the best gets better, so one that falls short is out of the frame.
     """
-    letter = tables.token_letters[np.uint32(tables.token_start[token])]
+    letter, hotword_bit = int64(first["letter"]), character_bit(int64(first["hotword_character"]))
     left = extender_count = 0
     for place in range(within_count):
         index = np.uint32(beam.within_threshold[place])
-        mass, node = beam.parents[index]["mass"], beam.prefixes[index]["fusion"]["node"]
+        mass, state = beam.parents[index]["mass"], beam.prefixes[index]["fusion"]
         beam.within_threshold[np.uint32(left)] = beam.extenders[np.uint32(extender_count)] = index
         left += mass > min_mass
-        extender_count += (mass * first_factor(tables.trie, node, letter) > min_mass) | (
-            letter == END
-        )
+        # The trie can tell nothing of other letters, or of hotwords.
+        is_unsure = (letter == ABSENT) | (not state["is_plain"])
+        if len(matcher.states):
+            is_unsure |= matcher.states[np.uint32(state["match"])]["next_mask"] & hotword_bit != 0
+        is_within = mass * first_factor(trie, int64(state["node"]), letter) > min_mass
+        extender_count += is_within | is_unsure
     return left, extender_count
 
 

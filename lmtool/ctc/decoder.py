@@ -12,18 +12,17 @@ from lmtool.ctc.emissions import as_array, as_frames, checked_seconds, fit_token
 from lmtool.ctc.frames import Chunk, normalise_frames
 from lmtool.ctc.options import DEFAULT_BEAM, DEFAULT_FRAME_SECONDS
 from lmtool.ctc.search import Search, SearchSetup
-from lmtool.ctc.search_results import collect, token_evidence
-from lmtool.ctc.utterance_batches import cut, map_batches, search_batch
+from lmtool.ctc.search_results import SearchResults, collect, token_evidence
+from lmtool.ctc.utterance_batches import Batch, cut, map_batches, search_batch
 from lmtool.errors import OptionError
 from lmtool.files import FilePath
-from lmtool.fusion.hotwords import Hotwords, read_hotwords
-from lmtool.fusion.search_weights import weights_for_decoder
+from lmtool.fusion.search_weights import Models, named_models, weights_for_decoder
 from lmtool.fusion.shallow_fusion import ShallowFusion
 from lmtool.fusion.tokens import Tokens, TokenSet
 from lmtool.kernels import Ints
-from lmtool.model.protocol import LanguageModel
-from lmtool.nbest.evidence import TokenEvidence
 from lmtool.rescoring.weights import Weights
+from lmtool.text.hotword_lists import read_hotwords
+from lmtool.text.phrases import Phrases
 from lmtool.transcripts.words import Word
 
 
@@ -38,12 +37,12 @@ class Decoding:
 
     text: str
     nbest: list[tuple[str, float]] = field(repr=False)
-    _evidence: Callable[[], TokenEvidence] = field(repr=False)
+    _timed_words: Callable[[], list[Word]] = field(repr=False)
 
     @cached_property
     def words(self) -> list[Word]:
         """The words of `text`, with their times."""
-        return self._evidence().words(self.text)
+        return self._timed_words()
 
     def __str__(self) -> str:
         return self.text
@@ -56,7 +55,8 @@ class CtcDecoder:
 
     Args:
         tokens: A file such as vocab.json, the tokens in the order of the columns, or `{token: id}`.
-        model: A model from `load_model`, or a mixture.
+        model: A model from `load_model`, or a mixture. Or several, each with its own weight: in a
+            list (named lm, lm2...) or a mapping by name.
         weights: From `tune`, or their file, or some by name, such as `{"lm": 0.5, "words": 1.5}`.
         beam: The most hypotheses that are kept. The other limits of the search grow with it.
         nbest: The most hypotheses that are returned.
@@ -69,12 +69,12 @@ class CtcDecoder:
     def __init__(
         self,
         tokens: Tokens,
-        model: LanguageModel | None = None,
+        model: Models = None,
         *,
         weights: Weights | Mapping[str, float] | FilePath | None = None,
         beam: int = DEFAULT_BEAM,
         nbest: int = 1,
-        hotwords: Hotwords | None = None,
+        hotwords: Phrases | None = None,
         closed_vocabulary: bool = False,
         blank: int | str | None = None,
         frame_seconds: float = DEFAULT_FRAME_SECONDS,
@@ -83,24 +83,33 @@ class CtcDecoder:
         self._nbest, self._frame_seconds = int(nbest), checked_seconds(frame_seconds)
         # Only the emissions settle which column is the blank, so every token counts for now.
         spelled = replace(self._tokens, blank=None)
-        models = {} if model is None else {"lm": model}
-        self._weights, rules = weights_for_decoder(weights, list(models))
+        models = named_models(model)
+        self._weights, rules = weights_for_decoder(weights, models)
         self._fusion = ShallowFusion(spelled, models, rules, closed_vocabulary)
-        self._hotwords = {" ".join(words): f for words, f in read_hotwords(hotwords).items()}
+        self._hotwords = read_hotwords(hotwords)
+        self._fusion.check_hotwords(self._hotwords)
+        self._fitted_tokens: dict[int, TokenSet] = {}
         self._fusion.scorer(self._weights, self._hotwords)  # Faults are found now, not later.
-        self._setups: dict[int, SearchSetup] = {}
 
     def __repr__(self) -> str:
         return f"<CtcDecoder of {len(self._tokens):,} tokens, beam {self._pruning.beam}>"
 
-    def decode(self, emissions: Any) -> Decoding:
-        """Decode one utterance."""
-        return self._decode([Chunk(as_frames(emissions, "the array"), 0, "the array", None)])[0]
+    def decode(self, emissions: Any, *, hotwords: Phrases | None = None) -> Decoding:
+        """Decode one utterance. `hotwords` are for this call, beside the decoder's own."""
+        chunk = Chunk(as_frames(emissions, "the array"), 0, "the array", None)
+        return self._decode([chunk], [self._with_hotwords(hotwords)])[0]
 
     def decode_batch(
-        self, batch: Iterable[Any], lengths: Iterable[int] | None = None
+        self,
+        batch: Iterable[Any],
+        lengths: Iterable[int] | None = None,
+        *,
+        hotwords: Phrases | Sequence[Phrases | None] | None = None,
     ) -> list[Decoding]:
-        """Decode many on all cores: a list, or one padded array with each one's `lengths`."""
+        """Decode many on all cores: a list, or one padded array with each one's `lengths`.
+
+        `hotwords` are for all, or a list with a list or a mapping for each.
+        """
         if isinstance(batch, Mapping):
             raise OptionError("The batch is a mapping. Give its values.")
         arrays = list(as_array(batch) if hasattr(batch, "ndim") else batch)
@@ -118,31 +127,45 @@ class CtcDecoder:
                     "Give whole numbers of frames, not of samples."
                 )
             chunks.append(Chunk(values[:count], 0, what, None))
-        return self._decode(chunks)
+        return self._decode(chunks, self._hotwords_for_each(hotwords, len(chunks)))
 
-    def stream(self) -> "CtcStream":
+    def stream(self, *, hotwords: Phrases | None = None) -> "CtcStream":
         """Start an utterance that comes in chunks. It ends as `decode` would end it."""
-        return CtcStream(self)
+        return CtcStream(self, hotwords)
 
-    def _decode(self, chunks: Sequence[Chunk]) -> list[Decoding]:
+    def _with_hotwords(self, given: Phrases | None) -> Mapping[str, float]:
+        return self._hotwords if given is None else self._hotwords | read_hotwords(given)
+
+    def _hotwords_for_each(self, given: Any, count: int) -> list[Mapping[str, float]]:
+        if not isinstance(given, list | tuple) or all(isinstance(own, str) for own in given):
+            return [self._with_hotwords(given)] * count
+        if len(given) != count or any(isinstance(own, str) for own in given):
+            raise OptionError(
+                f"There are {len(given):,} entries of hotwords for {count:,} utterances. Give "
+                "one list of phrases for all, or a list of phrases for each."
+            )
+        return list(map(self._with_hotwords, given))
+
+    def _decode(
+        self, chunks: Sequence[Chunk], hotwords: Sequence[Mapping[str, float]]
+    ) -> list[Decoding]:
         if not chunks:
             return []
         setup = self._setup_for(chunks[0])
         for chunk in chunks:
             fit_tokens(setup.tokens, chunk.values, chunk.what)
 
-        def decode(batch: Sequence[Chunk]) -> list[Decoding]:
+        def decode(batch: Batch) -> list[Decoding]:
             search, best_token, starts = search_batch(batch, setup)
             return self._decodings(search, np.split(best_token, starts[1:-1]))
 
-        return [each for batch in map_batches(decode, chunks, setup.tokens) for each in batch]
+        batches = map_batches(decode, chunks, hotwords, setup.tokens)
+        return [each for batch in batches for each in batch]
 
     def _setup_for(self, chunk: Chunk) -> SearchSetup:
-        if (columns := chunk.values.shape[1]) not in self._setups:
-            tokens = fit_tokens(self._tokens, chunk.values, chunk.what)
-            scorer = self._fusion.scorer(self._weights, self._hotwords, tokens)
-            self._setups[columns] = SearchSetup(tokens, scorer, self._pruning)
-        return self._setups[columns]
+        if (columns := chunk.values.shape[1]) not in self._fitted_tokens:
+            self._fitted_tokens[columns] = fit_tokens(self._tokens, chunk.values, chunk.what)
+        return SearchSetup(self._fitted_tokens[columns], self._fusion, self._weights, self._pruning)
 
     def _decodings(self, search: Search, best_tokens: Sequence[Ints]) -> list[Decoding]:
         found, tokens = collect(search, self._nbest), search.tokens
@@ -151,17 +174,21 @@ class CtcDecoder:
             Decoding(
                 found.texts[paths[0]],
                 [(found.texts[path], scores[path]) for path in paths],
-                partial(token_evidence, found, paths[0], best_token, tokens, self._frame_seconds),
+                partial(_timed_words, found, paths[0], best_token, tokens, self._frame_seconds),
             )
             for paths, best_token in zip(found.lists, best_tokens, strict=True)
         ]
 
 
+def _timed_words(found: SearchResults, path: int, *how: Any) -> list[Word]:
+    return token_evidence(found, path, *how).words(found.texts[path])
+
+
 class CtcStream:
     """One utterance whose frames are still arriving. Get one from `CtcDecoder.stream`."""
 
-    def __init__(self, decoder: CtcDecoder) -> None:
-        self._decoder = decoder
+    def __init__(self, decoder: CtcDecoder, hotwords: Phrases | None = None) -> None:
+        self._decoder, self._hotwords = decoder, decoder._with_hotwords(hotwords)
         self._search: Search | None = None
         self._best_tokens: list[Ints] = []
         self._frames = 0
@@ -169,7 +196,9 @@ class CtcStream:
     def feed(self, emissions: Any) -> None:
         """Add the next frames."""
         chunk = Chunk(as_frames(emissions, "the chunk"), self._frames, "the stream", None)
-        self._search = search = self._search or Search(self._decoder._setup_for(chunk), 1)
+        self._search = search = self._search or Search(
+            self._decoder._setup_for(chunk), self._hotwords, 1
+        )
         tokens = fit_tokens(search.tokens, chunk.values, "the chunk")
         for part in cut(chunk, tokens):
             frames = normalise_frames([part], tokens)
@@ -180,7 +209,7 @@ class CtcStream:
     def result(self) -> Decoding:
         """The decoding of the frames so far, as if they were all. More may still be fed."""
         if self._search is None:
-            return Decoding("", [("", 0.0)], partial(TokenEvidence, []))
+            return Decoding("", [("", 0.0)], list)
         self._best_tokens = [np.concatenate(self._best_tokens or [np.empty(0, np.int32)])]
         with self._search.ended_here():
             return self._decoder._decodings(self._search, self._best_tokens)[0]

@@ -1,6 +1,6 @@
 """Running the beam search: its memory, and the hypotheses that come out of it."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import NamedTuple
 
@@ -10,7 +10,7 @@ from lmtool.ctc.backpointers import BACKPOINTER, START_POINTER, Paths, best_path
 from lmtool.ctc.beam import CANDIDATE, PARENT, PREFIX, RESULT, SLOT, STATUS, Beam
 from lmtool.ctc.beam_pruning import Pruning
 from lmtool.ctc.beam_search import search_frames
-from lmtool.fusion.scorer import Scorer
+from lmtool.fusion.shallow_fusion import ShallowFusion
 from lmtool.fusion.tokens import TokenSet
 from lmtool.groups import ABSENT
 from lmtool.kernels import Array, Doubles, Floats, Longs
@@ -19,27 +19,31 @@ _FIRST_BACKPOINTERS, _SPARE_LM_STATES = 1 << 17, 1 << 15
 
 
 class SearchSetup(NamedTuple):
-    """All that searches share. Each takes its own copy of the scorer."""
+    """What searches share. Each has its own hotwords."""
 
     tokens: TokenSet
-    scorer: Scorer
+    fusion: ShallowFusion
+    weights: Mapping[str, float]
     pruning: Pruning
 
 
 class Search:
     """Takes the frames of one utterance after another, in chunks of any size."""
 
-    def __init__(self, setup: SearchSetup, utterances: int) -> None:
-        self.tokens, scorer, pruning = setup
-        self.scorer, self._frames = scorer.copy(), 0
-        self._pruning = pruning._replace(max_tokens=min(pruning.max_tokens, len(self.tokens)))
-        if scorer.tables.is_closed:  # To pass a word that it lacks, it must fall far behind.
-            self._pruning = self._pruning._replace(min_ratio=pruning.min_ratio**3)
-        capacity = pruning.beam * (self._pruning.max_tokens + 1) + 1
-        self._lm_states_per_frame = capacity * scorer.lm_states_per_token
-        self.scorer.reserve(
-            capacity + pruning.beam + _SPARE_LM_STATES // scorer.lm_states_per_token
+    def __init__(self, setup: SearchSetup, hotwords: Mapping[str, float], utterances: int) -> None:
+        self.tokens, fusion, weights, pruning = setup
+        self.scorer, self._frames = fusion.scorer(weights, hotwords, self.tokens), 0
+        parts = self.scorer.parts
+        self._pruning = pruning._replace(
+            max_tokens=min(pruning.max_tokens, len(self.tokens)),
+            # To pass a word that a closed vocabulary lacks, a prefix must fall far behind.
+            min_ratio=pruning.min_ratio ** (3 if parts.is_closed else 1),
+            recombines_in_words=parts.recombines_in_words,
+            is_closed=parts.is_closed,
         )
+        capacity = pruning.beam * (self._pruning.max_tokens + 1) + 1
+        self._lm_states_per_frame = capacity * parts.lm_states_per_token
+        self.scorer.reserve(self._lm_states_per_frame + pruning.beam + _SPARE_LM_STATES)
         self._beam = Beam(
             status=np.zeros(1, STATUS),
             prefixes=np.zeros(capacity, PREFIX),
@@ -67,9 +71,9 @@ class Search:
 
     def results(self, nbest: int) -> tuple[Paths, Doubles]:
         """The best paths of the finished utterances, and their total scores."""
-        tables, results = self.scorer.tables, self._beam.results
+        results = self._beam.results
         last_pointers = np.ascontiguousarray(results["pointer"])
-        tokens = tables.token_start, tables.token_letters
+        tokens = self.scorer.tables.token_start, self.scorer.tables.token_codes
         paths = best_paths(self._beam.backpointers, last_pointers, self._frames, nbest, *tokens)
         return paths, np.repeat(results["log_score"], np.diff(paths.list_start)) - paths.log_loss
 

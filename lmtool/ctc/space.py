@@ -1,6 +1,6 @@
 """Emissions as a search space, which `rescore` and `tune` take in place of n-best lists."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from copy import copy
 from functools import partial
 from typing import Any, NamedTuple
@@ -15,20 +15,20 @@ from lmtool.ctc.options import DEFAULT_BEAM, DEFAULT_FRAME_SECONDS, DEFAULT_NBES
 from lmtool.ctc.pauses import cut_at_pauses
 from lmtool.ctc.search import Search, SearchSetup
 from lmtool.ctc.search_results import SearchResults, collect, path_texts, token_evidence
-from lmtool.ctc.utterance_batches import map_batches, search_batch
+from lmtool.ctc.utterance_batches import Batch, map_batches, search_batch
 from lmtool.errors import OptionError
-from lmtool.fusion.hotwords import Hotwords
-from lmtool.fusion.search_weights import HOTWORDS, LETTERS, SPELLING
 from lmtool.fusion.space import FusedSearch
+from lmtool.job import files_read, job
 from lmtool.kernels import Doubles, Ints, Longs
 from lmtool.model.protocol import LanguageModel
 from lmtool.nbest.evidence import TokenEvidence
 from lmtool.nbest.lists import RECOGNISER, NbestLists, SearchedList
 from lmtool.progress import note
-from lmtool.text.sources import files_of
+from lmtool.text.hotword_lists import HotwordLists
+from lmtool.text.phrases import Phrases
 from lmtool.text.word_rules import WordRules
 
-_COLUMNS = (RECOGNISER, SPELLING, LETTERS, HOTWORDS)
+_FRAMES_TO_SEARCH, _SEARCHES = 2e6, (12, 120)
 _FORBIDDEN_LOG_PROB = -1000.0
 """Added to the score of a first pass that a closed vocabulary does not allow."""
 
@@ -48,8 +48,8 @@ class _List(NamedTuple):
 class CtcSearch(FusedSearch):
     """The hypotheses of a set of emissions. Give it to `rescore` or `tune` in place of lists.
 
-    The first model guides the search, and any others rescore its lists. The arguments after
-    `emissions` are those of `CtcDecoder`.
+    Every n-gram model acts in the search. The arguments after `emissions` are those of
+    `CtcDecoder`, and `hotwords` may also be a folder with a file for each utterance id.
     """
 
     def __init__(
@@ -58,38 +58,49 @@ class CtcSearch(FusedSearch):
         *,
         beam: int = DEFAULT_BEAM,
         nbest: int = DEFAULT_NBEST,
-        hotwords: Hotwords | None = None,
+        hotwords: Phrases | HotwordLists | None = None,
         closed_vocabulary: bool = False,
     ) -> None:
         if not isinstance(emissions, Emissions):
             raise OptionError("These are not Emissions. Get them from lmtool.read_emissions.")
         self.emissions, self._pruning, self._nbest = emissions, pruning_for(beam, nbest), int(nbest)
-        options = {"hotwords": hotwords, "closed_vocabulary": closed_vocabulary}
-        super().__init__(emissions.tokens, list(emissions.arrays), **options)
+        ids = list(emissions.arrays)
+        with job():
+            super().__init__(
+                emissions.tokens, ids, hotwords=hotwords, closed_vocabulary=closed_vocabulary
+            )
+            hotword_files = files_read()
         self._pieces: list[tuple[str, Any]] = []
         tokens_file = emissions.tokens.source
-        self.files = (*emissions.files, *filter(None, [tokens_file]), *map(str, files_of(hotwords)))
+        self.files = (*emissions.files, *filter(None, [tokens_file]), *hotword_files)
 
     def __repr__(self) -> str:
         return f"<CtcSearch of {len(self.emissions):,} utterances, beam {self._pruning.beam}>"
+
+    @property
+    def max_searches(self) -> int:  # type: ignore[override]
+        """A small set can afford many."""
+        unread = self.emissions.unread()
+        frames = sum(len(unread[key]) for key in set(self.ids))
+        return int(np.clip(_FRAMES_TO_SEARCH / max(frames, 1), *_SEARCHES))
 
     def search(
         self, models: Mapping[str, LanguageModel], weights: Mapping[str, float], rules: WordRules
     ) -> NbestLists:
         emissions, tokens = self.emissions, self.emissions.tokens
-        guides = {name: model for name, model in models.items() if weights.get(name)}
-        scorer = self.fusion(guides or models, rules).scorer(weights, self.hotwords_of(""))
-        setup = SearchSetup(tokens, scorer, self._pruning)
+        setup = SearchSetup(tokens, self.fusion(models, rules), weights, self._pruning)
+        hotwords = list(map(self.hotwords_of, self.ids))
+        names = [RECOGNISER, *setup.fusion.scorer(weights, hotwords[0]).columns([])]
         utterances = self._pieces or [(key, self.emissions.unread()[key]) for key in self.ids]
         chunks = [Chunk(values, 0, describe(key), emissions.source) for key, values in utterances]
-        batches = map_batches(partial(_search, setup, self._nbest), chunks, tokens)
+        batches = map_batches(partial(_search, setup, self._nbest), chunks, hotwords, tokens)
         lists = [each for batch in batches for each in batch]
         note_odd_tokens([each.best_token for each in lists], tokens)
         found = (
             SearchedList(key, each.texts, each.columns, partial(self._evidence, each))
             for key, each in zip(self.ids, lists, strict=True)
         )
-        return NbestLists.from_search(found, _COLUMNS, "ctc", self.files)
+        return NbestLists.from_search(found, names, "ctc", self.files)
 
     def pieces(self) -> "CtcSearch | None":
         unread, pieces = self.emissions.unread(), list[tuple[str, Any]]()
@@ -112,8 +123,8 @@ class CtcSearch(FusedSearch):
         return token_evidence(*own.paths[place], own.best_token, self.tokens, frame_seconds)
 
 
-def _search(setup: SearchSetup, nbest: int, batch: Sequence[Chunk]) -> list[_List]:
-    tokens, greedy_log_prob = setup.tokens, np.zeros(len(batch))
+def _search(setup: SearchSetup, nbest: int, batch: Batch) -> list[_List]:
+    tokens, greedy_log_prob = setup.tokens, np.zeros(len(batch.utterances))
 
     def score_greedy(frames: Frames, starts: Longs) -> None:
         greedy_log_prob[:] += greedy_log_probs(frames, starts, tokens)
@@ -133,11 +144,11 @@ def _search(setup: SearchSetup, nbest: int, batch: Sequence[Chunk]) -> list[_Lis
     return lists
 
 
-def _columns(search: Search, found: SearchResults, has_gains: bool) -> Doubles:
-    """A row of `_COLUMNS` for each path. `has_gains` says whether its score includes them."""
+def _columns(search: Search, found: SearchResults, is_fused: bool) -> Doubles:
+    """The recogniser's score and the raw features of each path, whose score may be fused."""
     replay = search.scorer.replay(found.paths.start, found.paths.token)
-    if has_gains:
+    if is_fused:
         log_prob = found.log_scores - replay.scores
     else:
         log_prob = found.log_scores + _FORBIDDEN_LOG_PROB * replay.is_forbidden
-    return np.column_stack([log_prob, *(replay.columns[name] for name in _COLUMNS[1:])])
+    return np.column_stack([log_prob, *replay.columns.values()])

@@ -1,6 +1,6 @@
 """Many utterances through the search, in batches on all cores."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from itertools import accumulate
 from typing import NamedTuple, TypeVar
 
@@ -21,6 +21,13 @@ _VALUES_AT_ONCE = 1 << 18
 _MIN_FRAMES_AT_ONCE = 512
 
 
+class Batch(NamedTuple):
+    """Consecutive utterances with the same hotwords."""
+
+    utterances: Sequence[Chunk]
+    hotwords: Mapping[str, float]
+
+
 class Searched(NamedTuple):
     """A batch after its search. Utterance i has rows `starts[i]` to `starts[i + 1]`."""
 
@@ -30,29 +37,34 @@ class Searched(NamedTuple):
 
 
 def map_batches(
-    work: Callable[[Sequence[Chunk]], Result], utterances: Sequence[Chunk], tokens: TokenSet
+    work: Callable[[Batch], Result],
+    utterances: Sequence[Chunk],
+    hotwords: Sequence[Mapping[str, float]],
+    tokens: TokenSet,
 ) -> Iterator[Result]:
-    batches = list(_batches(utterances, _frames_at_once(tokens)))
+    batches = list(_batches(utterances, hotwords, _frames_at_once(tokens)))
     with stage("Decoding", len(utterances)) as advance:
         for batch, result in zip(batches, map_blocks(work, batches), strict=True):
-            advance(len(batch))
+            advance(len(batch.utterances))
             yield result
 
 
 def search_batch(
-    batch: Sequence[Chunk],
+    batch: Batch,
     setup: SearchSetup,
     look_at: Callable[[Frames, Longs], None] | None = None,
 ) -> Searched:
     """`look_at` is shown the frames as they pass, with the rows at which utterances start."""
-    batch = [chunk._replace(values=np.asarray(chunk.values)) for chunk in batch]  # From disk.
-    search = Search(setup, len(batch))
-    starts = np.array([0, *accumulate(len(chunk.values) for chunk in batch)], np.int64)
-    runs = [batch] if len(batch) > 1 else [[part] for part in cut(batch[0], setup.tokens)]
+    whole = [
+        each._replace(values=np.asarray(each.values)) for each in batch.utterances
+    ]  # From disk.
+    search = Search(setup, batch.hotwords, len(whole))
+    starts = np.array([0, *accumulate(len(chunk.values) for chunk in whole)], np.int64)
+    runs = [whole] if len(whole) > 1 else [[part] for part in cut(whole[0], setup.tokens)]
     best_tokens = []
     for chunks in runs:
         frames = normalise_frames(chunks, setup.tokens)
-        own_starts = starts if len(batch) > 1 else np.array([0, len(frames.probs)], np.int64)
+        own_starts = starts if len(whole) > 1 else np.array([0, len(frames.probs)], np.int64)
         search.feed(frames.probs, own_starts[1:] if chunks is runs[-1] else ())
         best_tokens.append(frames.best_token)
         if look_at:
@@ -73,12 +85,15 @@ def _frames_at_once(tokens: TokenSet) -> int:
     return max(_VALUES_AT_ONCE // len(tokens), _MIN_FRAMES_AT_ONCE)
 
 
-def _batches(utterances: Sequence[Chunk], max_frames: int) -> Iterator[Sequence[Chunk]]:
+def _batches(
+    utterances: Sequence[Chunk], hotwords: Sequence[Mapping[str, float]], max_frames: int
+) -> Iterator[Batch]:
     first = frames = 0
     for index, utterance in enumerate(utterances):
-        if frames + len(utterance.values) > max_frames and index > first:
-            yield utterances[first:index]
+        is_full = frames + len(utterance.values) > max_frames
+        if index > first and (is_full or hotwords[index] is not hotwords[first]):
+            yield Batch(utterances[first:index], hotwords[first])
             first, frames = index, 0
         frames += len(utterance.values)
     if utterances:
-        yield utterances[first:]
+        yield Batch(utterances[first:], hotwords[first])

@@ -5,6 +5,7 @@ A hypothesis in the middle of a word is charged for the best word that it may st
 """
 
 from collections.abc import Iterator
+from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -12,8 +13,9 @@ import numpy as np
 
 from lmtool.fusion.alphabet import Spellings
 from lmtool.groups import ABSENT
-from lmtool.kernels import Array, Doubles, Flags, Floats, Ints, Longs, inlined, int64
+from lmtool.kernels import Array, Doubles, Floats, Longs, inlined, int64
 from lmtool.kernels.intrinsics import popcount, select
+from lmtool.key_lookup import find_sorted
 
 OFF_TRIE, ROOT = 0, 1
 """The node of every spelling that no known word starts with, and that of the empty spelling."""
@@ -21,9 +23,9 @@ OFF_TRIE, ROOT = 0, 1
 MASK_LETTERS = 63
 """The children for these letters are found by a bit mask, and later ones by binary search."""
 
-MAX_LETTERS = 1 << 16
+_MAX_LETTERS = 1 << 21
 ENTER, LEAVE, FINISH = range(3)
-_NODE = np.dtype([("child_mask", np.uint64), ("first_child", np.int32), ("word", np.int32)])
+_NODE = np.dtype([("child_mask", np.uint64), ("first_child", np.int32), ("entry", np.int32)])
 _MAX_LOG_FACTOR = 80.0
 _CONTEXT_MARGIN = 1.0
 """How much better than its unigram a word is taken to do, in deciding whether to ask the model."""
@@ -33,7 +35,7 @@ class Trie(NamedTuple):
     """Each array has a row for each node.
 
     Attributes:
-        nodes: With the id of the word that ends there, or ABSENT. The last one only marks
+        nodes: With the number of the word that ends there, or ABSENT. The last one only marks
             the end of the children before it.
         look_ahead: A weighted natural log.
         factors: By which the look-ahead changes: to ENTER the node from its parent, to
@@ -41,8 +43,7 @@ class Trie(NamedTuple):
     """
 
     nodes: Array
-    letter: Ints
-    is_hotword: Flags
+    letter: Longs
     look_ahead: Floats
     factors: Floats
 
@@ -63,34 +64,18 @@ class Lexicon:
         while len(growing):
             letters = words.letters[words.start[growing] + len(edges) - 1]
             distinct, edge = np.unique(
-                self.word_node[growing] * MAX_LETTERS + letters, return_inverse=True
+                self.word_node[growing] * _MAX_LETTERS + letters, return_inverse=True
             )
             self.word_node[growing] = self.depth_start[-1] + edge
             growing = growing[words.length[growing] > len(edges)]
             edges.append(distinct)
             self.depth_start.append(self.depth_start[-1] + len(distinct))
-        self.parent, self.letter = np.divmod(np.concatenate(edges), MAX_LETTERS)
+        self.parent, self.letter = np.divmod(np.concatenate(edges), _MAX_LETTERS)
 
     def __len__(self) -> int:
         return len(self.parent)
 
-    def trie(self, word_ids: Ints, hotword_nodes: Longs) -> Trie:
-        """With no look-ahead yet. A word that occurs twice keeps its first id."""
-        nodes = np.zeros(len(self) + 1, _NODE)
-        parent, letter = self.parent[ROOT + 1 :], self.letter[ROOT + 1 :]
-        nodes["first_child"] = ROOT + 1
-        nodes["first_child"][1:] += np.cumsum(np.bincount(parent, minlength=len(self)))
-        mask = np.zeros(len(nodes), np.uint64)
-        np.add.at(mask, parent, np.uint64(1) << letter.clip(0, MASK_LETTERS).astype(np.uint64))
-        nodes["child_mask"] = mask & np.uint64((1 << MASK_LETTERS) - 1)
-        nodes["word"] = ABSENT
-        nodes["word"][self.word_node[::-1]] = word_ids[::-1]
-        nodes["word"][OFF_TRIE] = ABSENT
-        is_hotword, unset = np.zeros(len(self), np.bool_), np.empty(0, np.float32)
-        is_hotword[hotword_nodes] = True
-        return Trie(nodes, self.letter.astype(np.int32), is_hotword, unset, unset)
-
-    def with_look_ahead(self, trie: Trie, word_scores: Doubles, unknown_scores: Doubles) -> Trie:
+    def trie(self, word_scores: Doubles, unknown_scores: Doubles) -> Trie:
         """Given a score for each word, and for an unknown word at each node."""
         finished = unknown_scores.copy()
         np.maximum.at(finished, self.word_node, word_scores)
@@ -103,7 +88,22 @@ class Lexicon:
         factors[:, LEAVE] = as_factor(unknown_scores - best)
         factors[:, FINISH] = as_factor(np.minimum(finished - best + _CONTEXT_MARGIN, 0))
         factors[OFF_TRIE] = factors[ROOT, FINISH] = 1
-        return trie._replace(look_ahead=best.astype(np.float32), factors=factors)
+        return Trie(self._nodes, self.letter, best.astype(np.float32), factors)
+
+    @cached_property
+    def _nodes(self) -> Array:
+        """Of a word that occurs twice, the later entry counts."""
+        nodes = np.zeros(len(self) + 1, _NODE)
+        parent, letter = self.parent[ROOT + 1 :], self.letter[ROOT + 1 :]
+        nodes["first_child"] = ROOT + 1
+        nodes["first_child"][1:] += np.cumsum(np.bincount(parent, minlength=len(self)))
+        mask = np.zeros(len(nodes), np.uint64)
+        np.add.at(mask, parent, np.uint64(1) << letter.clip(0, MASK_LETTERS).astype(np.uint64))
+        nodes["child_mask"] = mask & np.uint64((1 << MASK_LETTERS) - 1)
+        nodes["entry"] = ABSENT
+        nodes["entry"][self.word_node] = np.arange(len(self.word_node))
+        nodes["entry"][OFF_TRIE] = ABSENT
+        return nodes
 
     def _depths_from_last(self) -> Iterator[slice]:
         return (slice(*ends) for ends in reversed(list(pairwise(self.depth_start))))
@@ -137,11 +137,5 @@ def find_child(trie: Trie, node: int, letter: int) -> int:
     low = int64(own["first_child"]) + popcount(own["child_mask"] & below)
     if letter < MASK_LETTERS:
         return low * int64((own["child_mask"] >> np.uint64(letter)) & np.uint64(1))
-    high = end = int64(nodes[np.uint32(node + 1)]["first_child"])
-    while low < high:
-        middle = (low + high) >> 1
-        if trie.letter[np.uint32(middle)] < letter:
-            low = middle + 1
-        else:
-            high = middle
-    return low if low < end and trie.letter[np.uint32(low)] == letter else OFF_TRIE
+    end = int64(nodes[np.uint32(node + 1)]["first_child"])
+    return max(find_sorted(trie.letter, low, end, letter), OFF_TRIE)

@@ -6,31 +6,36 @@ from typing import NamedTuple
 
 from lmtool.errors import OptionError
 from lmtool.files import FilePath
-from lmtool.fusion.tokens import TokenSet
+from lmtool.model.protocol import LanguageModel
 from lmtool.nbest.lists import RECOGNISER
 from lmtool.rescoring.features.list_features import WORDS
 from lmtool.rescoring.features.model_feature import OOVS
+from lmtool.rescoring.features.scorers import NamedScorers, default_names
+from lmtool.rescoring.saved_weights import check_models
 from lmtool.rescoring.weights import Weights
 from lmtool.text.word_rules import WordRules
 
 SPELLING, LETTERS, HOTWORDS = "spelling", "letters", "hotwords"
 
+Models = LanguageModel | Sequence[LanguageModel] | Mapping[str, LanguageModel] | None
+
 _MAX_WEIGHT = 1000.0
 
 
 class FusionWeights(NamedTuple):
-    """
+    """Relative to the recogniser's.
+
     Attributes:
-        lm: For the model's natural-log probability.
-        lm_oovs: For each word that the model lacks.
+        lms: For each model's natural-log probability.
+        oovs: For each word that it lacks.
         words: For each word: the word bonus.
         spelling: For the natural-log probability of each unknown word's spelling.
         letters: For each letter. It offsets the recogniser's liking for the blank.
         hotwords: For the natural log of the factor of each hotword.
     """
 
-    lm: float
-    lm_oovs: float
+    lms: tuple[float, ...]
+    oovs: tuple[float, ...]
     words: float
     spelling: float
     letters: float
@@ -51,12 +56,12 @@ def default_weights(
     def in_step(name: str, lm_weight: float) -> float:
         return round(usual.get(name, 0.0) * lm_weight / usual["lm"], 6) + 0.0
 
-    active = [name for name in model_names if given.get(name) != 0]
+    active = [name for name in model_names if given.get(name, 1) > 0]
     weights = {RECOGNISER: 1.0}
     for name in model_names:
         weights[name] = given.get(name, usual["lm"] / max(len(active), 1))
         weights[name + OOVS] = in_step("lm" + OOVS, weights[name])
-    lm_weight = sum(weights[name] for name in model_names)
+    lm_weight = sum(weights[name] for name in active)
     others = [
         name for name in (WORDS, LETTERS, SPELLING, *usual) if name.removesuffix(OOVS) != "lm"
     ]
@@ -64,38 +69,47 @@ def default_weights(
     return weights | {HOTWORDS: usual.get(HOTWORDS, 1.0)} | dict(given)
 
 
-def search_weights(
-    weights: Mapping[str, float], model_names: Sequence[str], rules: WordRules, tokens: TokenSet
+def fusion_weights(
+    weights: Mapping[str, float], model_names: Sequence[str], counts_characters: bool
 ) -> FusionWeights:
-    """The one model in the search stands in for all."""
+    """With `counts_characters`, the weight of `words` is for each letter."""
     scale = weights.get(RECOGNISER, 1.0)
     if not scale > 0:
         raise OptionError(f"The recogniser's weight is {scale:g}. A search needs one above zero.")
-    # `lm` comes first, since a fault in it spreads to the defaults of others.
-    own = {"lm": sum(weights.get(name, 0.0) for name in model_names)}
-    own["lm_oovs"] = sum(weights.get(name + OOVS, 0.0) for name in model_names)
-    own |= {name: weights.get(name, 0.0) for name in (WORDS, SPELLING, LETTERS, HOTWORDS)}
-    if rules.unit == "char" or (rules.unit == "mixed" and not tokens.has_word_boundaries):
-        own[LETTERS], own[WORDS] = own[LETTERS] + own[WORDS], 0.0  # `words` counts characters.
-    for name, weight in own.items():
-        if not abs(weight / scale) <= _MAX_WEIGHT:
+
+    def relative(name: str) -> float:
+        if not abs((weight := weights.get(name, 0.0)) / scale) <= _MAX_WEIGHT:
             raise OptionError(
                 f"The weight of {name} is {weight:g}. In a search, keep each within "
                 f"{_MAX_WEIGHT:,.0f} times the recogniser's."
             )
-    return FusionWeights(**{name: float(weight / scale) for name, weight in own.items()})
+        return float(weight / scale)
+
+    # The models come first, since a fault in their weights spreads to the defaults of others.
+    lms, oovs = (tuple(relative(name + end) for name in model_names) for end in ("", OOVS))
+    words, spelling, letters, hotwords = map(relative, (WORDS, SPELLING, LETTERS, HOTWORDS))
+    if counts_characters:
+        words, letters = 0.0, letters + words
+    return FusionWeights(lms, oovs, words, spelling, letters, hotwords)
+
+
+def named_models(models: Models) -> dict[str, LanguageModel]:
+    if isinstance(models, Mapping):
+        return dict(models)
+    listed = [] if models is None else models if isinstance(models, list | tuple) else [models]
+    return dict(zip(default_names(len(listed)), listed, strict=True))
 
 
 def weights_for_decoder(
     weights: Weights | Mapping[str, float] | FilePath | None,
-    names: Sequence[str],
+    models: Mapping[str, LanguageModel],
     usual: Mapping[str, float] = USUAL_WEIGHTS,
 ) -> tuple[dict[str, float], WordRules]:
     """Every weight, and the rules that they were tuned with, for a search with no second pass."""
     if isinstance(weights, str | os.PathLike):
         weights = Weights.load(weights)
     given = weights.values if isinstance(weights, Weights) else weights or {}
-    known = default_weights(names, {}, usual)
+    known = default_weights(list(models), {}, usual)
     if unknown := [name for name, weight in given.items() if weight and name not in known]:
         remedy = "For a second pass, give a CtcSearch to lmtool.rescore."
         if unknown[0] in ("alpha", "beta"):
@@ -106,5 +120,7 @@ def weights_for_decoder(
             f"The decoder has no feature {unknown[0]!r} to weight. It has: {', '.join(known)}. "
             + remedy
         )
+    if isinstance(weights, Weights):
+        check_models(weights, NamedScorers.of(models))
     rules = weights.rules if isinstance(weights, Weights) else WordRules()
-    return default_weights(names, given, usual), rules
+    return default_weights(list(models), given, usual), rules

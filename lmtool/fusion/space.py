@@ -3,15 +3,14 @@
 from collections.abc import Collection, Mapping, Sequence
 from typing import ClassVar
 
-from lmtool.fusion.alphabet import Alphabet, fit_model, steppable
-from lmtool.fusion.hotwords import Hotwords, in_alphabet, read_hotwords
-from lmtool.fusion.new_words import WithNewWords
+from lmtool.fusion.model_fitting import FittedModel
 from lmtool.fusion.search_weights import USUAL_WEIGHTS, default_weights
-from lmtool.fusion.shallow_fusion import ShallowFusion
+from lmtool.fusion.shallow_fusion import Memo, ShallowFusion
 from lmtool.fusion.tokens import TokenSet
 from lmtool.model.protocol import LanguageModel
-from lmtool.model.token_model import TokenModel
 from lmtool.rescoring.search_space import SearchSpace
+from lmtool.text.hotword_lists import HotwordLists
+from lmtool.text.phrases import Phrases
 from lmtool.text.word_rules import WordRules
 
 
@@ -20,6 +19,7 @@ class FusedSearch(SearchSpace):
 
     Attributes:
         usual_weights: The defaults for one model. All but that of hotwords follow the model's.
+        prepared: The work on the last models. Spaces with the same tokens may share one.
     """
 
     usual_weights: ClassVar[Mapping[str, float]] = USUAL_WEIGHTS
@@ -29,12 +29,13 @@ class FusedSearch(SearchSpace):
         tokens: TokenSet,
         ids: Sequence[str],
         *,
-        hotwords: Hotwords | None = None,
+        hotwords: Phrases | HotwordLists | None = None,
         closed_vocabulary: bool = False,
     ) -> None:
         self.tokens, self.ids = tokens, list(ids)
-        self._hotwords, self._is_closed = read_hotwords(hotwords), closed_vocabulary
-        self._fusion: tuple[object, ShallowFusion] | None = None
+        self._hotwords, self._is_closed = HotwordLists.of(hotwords), closed_vocabulary
+        self._hotwords.check_ids(self.ids)
+        self.prepared = Memo()
 
     def default_weights(self, model_names: Sequence[str]) -> dict[str, float]:
         return self.weights(model_names, {})
@@ -43,23 +44,19 @@ class FusedSearch(SearchSpace):
         return default_weights(list(model_names), given, self.usual_weights)
 
     def adapt(self, models: Mapping[str, LanguageModel]) -> Mapping[str, LanguageModel]:
-        return {name: self._adapted(steppable(model)) for name, model in models.items()}
+        return self.prepared.get("adapted", _adapted, self.tokens, list(models.items()))
 
     def fusion(self, models: Mapping[str, LanguageModel], rules: WordRules) -> ShallowFusion:
-        """The last one is kept, since tuning searches again and again with the same models."""
-        own = {n: m.base if isinstance(m, WithNewWords) else m for n, m in models.items()}
-        if self._fusion is None or self._fusion[0] != (own, rules):
-            self._fusion = (own, rules), ShallowFusion(self.tokens, own, rules, self._is_closed)
-        return self._fusion[1]
+        arguments = self.tokens, dict(models), rules, self._is_closed
+        fusion = self.prepared.get(("fusion", *models), ShallowFusion, *arguments)
+        fusion.check_hotwords(self._hotwords.shared)
+        return fusion
 
     def hotwords_of(self, utterance_id: str) -> dict[str, float]:
-        return {" ".join(phrase): factor for phrase, factor in self._hotwords.items()}
+        return self._hotwords.for_utterance(utterance_id)
 
-    def _adapted(self, model: TokenModel) -> TokenModel:
-        model = fit_model(model, self.tokens)
-        text_format = model.settings.text_format
-        if not self._hotwords or text_format.unit == "char":
-            return model
-        alphabet = Alphabet(self.tokens, text_format.normaliser)
-        phrases = in_alphabet(self._hotwords, alphabet, text_format.normaliser)
-        return WithNewWords(model, (word for phrase in phrases for word in phrase))
+
+def _adapted(
+    tokens: TokenSet, models: Sequence[tuple[str, LanguageModel]]
+) -> dict[str, LanguageModel]:
+    return {name: FittedModel.of(model, tokens).for_text() for name, model in models}

@@ -12,8 +12,9 @@ import numpy as np
 
 from lmtool.building.build import build_model
 from lmtool.fusion.lexicon import ROOT, Lexicon
+from lmtool.fusion.lm_states import LN_10
 from lmtool.groups import MAX_ITEMS
-from lmtool.kernels import Floats, Ints, Longs, inlined, kernel
+from lmtool.kernels import Floats, Ints, Longs, kernel
 from lmtool.model.arrays import Level, ModelArrays
 from lmtool.model.backoff import BackoffModel
 from lmtool.model.settings import ModelSettings
@@ -23,7 +24,6 @@ from lmtool.text.vocabulary import FIRST_WORD, SENTENCE_END, Vocabulary
 
 ORDER = 5
 STATE_WIDTH = trie_state_width(ORDER)
-LN_10 = math.log(10)
 EXCESS_LETTER_LOG_PROB = -4.0
 _MAX_WORDS = 100_000
 _USUAL_PERCENTILE, _MIN_USUAL_LENGTH = 90, 8
@@ -40,7 +40,7 @@ class Speller(NamedTuple):
     node_log_prob: Floats
 
 
-def indifferent_model() -> BackoffModel:
+def _indifferent_model() -> BackoffModel:
     """Knows no word, and gives everything the probability one."""
     ids, zeros = np.arange(FIRST_WORD, dtype=np.int32), np.zeros(FIRST_WORD, np.float32)
     unigrams = Level(ids, np.array([0, FIRST_WORD], np.int32), zeros, zeros[:0])
@@ -49,7 +49,7 @@ def indifferent_model() -> BackoffModel:
 
 def make_speller(words: Sequence[str], letters: str, lexicon: Lexicon) -> Speller:
     """Each word counts once, since unknown words are like rare ones. With none, all is free."""
-    model, usual_length = indifferent_model(), MAX_ITEMS
+    model, usual_length = _indifferent_model(), MAX_ITEMS
     if words:
         sample = words[:: math.ceil(len(words) / _MAX_WORDS)]
         # Witten-Bell, as it needs no counts of counts, which a small vocabulary lacks.
@@ -69,7 +69,7 @@ def make_speller(words: Sequence[str], letters: str, lexicon: Lexicon) -> Spelle
     return speller
 
 
-@inlined
+@kernel
 def spell(speller: Speller, state: Ints, length: int, letter: int, next_state: Ints) -> float:
     """The natural-log probability of a letter after `length` others. A negative one is the end."""
     word = speller.letter_id[np.uint32(letter)] if letter >= 0 else SENTENCE_END
@@ -83,5 +83,5 @@ def _spell_nodes(speller: Speller, parents: Longs, letters: Longs) -> None:
     states, lengths, log_probs = speller.node_state, speller.node_length, speller.node_log_prob
     for node in range(ROOT + 1, len(parents)):
         parent = parents[node]
-        log_prob = spell(speller, states[parent], lengths[parent], letters[node], states[node])
+        log_prob = spell(speller, states[parent], lengths[parent] + 0, letters[node], states[node])
         lengths[node], log_probs[node] = lengths[parent] + 1, log_probs[parent] + log_prob

@@ -158,7 +158,7 @@ class TokenSet:
         silent = (column for column, token in enumerate(self.utf8) if not token)
         return np.array([column for column in silent if column != self.blank], np.int32)
 
-    @property
+    @cached_property
     def has_word_boundaries(self) -> bool:
         return any(b" " in token for token in self.utf8)
 

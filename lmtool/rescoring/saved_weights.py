@@ -60,7 +60,7 @@ def features_for(weights: Weights, space: SearchSpace, models: Scorers) -> Featu
             f"The weights were tuned{_tuned_with(weights)} as a mixture of "
             f"{len(weights.mix_weights)} models. Give those in that order, or tune again."
         )
-    _check_models(weights, scorers)
+    check_models(weights, scorers)
     if space.hotword_feature and HOTWORDS not in weights.values:
         note(
             f"The weights were tuned without --hotwords, so {HOTWORDS} has weight zero. Tune with "
@@ -77,7 +77,7 @@ def _tuned_with(weights: Weights) -> str:
     return f" with --lm {' --lm '.join(weights.model_files)}" if weights.model_files else ""
 
 
-def _check_models(weights: Weights, scorers: NamedScorers) -> None:
+def check_models(weights: Weights, scorers: NamedScorers) -> None:
     """Models are known by content. Only version 1 files have just their names to go by."""
     named, tuned, given = _tuned_with(weights), list(weights.model_files), list(scorers.file_names)
     if weights.fingerprints:

@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Callable
 from functools import cache
+from typing import Any
 
 from lmtool.errors import InputError, excerpt, import_extra
 
@@ -11,6 +12,9 @@ _BRACKETED = re.compile(r"[<\[][^>\]]*[>\]]")
 _PARENTHESISED = re.compile(r"\([^)]+\)")
 # whisper-normalizer adds these to Whisper's own rules. The last turns "the cause" to "the because".
 _ADDED_RULES = (r"\bkinda\b", r"\bsorta\b", r"\bdunno\b", r"\bcause\b")
+_NEGATED = "are could did does do had has have is must need should was were would"
+_CONTRACTED = "i you he she it we they that there here what who where how when"
+_SHORT_VERBS = ("s", "d", "ll", "re", "ve", "m")
 
 
 def english(line: str) -> str:
@@ -19,6 +23,17 @@ def english(line: str) -> str:
     except (ValueError, AssertionError) as error:
         finding = f"the English normaliser cannot read a number in {excerpt(line)}"
         raise InputError(finding, "Fix it, or give --normalise basic") from error
+
+
+@cache
+def words_that_english_rewrites() -> dict[str, str]:
+    """Number words, British spellings, contractions and the like, each with what it becomes."""
+    own: Any = _english_normaliser()
+    patterns = " ".join([*own.replacers, own.ignore_patterns]).replace(r"\b", " ")
+    words = {*re.findall("[a-z][a-z']+", patterns), *own.standardize_spellings.mapping}
+    words |= {*own.standardize_numbers.words, *(f"{verb}n't" for verb in _NEGATED.split())}
+    words |= {f"{word}'{verb}" for word in _CONTRACTED.split() for verb in _SHORT_VERBS}
+    return {word: form for word in sorted(words) if (form := english(word)) != word}
 
 
 def basic(line: str) -> str:

@@ -48,7 +48,7 @@ def speller(models):
 def expected_score(text, log_prob, kind, unit, model, speller, hotwords, is_closed):
     words, letters = text.split(), text.replace(" ", "")
     features = {"words": len(words), "letters": len(letters), "hotwords": 0}
-    as_substrings = unit == "unspaced" or kind == "no spaces"
+    as_substrings = kind == "no spaces"
     for phrase, factor in hotwords.items():
         sought = (phrase.replace(" ", ""), letters) if as_substrings else (phrase.split(), words)
         features["hotwords"] += math.log(factor) * occurrences(*sought)
