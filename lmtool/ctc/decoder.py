@@ -1,6 +1,7 @@
 """Decoding from Python: an array at a time, in batches, or as a stream."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any
@@ -37,12 +38,15 @@ class Decoding:
 
     text: str
     nbest: list[tuple[str, float]] = field(repr=False)
-    _timed_words: Callable[[], list[Word]] = field(repr=False)
+    _timed_words: Callable[[int], list[Word]] = field(repr=False)
+    """The words of the hypothesis at a place in `nbest`."""
+    _recogniser_scores: Sequence[float] = field(default=(), repr=False)
+    """The recogniser's part of each score in `nbest`, if several were asked for."""
 
     @cached_property
     def words(self) -> list[Word]:
         """The words of `text`, with their times."""
-        return self._timed_words()
+        return self._timed_words(0)
 
     def __str__(self) -> str:
         return self.text
@@ -133,6 +137,12 @@ class CtcDecoder:
         """Start an utterance that comes in chunks. It ends as `decode` would end it."""
         return CtcStream(self, hotwords)
 
+    def _with(self, weights: dict[str, float], beam: int, nbest: int) -> "CtcDecoder":
+        """A copy that shares the tables which take long to make."""
+        own = copy(self)
+        own._weights, own._pruning, own._nbest = weights, pruning_for(beam, nbest), int(nbest)
+        return own
+
     def _with_hotwords(self, given: Phrases | None) -> Mapping[str, float]:
         return self._hotwords if given is None else self._hotwords | read_hotwords(given)
 
@@ -170,18 +180,22 @@ class CtcDecoder:
     def _decodings(self, search: Search, best_tokens: Sequence[Ints]) -> list[Decoding]:
         found, tokens = collect(search, self._nbest), search.tokens
         scores = found.log_scores.tolist()
+        own = found.log_scores
+        if self._nbest > 1:
+            own = own - search.scorer.replay(found.paths.start, found.paths.token).scores
         return [
             Decoding(
                 found.texts[paths[0]],
                 [(found.texts[path], scores[path]) for path in paths],
-                partial(_timed_words, found, paths[0], best_token, tokens, self._frame_seconds),
+                partial(_timed_words, found, paths, (best_token, tokens, self._frame_seconds)),
+                own[paths].tolist() if self._nbest > 1 else (),
             )
             for paths, best_token in zip(found.lists, best_tokens, strict=True)
         ]
 
 
-def _timed_words(found: SearchResults, path: int, *how: Any) -> list[Word]:
-    return token_evidence(found, path, *how).words(found.texts[path])
+def _timed_words(found: SearchResults, paths: list[int], how: Any, place: int) -> list[Word]:
+    return token_evidence(found, paths[place], *how).words(found.texts[paths[place]])
 
 
 class CtcStream:
@@ -209,7 +223,7 @@ class CtcStream:
     def result(self) -> Decoding:
         """The decoding of the frames so far, as if they were all. More may still be fed."""
         if self._search is None:
-            return Decoding("", [("", 0.0)], list)
+            return Decoding("", [("", 0.0)], lambda place: [])
         self._best_tokens = [np.concatenate(self._best_tokens or [np.empty(0, np.int32)])]
         with self._search.ended_here():
             return self._decoder._decodings(self._search, self._best_tokens)[0]

@@ -18,7 +18,7 @@ from lmtool.fusion.token_files import ListedTokens, names_from_ids, read_tokens,
 from lmtool.kernels import Ints
 from lmtool.progress import note
 
-_BLANK_NAMES = (
+BLANK_NAMES = (
     *("<blank>", "<blk>", "<ctc_blank>", "<|blank|>", "[blank]", "<b>", "<pad>", "[pad]", "<eps>"),
     *("<epsilon>", ""),
 )
@@ -102,7 +102,7 @@ class TokenSet:
         if len(names) < columns:
             self._check_extra_column(columns)
             blank = len(names) if blank is None else blank % columns
-            names = (*names[:blank], _BLANK_NAMES[0], *names[blank:])
+            names = (*names[:blank], BLANK_NAMES[0], *names[blank:])
         blank = self._find_blank(names) if blank is None else blank % columns
         return replace(self, names=names, blank=blank, added=0, is_fitted=True)
 
@@ -169,7 +169,7 @@ class TokenSet:
         choices = [self.names, own]
         if spoken == own[: len(spoken)]:  # Kaldi and k2 list #0, #1... after the tokens.
             choices.append(spoken)
-        if any(name.lower() in _BLANK_NAMES for name in self.names[len(own) : columns]):
+        if any(name.lower() in BLANK_NAMES for name in self.names[len(own) : columns]):
             choices.append(self.names[:columns])
         exact = (names for names in choices if len(names) == columns)
         return next(exact, next((n for n in choices[:2] if len(n) == columns - 1), None))
@@ -177,7 +177,7 @@ class TokenSet:
     def _check_extra_column(self, columns: int) -> None:
         """It is the blank, unless the tokens already have one, and so lack some other."""
         claimed = self.names if self.blank is None else self.names[self.blank % columns :][:1]
-        if named := [name for name in claimed if name.lower() in _BLANK_NAMES]:
+        if named := [name for name in claimed if name.lower() in BLANK_NAMES]:
             raise InputError(
                 f"there are {len(self):,} tokens with the blank {excerpt(named[0])}, and the "
                 f"emissions have {columns:,} columns",
@@ -201,7 +201,7 @@ class TokenSet:
 
     def _find_blank(self, names: tuple[str, ...]) -> int:
         folded = [name.lower() for name in names]
-        for name in _BLANK_NAMES:
+        for name in BLANK_NAMES:
             if name in folded:
                 return folded.index(name)
         if self.names[0] in _LIKELY_BLANKS:
