@@ -2,9 +2,11 @@
 
 import ast
 import inspect
+import re
 import subprocess
 import sys
 from collections import Counter
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
@@ -81,6 +83,31 @@ def test_only_the_command_line_prints_or_exits():
         if isinstance(node, ast.Call) and module.parts[0] != "cli"
     }
     assert [call for call in calls if call[1] in ("print", "sys.exit", "click.echo")] == []
+
+
+def test_rescoring_has_no_import_circle():
+    """Imports within functions and for type checking count too."""
+    names = {".".join(m.with_suffix("").parts): m for m in MODULES if m.parts[0] == "rescoring"}
+    imports = {
+        name: [n.module.removeprefix("lmtool.") for n in nodes(m) if isinstance(n, ast.ImportFrom)]
+        for name, m in names.items()
+    }
+    order = list(TopologicalSorter(imports).static_order())  # It raises at a circle.
+    assert order.index("rescoring.search_space") < order.index("rescoring.choice")
+
+
+def test_files_of_users_are_opened_only_where_they_are_protected():
+    own_files = ("files/", "kernels/", "container.py", "text/token_store.py", "report/html.py")
+    own_files += ("building/cluster.py", "lattices/formats/lattice_detection.py")  # It only peeks.
+    opening = r"open|np\.(load|memmap)|.*\.read_(bytes|text)|.*([pP]ath\w*(\(.*\))?|file)\.open"
+    calls = [
+        f"{module}: {ast.unparse(node)}"
+        for module in MODULES
+        for node in nodes(module)
+        if isinstance(node, ast.Call) and re.fullmatch(opening, ast.unparse(node.func))
+        if not module.as_posix().startswith(own_files)
+    ]
+    assert calls == []
 
 
 def is_documented(value):

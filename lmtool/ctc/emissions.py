@@ -71,7 +71,7 @@ class Emissions:
 
     def save(self, path: FilePath) -> None:
         """Write an .npz file that also holds the tokens and the frame rate."""
-        check_outputs([path], self.files)
+        check_outputs([path], [*self.files, self.tokens.source])
         description = {
             "version": FORMAT_VERSION,
             "tokens": self.tokens.names,

@@ -38,6 +38,11 @@ def save_model(folder, config, features, vocab=VOCAB, **tokeniser_options):
     return network
 
 
+def save_wav2vec2(folder):
+    config = transformers.Wav2Vec2Config(**WAV2VEC2, num_hidden_layers=1)
+    return save_model(folder, config, transformers.Wav2Vec2FeatureExtractor())
+
+
 def write_noise(path, samples):
     noise = np.random.default_rng(0).uniform(-1, 1, samples).astype(np.float32)
     soundfile.write(path, noise, 16000, "FLOAT")

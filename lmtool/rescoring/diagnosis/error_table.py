@@ -31,13 +31,15 @@ class ErrorTable:
         self._features = features
         first_pass = lists.chosen(lists.first_rows)
         self.paired = ListReferences(references, first_pass, features.rules, missing, join)
-        self.files = (*features.files, *self.paired.references.files)
+        features.inputs.extend(self.paired.references.files)
+        self.files = features.files
         self.row_errors: Rows = count_row_errors(features.hypotheses, self.paired.per_list)
 
     def over(self, features: Features, row_errors: Rows) -> "ErrorTable":
         """The same pairs, for other hypotheses of the same utterances."""
         other = copy(self)
         other._features, other.row_errors = features, row_errors
+        features.inputs.extend(self.files)
         return other
 
     def errors_of(self, rows: Rows) -> WordErrors:

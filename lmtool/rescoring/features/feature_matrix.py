@@ -67,14 +67,14 @@ class Features:
 
     Attributes:
         oov_rates: For each model, the share of first-pass tokens that it does not know.
-        inputs: The files that the job which made them read.
+        inputs: The files that the job which made them read, and references that they have met.
     """
 
     hypotheses: Hypotheses
     feature_set: FeatureSet
     columns: dict[str, Scores]
     oov_rates: dict[str, float] = field(default_factory=dict)
-    inputs: tuple[str, ...] = ()
+    inputs: list[FilePath] = field(default_factory=list)
 
     @property
     def lists(self) -> NbestLists:
@@ -133,7 +133,7 @@ def compute_features(lists: NbestLists, feature_set: FeatureSet, *, notes: bool 
         if name not in costly and name not in space.scored_features(lists):
             cheap |= _columns(name, feature, hypotheses)
     cheap = space.columns(lists, {*named, CACHE, *cheap}, feature_set.weighted) | cheap
-    features = Features(hypotheses, feature_set, cheap, inputs=files_read())
+    features = Features(hypotheses, feature_set, cheap, inputs=[*files_read()])
     for name, feature in named.items():
         if isinstance(feature, ModelFeature):
             rate = feature.first_pass_oov_rate(hypotheses, cheap[name + OOVS])

@@ -21,6 +21,9 @@ _FIRST_RADIUS, _WIDEST_RADIUS, _SETTLED_RADIUS = 0.4, 2.0, 0.1
 _NOISE = 0.02
 """The share by which errors may rise without a step counting as a failure."""
 
+_MISSED_SHARE = 0.05
+"""Where pruning causes this share of the errors, the pool alone cannot find the weights."""
+
 _MAX_STEPS, _MAX_SHARP_STEPS = 9, 3
 _FIRST_JUMP, _LAST_JUMP = 0.7, 0.1
 _PARENTS = 4
@@ -64,7 +67,7 @@ class SearchTuner:
             trial = self._try(point)
             self._pool = self._pool.pooled_with(trial)
             # The pool, now under the trial's weights, holds what the search should have found.
-            self._was_misled |= self._pool.errors < (1 - _NOISE) * trial.errors
+            self._was_misled |= self._pool.errors < (1 - _MISSED_SHARE) * trial.errors
             if trial.errors == fewest and not is_sharp:
                 self.best = trial  # It has seen more, and a sharp fit has to earn its place.
             if trial.errors > (1 + _NOISE) * fewest:
