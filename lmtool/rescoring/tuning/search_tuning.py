@@ -30,19 +30,22 @@ _PARENTS = 4
 
 
 class SearchTuner:
-    """`best` is the trial with the fewest errors so far, so it never loses to the first."""
+    """`best` is the trial with the fewest errors so far, so it never loses to the first.
+
+    `smoothest` is the best before the sharp fits, which may suit only the very utterances.
+    """
 
     def __init__(self, tuning_set: TuningSet, first: Trial, axes: WeightSpace) -> None:
         self._set, self._axes, self._budget = tuning_set, axes, tuning_set.space.max_searches
-        self.best = self._pool = self._smoothest = first
+        self.best = self._pool = self.smoothest = first
         self._is_sharp = self._was_misled = False
         self._advance: Advance = lambda steps: None
 
     def run(self, advance: Advance) -> Trial:
         self._advance = advance
-        self._smoothest = self._climb(_MAX_STEPS, is_sharp=False)
+        self.smoothest = self._climb(_MAX_STEPS, is_sharp=False)
         self._climb(_MAX_SHARP_STEPS, is_sharp=True)
-        self._is_sharp = self.best.errors < self._smoothest.errors
+        self._is_sharp = self.best.errors < self.smoothest.errors
         if self._was_misled:
             self._explore()
         return self.best
@@ -50,7 +53,7 @@ class SearchTuner:
     def fit_without(self, held_out_ids: set[str]) -> dict[str, float]:
         """Weights that the other utterances' part of the pool asks for."""
         is_kept = np.array([key not in held_out_ids for key in self._pool.features.lists.ids])
-        centre = self._axes.point_of(self._smoothest.weights)
+        centre = self._axes.point_of(self.smoothest.weights)
         for is_sharp in (False, True) if self._is_sharp else (False,):
             centre = self._step(Region(centre, _FIRST_RADIUS), is_kept, is_sharp)
         return self._axes.weights_at(centre)

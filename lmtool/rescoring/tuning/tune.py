@@ -134,11 +134,15 @@ def _tune_lists(first: Trial, has_reference: Flags, axes_of: _Axes) -> _Fitted:
 def _tune_search(whole: TuningSet, first: Trial, axes_of: _Axes) -> _Fitted:
     tuning_set, start = _part_to_tune_on(whole, first)
     axes = axes_of(start.features, start.row_errors)
+    is_cut = len({*tuning_set.space.ids}) < len(tuning_set.space.ids)
     tuner = SearchTuner(tuning_set, start, axes)
     with stage("Tuning", tuning_set.space.max_searches) as advance:
         best = tuner.run(advance)
         if tuning_set is not whole:
-            best = min(whole.search(best.weights), first, key=lambda trial: trial.errors)
+            # Pieces lack their neighbours' words, so the whole recordings have the last say.
+            finalists = dict.fromkeys([best, tuner.smoothest] if is_cut else [best])
+            trials = (whole.search(each.weights) for each in finalists)
+            best = min(*trials, first, key=lambda trial: trial.errors)
         if best.errors > best.first_pass_errors:
             unweighted = dict.fromkeys(best.weights, 0.0) | whole.space.default_weights(())
             best = min(best, whole.search(unweighted), key=lambda trial: trial.errors)
