@@ -13,13 +13,12 @@ from lmtool.progress import note
 from lmtool.rescoring.tuning import mert
 from lmtool.rescoring.tuning.mert import MAX_WEIGHT, ErrorSurface, Point
 from lmtool.rescoring.tuning.risk import (
-    PENALTY,
-    SHARP_PENALTY,
+    Box,
     RiskSurface,
     minimise_risk,
     minimise_risk_in_box,
 )
-from lmtool.rescoring.tuning.weight_space import Region, WeightSpace
+from lmtool.rescoring.tuning.weight_space import WeightSpace
 
 Objective = Literal["risk", "errors"]
 
@@ -48,11 +47,8 @@ class ExpectedErrors(WeightSpace):
                 return Point(point, errors)
         return first_pass
 
-    def minimise_within(self, region: Region, is_kept: Flags, is_sharp: bool) -> Scores:
-        centre, radius = region
-        box = np.maximum(centre - radius, self.lowest), centre + radius
-        penalty = SHARP_PENALTY if is_sharp else PENALTY
-        return minimise_risk_in_box(self._surface(is_kept), centre, box, self.prior_point, penalty)
+    def minimise_in_box(self, start: Scores, box: Box, is_kept: Flags, penalty: float) -> Scores:
+        return minimise_risk_in_box(self._surface(is_kept), start, box, self.prior_point, penalty)
 
     def note_unsettled_weights(self, point: Point) -> None:
         sizes = zip(self.names, np.abs(point.weights - self.first_pass_point), strict=True)
@@ -83,11 +79,9 @@ class Errors(WeightSpace):
         surface = self._surface if is_kept.all() else self._surface.only(is_kept)
         return mert.minimise(surface, [self.default_point, self.first_pass_point], self.seed)
 
-    def minimise_within(self, region: Region, is_kept: Flags, is_sharp: bool) -> Scores:
-        centre, radius = region
-        box = {"lowest": np.maximum(centre - radius, self.lowest), "highest": centre + radius}
-        surface = replace(self._scaled_surface().only(is_kept), **box)
-        return mert.descend(surface, centre, np.random.default_rng(self.seed)).weights
+    def minimise_in_box(self, start: Scores, box: Box, is_kept: Flags) -> Scores:
+        surface = replace(self._surface.only(is_kept), lowest=box[0], highest=box[1])
+        return mert.descend(surface, start, np.random.default_rng(self.seed)).weights
 
     def note_unsettled_weights(self, point: Point) -> None:
         axes = enumerate(self.names)
@@ -99,9 +93,6 @@ class Errors(WeightSpace):
 
     @cached_property
     def _surface(self) -> ErrorSurface:
-        return self._scaled_surface()
-
-    def _scaled_surface(self) -> ErrorSurface:
         lists = self.features.lists
         scaled = np.empty((len(self.names), lists.row_count))
         for axis, name in enumerate(self.names):

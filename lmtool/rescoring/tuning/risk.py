@@ -19,8 +19,8 @@ from lmtool.parallel import map_blocks
 PENALTY = 2.0
 """Errors per squared unit of weight. Chosen on LibriSpeech's dev sets and the demo's."""
 
-SHARP_PENALTY = 0.1
-"""For the last steps of tuning a search. It lets the softmax come close to the choice itself."""
+Box = tuple[Scores, Scores]
+"""The least and the greatest value of each weight."""
 
 _LEAST_SHARPNESS = 0.05
 
@@ -93,7 +93,7 @@ def minimise_risk(surface: RiskSurface, start: Scores, lowest: Scores, prior: Sc
 
 
 def minimise_risk_in_box(
-    surface: RiskSurface, start: Scores, box: tuple[Scores, Scores], prior: Scores, penalty: float
+    surface: RiskSurface, start: Scores, box: Box, prior: Scores, penalty: float
 ) -> Scores:
     """The same, over the weights as a search takes them: as ratios to the first.
 

@@ -7,107 +7,131 @@ pool serves as the model of a trust-region method: each step is limited, a real 
 and the limit follows how that went.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from lmtool.kernels import Flags
 from lmtool.nbest.lists import Scores
 from lmtool.progress import Advance
 from lmtool.rescoring.scale import rounded
+from lmtool.rescoring.tuning.objectives import Errors, ExpectedErrors, Objective
+from lmtool.rescoring.tuning.risk import PENALTY
 from lmtool.rescoring.tuning.trials import Trial, TuningSet
-from lmtool.rescoring.tuning.weight_space import Region, WeightSpace
 
-# In the units of `WeightSpace`. These and the next were chosen on dev sets and made-up emissions.
+# All were chosen on dev sets and made-up emissions. Distances are in the units of `WeightSpace`.
 _FIRST_RADIUS, _WIDEST_RADIUS, _SETTLED_RADIUS = 0.4, 2.0, 0.1
 _NOISE = 0.02
-"""The share by which errors may rise without a step counting as a failure."""
+"""A change in the errors of less than this share is taken for chance."""
 
 _MISSED_SHARE = 0.05
 """Where pruning causes this share of the errors, the pool alone cannot find the weights."""
 
-_MAX_STEPS, _MAX_SHARP_STEPS = 9, 3
-_FIRST_JUMP, _LAST_JUMP = 0.7, 0.1
-_PARENTS = 4
+_FIRST_JUMP, _LAST_JUMP, _FEWEST_JUMPS, _PARENTS = 0.7, 0.1, 10, 4
+
+
+class _Stage(NamedTuple):
+    """`penalty` is that of the expected errors. With None, the errors themselves are fitted."""
+
+    penalty: float | None
+    max_steps: int
+
+
+_SMOOTH, _SHARP, _EXACT = _Stage(PENALTY, 9), _Stage(0.1, 3), _Stage(None, 2)
+"""Ever closer fits, as in deterministic annealing. The first finds the region."""
 
 
 class SearchTuner:
-    """`best` is the trial with the fewest errors so far, so it never loses to the first.
-
-    `smoothest` is the best before the sharp fits, which may suit only the very utterances.
+    """
+    Attributes:
+        best: The trial to keep. It never has more errors than the first.
+        smoothest: The best before the closer fits, which may suit only these very utterances.
     """
 
-    def __init__(self, tuning_set: TuningSet, first: Trial, axes: WeightSpace) -> None:
-        self._set, self._axes, self._budget = tuning_set, axes, tuning_set.space.max_searches
-        self.best = self._pool = self.smoothest = first
-        self._is_sharp = self._was_misled = False
-        self._advance: Advance = lambda steps: None
+    def __init__(
+        self, tuning_set: TuningSet, first: Trial, objective: Objective, seed: int, advance: Advance
+    ) -> None:
+        self._set, self._objective, self._advance = tuning_set, objective, advance
+        self._budget = tuning_set.space.max_searches
+        self.axes = ExpectedErrors(first.features, first.row_errors, seed)
+        self._exact_axes = Errors(first.features, first.row_errors, seed)
+        self.best = self.smoothest = self._pool = first
+        self._stages: list[_Stage] = []
+        self._has_search_errors = False
 
-    def run(self, advance: Advance) -> Trial:
-        self._advance = advance
-        self.smoothest = self._climb(_MAX_STEPS, is_sharp=False)
-        self._climb(_MAX_SHARP_STEPS, is_sharp=True)
-        self._is_sharp = self.best.errors < self.smoothest.errors
-        if self._was_misled:
+    def run(self) -> None:
+        for stage in (_SMOOTH, _SHARP, _EXACT):
+            before = self.best
+            self._climb(stage)
+            # A fit to the errors themselves always gains a little, most of it by chance.
+            margin = _NOISE if stage is _EXACT and self._objective == "risk" else 0
+            if stage is _SMOOTH or self.best.errors < (1 - margin) * before.errors:
+                self._stages.append(stage)
+            else:
+                self.best = before
+            self.smoothest = self.best if stage is _SMOOTH else self.smoothest
+        if self._has_search_errors and self._budget >= _FEWEST_JUMPS:
             self._explore()
-        return self.best
 
     def fit_without(self, held_out_ids: set[str]) -> dict[str, float]:
-        """Weights that the other utterances' part of the pool asks for."""
+        """The weights that the same stages give on the other utterances' part of the pool."""
         is_kept = np.array([key not in held_out_ids for key in self._pool.features.lists.ids])
-        centre = self._axes.point_of(self.smoothest.weights)
-        for is_sharp in (False, True) if self._is_sharp else (False,):
-            centre = self._step(Region(centre, _FIRST_RADIUS), is_kept, is_sharp)
-        return self._axes.weights_at(centre)
+        point = self.axes.point_of(self.smoothest.weights)
+        for stage in self._stages:
+            point = self._step(stage, point, _FIRST_RADIUS, is_kept)
+        return self.axes.weights_at(point)
 
-    def _climb(self, max_steps: int, *, is_sharp: bool) -> Trial:
-        """Smooth fits find the region, and sharp ones its fewest errors."""
-        region = Region(self._axes.point_of(self.best.weights), _FIRST_RADIUS)
+    def _climb(self, stage: _Stage) -> None:
+        centre, radius = self.axes.point_of(self.best.weights), _FIRST_RADIUS
         everything = np.ones(len(self._pool.features.lists), bool)
-        for _ in range(min(max_steps, self._budget)):
-            point = self._step(region, everything, is_sharp)
-            length, fewest = float(np.abs(point - region.centre).max(initial=0)), self.best.errors
-            if not length:
+        for _ in range(min(stage.max_steps, self._budget)):
+            point, fewest = self._step(stage, centre, radius, everything), self.best.errors
+            if not (length := float(np.abs(point - centre).max(initial=0))):
                 break
             trial = self._try(point)
             self._pool = self._pool.pooled_with(trial)
-            # The pool, now under the trial's weights, holds what the search should have found.
-            self._was_misled |= self._pool.errors < (1 - _MISSED_SHARE) * trial.errors
-            if trial.errors == fewest and not is_sharp:
-                self.best = trial  # It has seen more, and a sharp fit has to earn its place.
+            # Under the trial's weights, the pool shows what the search should have found.
+            self._has_search_errors |= self._pool.errors < (1 - _MISSED_SHARE) * trial.errors
+            if trial.errors <= fewest:
+                self.best = trial
             if trial.errors > (1 + _NOISE) * fewest:
-                region = Region(region.centre, length / 2)
+                radius = length / 2
             else:
-                growth = 1.5 if length > 0.99 * region.radius and trial.errors <= fewest else 1
-                region = Region(point, min(growth * region.radius, _WIDEST_RADIUS))
-            if min(length, region.radius) < _SETTLED_RADIUS:
+                was_held_back = length > 0.99 * radius and trial.errors <= fewest
+                centre, radius = (
+                    point,
+                    min(1.5 * radius if was_held_back else radius, _WIDEST_RADIUS),
+                )
+            if min(length, radius) < _SETTLED_RADIUS:
                 break
-        return self.best
 
     def _explore(self) -> None:
         """An evolution strategy on real searches, for when they miss what the pool would choose.
 
         Weights also decide what a beam prunes, and no list shows that.
         """
-        random, jumps = np.random.default_rng(self._axes.seed), self._budget
-        tried = [(self.best.errors, self._axes.point_of(self.best.weights))]
-        for jump in np.geomspace(_FIRST_JUMP, _LAST_JUMP, jumps if jumps > _MAX_STEPS else 0):
+        random = np.random.default_rng(self.axes.seed)
+        tried = [(self.best.errors, self.axes.point_of(self.best.weights))]
+        for jump in np.geomspace(_FIRST_JUMP, _LAST_JUMP, self._budget):
             tried.sort(key=lambda each: each[0])
             parents = np.array([point for _, point in tried[:_PARENTS]])
             shares = np.log((len(parents) + 1) / np.arange(1, len(parents) + 1))
             mean = np.average(parents, axis=0, weights=shares)
             point = mean + jump * random.normal(size=len(mean)) * (1 + np.abs(mean)) / 2
             point += (random.normal(size=(len(parents), 1)) * (parents - mean)).sum(axis=0) / 2
-            point = np.maximum(point, self._axes.lowest)
-            tried.append((self._try(point).errors, point))
+            trial = self._try(point := np.maximum(point, self.axes.lowest))
+            tried.append((trial.errors, point))
+            self.best = min(self.best, trial, key=lambda each: each.errors)
 
-    def _step(self, region: Region, is_kept: Flags, is_sharp: bool) -> Scores:
-        pool = self._axes.over(self._pool.features, self._pool.row_errors)
-        return pool.minimise_within(region, is_kept, is_sharp)
+    def _step(self, stage: _Stage, centre: Scores, radius: float, is_kept: Flags) -> Scores:
+        box = np.maximum(centre - radius, self.axes.lowest), centre + radius
+        pool = self._pool.features, self._pool.row_errors
+        if stage.penalty is None:
+            return self._exact_axes.over(*pool).minimise_in_box(centre, box, is_kept)
+        return self.axes.over(*pool).minimise_in_box(centre, box, is_kept, stage.penalty)
 
     def _try(self, point: Scores) -> Trial:
-        weights = {name: rounded(w, 4) for name, w in self._axes.weights_at(point).items()}
-        trial = self._set.search(weights)
         self._budget -= 1
         self._advance(1)
-        if trial.errors < self.best.errors:
-            self.best = trial
-        return trial
+        weights = self.axes.weights_at(point)
+        return self._set.search({name: rounded(weight, 4) for name, weight in weights.items()})

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
 from itertools import compress, groupby
 from typing import NamedTuple
 
@@ -29,8 +28,6 @@ from lmtool.transcripts.transcript_file import TranscriptsLike
 from lmtool.wer.aligned_set import WordErrors
 from lmtool.wer.counts import percent
 from lmtool.wer.list_references import cut_reference
-
-_Axes = Callable[[Features, Rows], WeightSpace]
 
 
 @dataclass(frozen=True, repr=False)
@@ -90,7 +87,7 @@ def tune_weights(
     folds: int,
     seed: int,
 ) -> Tuning:
-    space, axes_of = feature_set.space, partial(weight_space_for(objective), seed=seed)
+    space, axes_of = feature_set.space, weight_space_for(objective)
     features = compute_features(feature_set.search({}), feature_set)
     table = ErrorTable(features, references, missing, join)
     per_list = table.paired.per_list
@@ -98,9 +95,9 @@ def tune_weights(
     first = Trial(features.default_weights(), features, table.row_errors)
     has_reference = np.array([text is not None for text in per_list])
     if space.max_searches:
-        fitted = _tune_search(TuningSet(feature_set, space, per_list), first, axes_of)
+        fitted = _tune_search(TuningSet(feature_set, space, per_list), first, objective, seed)
     else:
-        fitted = _tune_lists(first, has_reference, axes_of)
+        fitted = _tune_lists(first, has_reference, axes_of, seed)
     best, counted = fitted.trial, _only(fitted.trial, has_reference)
     table = table.over(best.features, best.row_errors)
     scale = fit_posterior_scale(counted.features, best.weights, counted.row_errors)
@@ -114,10 +111,12 @@ def tune_weights(
     return Tuning(rescoring, assessment, cross_validated)
 
 
-def _tune_lists(first: Trial, has_reference: Flags, axes_of: _Axes) -> _Fitted:
+def _tune_lists(
+    first: Trial, has_reference: Flags, axes_of: type[WeightSpace], seed: int
+) -> _Fitted:
     features, counted = first.features, _only(first, has_reference)
     with stage("Tuning"):
-        axes = axes_of(counted.features, counted.row_errors)
+        axes = axes_of(counted.features, counted.row_errors, seed)
         weights = axes.fit(notes=True)
 
     def choose_held_out(fold_of_list: Rows) -> list[str]:
@@ -131,13 +130,13 @@ def _tune_lists(first: Trial, has_reference: Flags, axes_of: _Axes) -> _Fitted:
     return _Fitted(replace(first, weights=weights), choose_held_out)
 
 
-def _tune_search(whole: TuningSet, first: Trial, axes_of: _Axes) -> _Fitted:
+def _tune_search(whole: TuningSet, first: Trial, objective: Objective, seed: int) -> _Fitted:
     tuning_set, start = _part_to_tune_on(whole, first)
-    axes = axes_of(start.features, start.row_errors)
     is_cut = len({*tuning_set.space.ids}) < len(tuning_set.space.ids)
-    tuner = SearchTuner(tuning_set, start, axes)
     with stage("Tuning", tuning_set.space.max_searches) as advance:
-        best = tuner.run(advance)
+        tuner = SearchTuner(tuning_set, start, objective, seed, advance)
+        tuner.run()
+        best = tuner.best
         if tuning_set is not whole:
             # Pieces lack their neighbours' words, so the whole recordings have the last say.
             finalists = dict.fromkeys([best, tuner.smoothest] if is_cut else [best])
@@ -146,7 +145,7 @@ def _tune_search(whole: TuningSet, first: Trial, axes_of: _Axes) -> _Fitted:
         if best.errors > best.first_pass_errors:
             unweighted = dict.fromkeys(best.weights, 0.0) | whole.space.default_weights(())
             best = min(best, whole.search(unweighted), key=lambda trial: trial.errors)
-    axes.note_useless_models(best.weights)
+    tuner.axes.note_useless_models(best.weights)
     if best.errors >= first.errors > 0:
         note("Tuning found no weights that make fewer errors here than the defaults.")
 

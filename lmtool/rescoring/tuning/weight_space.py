@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from copy import copy
-from typing import NamedTuple, Self
+from typing import Self
 
 import numpy as np
 
@@ -14,13 +14,6 @@ from lmtool.rescoring.features.feature_matrix import Features
 from lmtool.rescoring.features.first_pass import LOG_RANK
 from lmtool.rescoring.scale import rounded, spread
 from lmtool.rescoring.tuning.mert import Point
-
-
-class Region(NamedTuple):
-    """The points that are within `radius` of `centre` on every axis."""
-
-    centre: Scores
-    radius: float
 
 
 class WeightSpace(ABC):
@@ -56,15 +49,11 @@ class WeightSpace(ABC):
         """The best point for those lists. It has no more errors than `first_pass_point`."""
 
     @abstractmethod
-    def minimise_within(self, region: Region, is_kept: Flags, is_sharp: bool) -> Scores:
-        """The best point of a region. A sharp fit heeds the errors more, and the prior less."""
-
-    @abstractmethod
     def note_unsettled_weights(self, point: Point) -> None:
         """Tell the user of weights that the lists do too little to limit."""
 
     def over(self, features: Features, row_errors: Rows) -> Self:
-        """The same axes, for `minimise_within` on other hypotheses of the same utterances."""
+        """The same axes, for `minimise_in_box` on other hypotheses of the same utterances."""
         other = copy(self)
         other.features, other.row_errors = features, row_errors
         other.base = features.hypotheses.first_pass.totals
