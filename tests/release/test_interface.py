@@ -20,11 +20,6 @@ def broken_calls(old, new):
     """The parameters through which a call that worked would now fail, or mean something else."""
     if old is None or new is None:
         return [] if old == new else ["is it called?"]
-    # A private parameter keeps its place, but its name is no promise.
-    old, new = (
-        [[f"_{at}" if name[0] == "_" else name, *rest] for at, (name, *rest) in enumerate(each)]
-        for each in (old, new)
-    )
     now = {name: (at, kind, default) for at, (name, kind, default) in enumerate(new)}
     broken = []
     for position, (name, kind, default) in enumerate(old):
@@ -43,8 +38,6 @@ def test_what_counts_as_a_break():
     assert broken_calls([a, b], [b, a]) == ["a", "b"]
     assert broken_calls([b], [b, a]) == ["a"]
     assert broken_calls([b], [[*b[:2], "2"]]) == ["b"]
-    assert broken_calls([["_x", *a[1:]]], [["_y", *a[1:]]]) == []
-    assert broken_calls([a], [a, ["_y", *a[1:]]]) == ["_1"]
 
 
 def test_public_names_keep_their_signatures(release):
