@@ -131,7 +131,7 @@ class Recogniser:
             chosen = rescore(space, self._models, weights=self._weights)
         lists, rows = chosen.lists, chosen.reranked_rows.tolist()
         nbest = [(lists.text(row), float(chosen.totals[row])) for row in rows]
-        return Decoding(nbest[0][0], nbest, lambda: lists.evidence_of(rows[0]).words(nbest[0][0]))
+        return Decoding(nbest[0][0], nbest, lambda _: chosen.words[lists.ids[0]])
 
 
 class RecogniserStream:

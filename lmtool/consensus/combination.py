@@ -183,7 +183,7 @@ def _remembering(rules: WordRules) -> WordRules:
         return rules
 
     class Remembering(Normaliser):
-        __call__ = staticmethod(cache(normaliser))  # type: ignore[assignment]
+        __call__ = staticmethod(cache(normaliser))
 
     return replace(rules, normaliser=Remembering(**asdict(normaliser)))
 

@@ -109,7 +109,7 @@ class Scribe:
         return piece.lower() if is_common and piece.istitle() else piece
 
 
-def _times(ballots: Sequence[Ballot], network: Ints, won: Ints) -> Doubles | None:
+def _times(ballots: Sequence[Ballot], network: Ints, won: Longs) -> Doubles | None:
     """The mean times of the slots `won`. Those that no system has timed share their gap."""
     sums, counts = np.zeros((len(network), 2)), np.zeros((len(network), 1))
     for ballot, words in zip(ballots, network.T, strict=True):

@@ -10,6 +10,7 @@ import numpy as np
 
 from lmtool.fusion.extension import END_CODE
 from lmtool.fusion.state import hash_letter
+from lmtool.groups import ABSENT
 from lmtool.kernels import Array, Doubles, Ints, Longs, inlined, int64, kernel
 
 START_POINTER, RECOMBINATION = 0, -1
@@ -175,6 +176,39 @@ def _list_sidetracks(
             new["log_loss"], new["pointer"], new["parent"] = log_loss, pointer, parent
         pointer = own["previous"]
     return listed
+
+
+def shared_tokens(table: Array, ends: Ints, best: int) -> tuple[list[int], Longs]:
+    """The entries of the tokens of the path to `best`, and how many of them each end's path has."""
+    previous, is_token = table["previous"].tolist(), (table["token"] != RECOMBINATION).tolist()
+    entries = []
+    while best != START_POINTER:
+        entries += [best] * is_token[best]
+        best = previous[best]
+    counts = {pointer: count for count, pointer in enumerate([START_POINTER, *entries[::-1]])}
+    shared = [0] * len(table)
+    for pointer in range(START_POINTER + 1, len(table)):
+        shared[pointer] = counts.get(pointer, shared[previous[pointer]])
+    return entries[::-1], np.array(shared)[ends]
+
+
+def start_after(table: Array, last: int, ends: Ints) -> Ints:
+    """Make the entry `last`, through which all `ends` pass, the start. Returns the new ends.
+
+    A recombined arc is bypassed if it left the path before there.
+    """
+    new = [ABSENT] * len(table)
+    new[last] = START_POINTER
+    columns = (table[name][last + 1 :].tolist() for name in ("previous", "token", "recombined"))
+    for pointer, (previous, token, recombined) in enumerate(zip(*columns, strict=True), last + 1):
+        is_cut_off = new[previous] == ABSENT or (
+            token == RECOMBINATION and new[recombined] == ABSENT
+        )
+        new[pointer] = new[previous] if is_cut_off else pointer
+    places, later = np.array(new, np.int32), table[last + 1 :]
+    later["previous"] = places[later["previous"]]
+    later["recombined"] = places.take(later["recombined"], mode="clip")
+    return places[ends]
 
 
 def keep_backpointers(table: Array, ends: Ints) -> tuple[int, Ints]:

@@ -1,30 +1,39 @@
 """Decoding from Python: an array at a time, in batches, or as a stream."""
 
+import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
-from typing import Any
+from functools import cache, cached_property, partial
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from lmtool.consensus.calibration import words_with_confidences
+from lmtool.consensus.word_features import Hypothesis, WordMeasurer
 from lmtool.ctc.beam_pruning import pruning_for
 from lmtool.ctc.emissions import as_array, as_frames, checked_seconds, fit_tokens
-from lmtool.ctc.frames import Chunk, normalise_frames
+from lmtool.ctc.frames import Chunk
 from lmtool.ctc.options import DEFAULT_BEAM, DEFAULT_FRAME_SECONDS
 from lmtool.ctc.search import Search, SearchSetup
-from lmtool.ctc.search_results import SearchResults, collect, token_evidence
-from lmtool.ctc.utterance_batches import Batch, cut, map_batches, search_batch
+from lmtool.ctc.search_results import Heard, collect
+from lmtool.ctc.utterance_batches import Batch, map_batches, search_batch
 from lmtool.errors import OptionError
 from lmtool.files import FilePath
+from lmtool.fusion.model_fitting import FittedModel
 from lmtool.fusion.search_weights import Models, named_models, weights_for_decoder
 from lmtool.fusion.shallow_fusion import ShallowFusion
 from lmtool.fusion.tokens import Tokens, TokenSet
-from lmtool.kernels import Ints
+from lmtool.model.protocol import LanguageModel
+from lmtool.nbest.evidence import joined_evidence, written_words
 from lmtool.rescoring.weights import Weights
 from lmtool.text.hotword_lists import read_hotwords
 from lmtool.text.phrases import Phrases
+from lmtool.text.word_rules import WordRules
 from lmtool.transcripts.words import Word
+
+if TYPE_CHECKING:
+    from lmtool.ctc.stream import CtcStream
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,11 +51,17 @@ class Decoding:
     """The words of the hypothesis at a place in `nbest`."""
     _recogniser_scores: Sequence[float] = field(default=(), repr=False)
     """The recogniser's part of each score in `nbest`, if several were asked for."""
+    _rated_words: Callable[[], list[Word]] | None = field(default=None, repr=False)
+    """The words of `text` with their confidences."""
 
     @cached_property
     def words(self) -> list[Word]:
-        """The words of `text`, with their times."""
-        return self._timed_words(0)
+        """The words of `text`, with their times and confidences."""
+        return self._rated_words() if self._rated_words else self._timed_words(0)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Another process gets the words, and not the search and the models that make them."""
+        return Decoding, (self.text, self.nbest, [self.words].__getitem__)
 
     def __str__(self) -> str:
         return self.text
@@ -88,7 +103,10 @@ class CtcDecoder:
         # Only the emissions settle which column is the blank, so every token counts for now.
         spelled = replace(self._tokens, blank=None)
         models = named_models(model)
+        weights = Weights.load(weights) if isinstance(weights, str | os.PathLike) else weights
         self._weights, rules = weights_for_decoder(weights, models)
+        self._calibration = weights.calibration if isinstance(weights, Weights) else {}
+        self._measurer = cache(partial(_measurer, rules, list(models.values()), spelled))
         self._fusion = ShallowFusion(spelled, models, rules, closed_vocabulary)
         self._hotwords = read_hotwords(hotwords)
         self._fusion.check_hotwords(self._hotwords)
@@ -135,6 +153,8 @@ class CtcDecoder:
 
     def stream(self, *, hotwords: Phrases | None = None) -> "CtcStream":
         """Start an utterance that comes in chunks. It ends as `decode` would end it."""
+        from lmtool.ctc.stream import CtcStream
+
         return CtcStream(self, hotwords)
 
     def _with(self, weights: dict[str, float], beam: int, nbest: int) -> "CtcDecoder":
@@ -166,8 +186,11 @@ class CtcDecoder:
             fit_tokens(setup.tokens, chunk.values, chunk.what)
 
         def decode(batch: Batch) -> list[Decoding]:
-            search, best_token, starts = search_batch(batch, setup)
-            return self._decodings(search, np.split(best_token, starts[1:-1]))
+            search, peaks, starts = search_batch(batch, setup)
+            parts = np.split(peaks, starts[1:-1])
+            return self._decodings(
+                search, [Heard(p, setup.tokens, self._frame_seconds) for p in parts]
+            )
 
         batches = map_batches(decode, chunks, hotwords, setup.tokens)
         return [each for batch in batches for each in batch]
@@ -177,53 +200,39 @@ class CtcDecoder:
             self._fitted_tokens[columns] = fit_tokens(self._tokens, chunk.values, chunk.what)
         return SearchSetup(self._fitted_tokens[columns], self._fusion, self._weights, self._pruning)
 
-    def _decodings(self, search: Search, best_tokens: Sequence[Ints]) -> list[Decoding]:
-        found, tokens = collect(search, self._nbest), search.tokens
+    def _decodings(
+        self, search: Search, heard: Sequence[Heard], before: Sequence[Hypothesis] = ()
+    ) -> list[Decoding]:
+        """`before` is what was said just before, in a stream."""
+        found = collect(search, self._nbest)
         scores = found.log_scores.tolist()
         own = found.log_scores
         if self._nbest > 1:
             own = own - search.scorer.replay(found.paths.start, found.paths.token).scores
-        return [
-            Decoding(
-                found.texts[paths[0]],
-                [(found.texts[path], scores[path]) for path in paths],
-                partial(_timed_words, found, paths, (best_token, tokens, self._frame_seconds)),
+
+        def decoding(paths: list[int], frames: Heard) -> Decoding:
+            texts = [found.texts[path] for path in paths]
+            return Decoding(
+                texts[0],
+                list(zip(texts, map(scores.__getitem__, paths), strict=True)),
+                lambda place: frames.evidence(found, paths[place]).words(texts[place]),
                 own[paths].tolist() if self._nbest > 1 else (),
+                lambda: self._words(Hypothesis(texts[0], frames.evidence(found, paths[0])), before),
             )
-            for paths, best_token in zip(found.lists, best_tokens, strict=True)
-        ]
+
+        return list(map(decoding, found.lists, heard))
+
+    def _words(
+        self, own: Hypothesis, before: Sequence[Hypothesis], after: Sequence[Hypothesis] = ()
+    ) -> list[Word]:
+        """The confidences are from local evidence alone, so that `nbest` does not change them."""
+        texts, evidence, _ = zip(*before, own, *after, strict=True)
+        table = self._measurer().table([Hypothesis(" ".join(texts), joined_evidence(evidence))])
+        [words] = words_with_confidences(table, "ctc", self._calibration)
+        first = sum(len(written_words(each.text)) for each in before)
+        return words[first : first + len(written_words(own.text))]
 
 
-def _timed_words(found: SearchResults, paths: list[int], how: Any, place: int) -> list[Word]:
-    return token_evidence(found, paths[place], *how).words(found.texts[paths[place]])
-
-
-class CtcStream:
-    """One utterance whose frames are still arriving. Get one from `CtcDecoder.stream`."""
-
-    def __init__(self, decoder: CtcDecoder, hotwords: Phrases | None = None) -> None:
-        self._decoder, self._hotwords = decoder, decoder._with_hotwords(hotwords)
-        self._search: Search | None = None
-        self._best_tokens: list[Ints] = []
-        self._frames = 0
-
-    def feed(self, emissions: Any) -> None:
-        """Add the next frames."""
-        chunk = Chunk(as_frames(emissions, "the chunk"), self._frames, "the stream", None)
-        self._search = search = self._search or Search(
-            self._decoder._setup_for(chunk), self._hotwords, 1
-        )
-        tokens = fit_tokens(search.tokens, chunk.values, "the chunk")
-        for part in cut(chunk, tokens):
-            frames = normalise_frames([part], tokens)
-            search.feed(frames.probs)
-            self._best_tokens.append(frames.best_token)
-            self._frames += len(frames.probs)
-
-    def result(self) -> Decoding:
-        """The decoding of the frames so far, as if they were all. More may still be fed."""
-        if self._search is None:
-            return Decoding("", [("", 0.0)], lambda place: [])
-        self._best_tokens = [np.concatenate(self._best_tokens or [np.empty(0, np.int32)])]
-        with self._search.ended_here():
-            return self._decoder._decodings(self._search, self._best_tokens)[0]
+def _measurer(rules: WordRules, models: list[LanguageModel], tokens: TokenSet) -> WordMeasurer:
+    model = FittedModel.of(models[0], tokens).for_text() if models else None
+    return WordMeasurer(replace(rules, unit="word"), model)

@@ -19,6 +19,8 @@ _PADDING_VALUES = (0.0, -100.0)
 _MIN_LOG_RATIO = -80.0
 """Of a token to its frame's best. Further down, a float32 would be denormal, and slow."""
 
+PEAK = np.dtype([("token", np.int32), ("prob", np.float32)])
+
 
 class Chunk(NamedTuple):
     """Consecutive frames of an utterance. `what` and `source` name it in messages."""
@@ -34,6 +36,14 @@ class Frames(NamedTuple):
 
     probs: Floats
     best_token: Ints
+
+    def peaks(self, blank: int) -> Array:
+        """A `PEAK` for each frame: all that word times and confidences need of it."""
+        peaks = np.empty(len(self.probs), PEAK)
+        prob = self.probs[np.arange(len(peaks)), self.best_token]
+        # A token that writes nothing has given its probability to the blank.
+        peaks["token"], peaks["prob"] = self.best_token, np.maximum(prob, self.probs[:, blank])
+        return peaks
 
 
 def normalise_frames(chunks: Sequence[Chunk], tokens: TokenSet) -> Frames:

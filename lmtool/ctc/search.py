@@ -6,7 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lmtool.ctc.backpointers import BACKPOINTER, START_POINTER, Paths, best_paths, keep_backpointers
+from lmtool.ctc.backpointers import (
+    BACKPOINTER,
+    START_POINTER,
+    Paths,
+    best_paths,
+    keep_backpointers,
+    shared_tokens,
+    start_after,
+)
 from lmtool.ctc.beam import CANDIDATE, PARENT, PREFIX, RESULT, SLOT, STATUS, Beam
 from lmtool.ctc.beam_pruning import Pruning
 from lmtool.ctc.beam_search import search_frames
@@ -90,6 +98,32 @@ class Search:
             yield
         finally:
             self._beam.status["utterances"], self._beam.results["pointer"] = 0, START_POINTER
+
+    def settle(self, before_frame: int) -> int:
+        """Drop the prefixes that differ from the best one before a frame.
+
+        Returns the number of tokens that all the others start with.
+        """
+        self._make_room()
+        live = self._live_prefixes()
+        table, entries, counts = self._shared_tokens()
+        is_kept = counts >= table["frame"][entries].searchsorted(before_frame)
+        self._beam.status["prefixes"] = kept = is_kept.sum()
+        live[:kept] = live[is_kept]
+        return int(counts[is_kept].min())
+
+    def forget(self, tokens: int, frames: int) -> None:
+        """Leave out of the results some of the tokens that `settle` counted, and their frames."""
+        table, entries, _ = self._shared_tokens()
+        live = self._live_prefixes()
+        live["pointer"] = start_after(table, entries[tokens - 1], live["pointer"])
+        self._frames -= frames
+
+    def _shared_tokens(self) -> tuple[Array, list[int], Longs]:
+        live = self._live_prefixes()
+        table = self._beam.backpointers[: self._beam.status["pointers"][0]]
+        best = live["pointer"][np.argmax(live["blank_mass"] + live["token_mass"])]
+        return table, *shared_tokens(table, live["pointer"], int(best))
 
     def _live_prefixes(self) -> Array:
         return self._beam.prefixes[: self._beam.status["prefixes"][0]]

@@ -10,11 +10,12 @@ from lmtool.ctc.backpointers import Paths
 from lmtool.ctc.search import Search
 from lmtool.fusion.hotwords import respelled_tokens
 from lmtool.fusion.tokens import TokenSet
-from lmtool.kernels import Doubles, Ints
+from lmtool.kernels import Array, Doubles
 from lmtool.nbest.evidence import TokenEvidence
 from lmtool.text.hotword_matching import PhraseMatcher
 
 _SPACES = re.compile("  +")
+_LEAST_PROB = 1e-7
 
 
 class SearchResults(NamedTuple):
@@ -51,18 +52,38 @@ def path_texts(paths: Paths, tokens: TokenSet) -> list[str]:
     return [line.strip(" ") for line in lines.split("\n")[:-1]]
 
 
-def token_evidence(
-    found: SearchResults, path: int, best_token: Ints, tokens: TokenSet, frame_seconds: float
-) -> TokenEvidence:
-    """A token lasts while it is the best of the frames, but not into the next token."""
-    paths = found.paths
-    span = slice(paths.start[path], paths.start[path + 1])
-    frames = pairwise(paths.frame[span].tolist())
-    spans = []
-    for token, (first, limit) in zip(paths.token[span].tolist(), frames, strict=False):
-        end = first + 1
-        while end < limit and best_token[end] == token:
-            end += 1
-        spans.append((first, end))
-    texts = respelled_tokens(tokens.texts_of(paths.token[span][:-1].tolist()), found.respelled)
-    return TokenEvidence(texts, frame_seconds * np.reshape(spans, (-1, 2)))
+class Heard(NamedTuple):
+    """The frames that a search was given, from `first_frame` on, each as a `PEAK`."""
+
+    peaks: Array
+    tokens: TokenSet
+    frame_seconds: float
+    first_frame: int = 0
+
+    def evidence(self, found: SearchResults, path: int, part: slice = slice(None)) -> TokenEvidence:
+        """Of a path's tokens, or of a part of them.
+
+        A token lasts while it is the best of the frames, but not into the next token.
+        """
+        paths = found.paths
+        span = range(paths.start[path], paths.start[path + 1] - 1)[part]
+        ids = paths.token[span.start : span.stop]
+        texts = respelled_tokens(self.tokens.texts_of(ids.tolist()), found.respelled)
+        if not texts:
+            return TokenEvidence([], np.empty((0, 2)), np.empty(0))
+        edges = paths.frame[span.start : span.stop + 1]
+        peaks = self.peaks[edges[0] - self.first_frame : edges[-1] - self.first_frame]
+        firsts = edges[:-1] - edges[0]
+        is_own = peaks["token"] == ids.repeat(np.diff(edges))
+        stops = np.append(np.flatnonzero(~is_own), len(peaks))
+        ends = np.minimum(edges[0] + stops[stops.searchsorted(firsts + 1)], edges[1:])
+        # Where another token is the best, what it leaves is nearly all the second best's.
+        probs = peaks["prob"].astype(np.float64)
+        rest = np.maximum(1 - probs, _LEAST_PROB)
+        log_probs = np.log(np.maximum.reduceat(np.where(is_own, probs, rest), firsts))
+        is_overruled = ~is_own & ~np.isin(
+            peaks["token"], [self.tokens.blank_column, *self.tokens.silent_columns]
+        )
+        log_probs += np.add.reduceat(is_overruled * np.log(np.minimum(2 * rest, 1)), firsts)
+        seconds = self.frame_seconds * np.column_stack([edges[:-1], ends])
+        return TokenEvidence(texts, seconds, log_probs)

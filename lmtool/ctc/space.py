@@ -14,12 +14,12 @@ from lmtool.ctc.greedy import greedy_log_probs, greedy_paths, note_odd_tokens
 from lmtool.ctc.options import DEFAULT_BEAM, DEFAULT_FRAME_SECONDS, DEFAULT_NBEST
 from lmtool.ctc.pauses import cut_at_pauses
 from lmtool.ctc.search import Search, SearchSetup
-from lmtool.ctc.search_results import SearchResults, collect, path_texts, token_evidence
+from lmtool.ctc.search_results import Heard, SearchResults, collect, path_texts
 from lmtool.ctc.utterance_batches import Batch, map_batches, search_batch
 from lmtool.errors import OptionError
 from lmtool.fusion.space import FusedSearch
 from lmtool.job import files_read, job
-from lmtool.kernels import Doubles, Ints, Longs
+from lmtool.kernels import Array, Doubles, Longs
 from lmtool.model.protocol import LanguageModel
 from lmtool.nbest.evidence import TokenEvidence
 from lmtool.nbest.lists import RECOGNISER, NbestLists, SearchedList
@@ -38,7 +38,7 @@ class _List(NamedTuple):
 
     paths: list[tuple[SearchResults, int]]
     columns: Doubles
-    best_token: Ints
+    peaks: Array
 
     @property
     def texts(self) -> list[str]:
@@ -95,7 +95,7 @@ class CtcSearch(FusedSearch):
         chunks = [Chunk(values, 0, describe(key), emissions.source) for key, values in utterances]
         batches = map_batches(partial(_search, setup, self._nbest), chunks, hotwords, tokens)
         lists = [each for batch in batches for each in batch]
-        note_odd_tokens([each.best_token for each in lists], tokens)
+        note_odd_tokens([each.peaks["token"] for each in lists], tokens)
         found = (
             SearchedList(key, each.texts, each.columns, partial(self._evidence, each))
             for key, each in zip(self.ids, lists, strict=True)
@@ -120,7 +120,7 @@ class CtcSearch(FusedSearch):
                 f"Word times take a frame to last {DEFAULT_FRAME_SECONDS} s, as in wav2vec2. "
                 "If it does not, give --frame-seconds."
             )
-        return token_evidence(*own.paths[place], own.best_token, self.tokens, frame_seconds)
+        return Heard(own.peaks, self.tokens, frame_seconds).evidence(*own.paths[place])
 
 
 def _search(setup: SearchSetup, nbest: int, batch: Batch) -> list[_List]:
@@ -129,8 +129,8 @@ def _search(setup: SearchSetup, nbest: int, batch: Batch) -> list[_List]:
     def score_greedy(frames: Frames, starts: Longs) -> None:
         greedy_log_prob[:] += greedy_log_probs(frames, starts, tokens)
 
-    search, best_token, starts = search_batch(batch, setup, score_greedy)
-    found, paths = collect(search, nbest), greedy_paths(best_token, starts, tokens)
+    search, peaks, starts = search_batch(batch, setup, score_greedy)
+    found, paths = collect(search, nbest), greedy_paths(peaks["token"], starts, tokens)
     greedy = SearchResults(paths, [], path_texts(paths, tokens), greedy_log_prob)
     columns = np.concatenate([_columns(search, found, True), _columns(search, greedy, False)])
     lists = []
@@ -139,8 +139,8 @@ def _search(setup: SearchSetup, nbest: int, batch: Batch) -> list[_List]:
         # Where the search found the greedy text too, its sum is the more complete.
         first = next((path for path in own if path not in others), len(found.texts) + index)
         rows = [(greedy, index), *((found, path) for path in others)]
-        own_best = best_token[starts[index] : starts[index + 1]]
-        lists.append(_List(rows, columns[[first, *others]], own_best))
+        own_peaks = peaks[starts[index] : starts[index + 1]]
+        lists.append(_List(rows, columns[[first, *others]], own_peaks))
     return lists
 
 

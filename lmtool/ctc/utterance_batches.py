@@ -9,7 +9,7 @@ import numpy as np
 from lmtool.ctc.frames import Chunk, Frames, normalise_frames
 from lmtool.ctc.search import Search, SearchSetup
 from lmtool.fusion.tokens import TokenSet
-from lmtool.kernels import Ints, Longs
+from lmtool.kernels import Array, Longs
 from lmtool.parallel import map_blocks, slices
 from lmtool.progress import stage
 
@@ -32,7 +32,7 @@ class Searched(NamedTuple):
     """A batch after its search. Utterance i has rows `starts[i]` to `starts[i + 1]`."""
 
     search: Search
-    best_token: Ints
+    peaks: Array
     starts: Longs
 
 
@@ -61,15 +61,15 @@ def search_batch(
     search = Search(setup, batch.hotwords, len(whole))
     starts = np.array([0, *accumulate(len(chunk.values) for chunk in whole)], np.int64)
     runs = [whole] if len(whole) > 1 else [[part] for part in cut(whole[0], setup.tokens)]
-    best_tokens = []
+    peaks = []
     for chunks in runs:
         frames = normalise_frames(chunks, setup.tokens)
         own_starts = starts if len(whole) > 1 else np.array([0, len(frames.probs)], np.int64)
         search.feed(frames.probs, own_starts[1:] if chunks is runs[-1] else ())
-        best_tokens.append(frames.best_token)
+        peaks.append(frames.peaks(setup.tokens.blank_column))
         if look_at:
             look_at(frames, own_starts)
-    return Searched(search, np.concatenate(best_tokens), starts)
+    return Searched(search, np.concatenate(peaks), starts)
 
 
 def cut(chunk: Chunk, tokens: TokenSet) -> list[Chunk]:

@@ -87,7 +87,8 @@ def respelled_tokens(texts: list[str], phrases: PhraseMatcher | None) -> list[st
     token_edges = np.cumsum([0, *(len("".join(text.split())) for text in texts)])
     cuts = np.interp(token_edges, old_edges, np.cumsum([0, *map(len, new)])).round().astype(int)
     joined = "".join(new)
-    return [joined[first:end] for first, end in pairwise(cuts.tolist())]
+    parts = (joined[first:end] for first, end in pairwise(cuts.tolist()))
+    return [old if old.isspace() else part for old, part in zip(texts, parts, strict=True)]
 
 
 @kernel

@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
 from copy import copy
 from dataclasses import replace
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from lmtool.lattices.formats.lattice_detection import SLF
 from lmtool.lattices.formats.lattice_files import LatticeFiles
 from lmtool.lattices.lattice import Lattice
 from lmtool.lattices.options import LatticeOptions
+from lmtool.lattices.search.arc_posteriors import WordPosteriors
 from lmtool.lattices.search.lattice_search import OLD_LM, LatticeSearch
 from lmtool.lattices.search.oracle import oracle_words
 from lmtool.lattices.search.path_lists import path_list
@@ -149,12 +150,13 @@ class Lattices(SearchSpace):
             weights.get(name, 0) == unchanged.get(name, 0) for name in {*weights, *unchanged}
         )
         lists, notes = [], SearchNotes(self._own_weights, self._options)
+        posteriors = cache(self._word_posteriors)
         for lattice in self._lattices("Searching lattices"):
             found = search.search(lattice)
             # Another header, or words that count differently, must not change the first pass.
             is_misranked = keeps_first_pass and search.beats_first_pass(found)
             best = None if is_misranked else found.best
-            lists.append(path_list(lattice, words, found.first_pass, best))
+            lists.append(path_list(lattice, words, found.first_pass, best, posteriors))
             notes.add(lattice, found)
         for message in notes.messages():
             note(message)
@@ -180,6 +182,11 @@ class Lattices(SearchSpace):
         if not _is_word_by_word(rules, list(texts.values())):
             return None
         return Transcripts(texts, "the lattices", self.format)
+
+    def _word_posteriors(self) -> dict[str, WordPosteriors]:
+        """They take another reading of the files, so they wait until word times are asked for."""
+        lattices = self._lattices("Summing word posteriors")
+        return {lattice.place.utterance_id: WordPosteriors.of(lattice) for lattice in lattices}
 
     def _lattices(self, activity: str) -> Iterator[Lattice]:
         count = 0

@@ -1,6 +1,7 @@
 """What a search knows of one hypothesis's tokens: when each was heard, and how surely."""
 
 from collections.abc import Sequence
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +11,6 @@ from lmtool.text.format import WORD
 from lmtool.text.units import Unit, split_units
 from lmtool.transcripts.words import Word
 
-_TSALLIS_INDEX = 1 / 3
 _SECOND_DECIMALS = 6
 
 
@@ -22,13 +22,11 @@ class TokenEvidence(NamedTuple):
             does not yet finish a character writes "".
         seconds: A row for each, with its start and its end.
         log_probs: The network's own natural-log posterior of each, with no language model.
-        entropies: The `tsallis_entropy` of the distribution that each was taken from.
     """
 
     texts: Sequence[str]
     seconds: Array | None = None
     log_probs: Array | None = None
-    entropies: Array | None = None
 
     def words(self, text: str, unit: Unit = "word") -> list[Word]:
         """The words of the hypothesis `text`. Those within one token divide its time."""
@@ -48,12 +46,12 @@ class TokenEvidence(NamedTuple):
         )
 
     def per_word(self, reduction: np.ufunc, values: Array, words: Sequence[Word]) -> Doubles:
-        """A value for each token, reduced over each word's tokens as by `np.minimum`."""
+        """A value or a row for each token, reduced over each word's tokens as by `np.minimum`."""
         if not words:
             return np.empty(0)
         first, last = self._tokens_of([word.word for word in words])
         edges = np.column_stack([first, last + 1]).ravel()
-        return np.asarray(reduction.reduceat(np.append(values, 0.0), edges)[::2])
+        return np.asarray(reduction.reduceat(np.concatenate([values, values[:1]]), edges)[::2])
 
     def _tokens_of(self, words: Sequence[str]) -> tuple[Longs, Longs]:
         """The first and the last token of each word."""
@@ -65,18 +63,14 @@ class TokenEvidence(NamedTuple):
         return np.maximum.accumulate([0, *after_writer])[first], last
 
 
+def joined_evidence(parts: Sequence[TokenEvidence]) -> TokenEvidence:
+    """Of consecutive stretches of speech, each with times and log probabilities."""
+    texts, seconds, log_probs = zip(*parts, strict=True)
+    return TokenEvidence(list(chain(*texts)), np.concatenate(seconds), np.concatenate(log_probs))
+
+
 def written_words(text: str, unit: Unit = "word") -> list[str]:
     return WORD.findall(text) if unit == "word" else split_units([text], unit)[0].split()
-
-
-def tsallis_entropy(probs: Array) -> Doubles:
-    """Of each row, from 0 for a certain token to 1 for a uniform distribution.
-
-    With an index of 1/3 it sees the tail of an overconfident network (Laptev and Ginsburg, 2022).
-    """
-    uniform = probs.shape[-1] ** (1 - _TSALLIS_INDEX)
-    entropies: Doubles = (np.cbrt(probs).sum(axis=-1, dtype=np.float64) - 1) / (uniform - 1)
-    return entropies.clip(0, 1)
 
 
 def _character_edges(texts: Sequence[str]) -> Longs:

@@ -4,7 +4,7 @@ Alignments travel as JSON and are drawn a page at a time by report.js, always as
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from importlib import metadata
 from importlib.resources import files
@@ -78,7 +78,7 @@ def write_rescoring_report(
 def _inputs(rescoring: Rescoring, assessment: Assessment) -> list[str]:
     features, own = rescoring.features, rescoring.features.feature_set
     others = {n: f for n, f in own.scorers.as_given.items() if n not in own.scorers.models}
-    named = {
+    named: dict[str, Sequence[FilePath]] = {
         f"Input, in the {features.lists.format} format": [*features.lists.files, *own.space.files],
         "References": sorted({*assessment.files} - {*features.files}, key=str),
         "N-gram models": own.scorers.file_names,

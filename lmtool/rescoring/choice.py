@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from lmtool.files import FilePath
+from lmtool.job import job
 from lmtool.nbest.lists import NbestLists, Rows, Scores, best_rows
 from lmtool.rescoring.features.feature_matrix import Features
 from lmtool.rescoring.scale import posteriors
@@ -71,10 +72,12 @@ class Rescoring:
 
     @cached_property
     def words(self) -> dict[str, list[Word]]:
-        """The words of `best`, or its characters if those are the unit of the rules."""
-        lists, unit = self.lists, self.features.rules.unit
-        rows = zip(lists.ids, self.chosen_rows.tolist(), strict=True)
-        return {key: lists.evidence_of(row).words(lists.text(row), unit) for key, row in rows}
+        """The words of `best` with their times and confidences: its characters, if those are the
+        unit of the rules."""
+        from lmtool.rescoring.word_confidence import ChosenWords
+
+        with job():
+            return ChosenWords(self.features, self.weights, self.chosen_rows).with_confidences()
 
     @cached_property
     def chosen_rows(self) -> Rows:

@@ -16,7 +16,7 @@ from lmtool.text.word_rules import WordRules
 from lmtool.transcripts.input_checks import read_lines_unless_model
 
 FILE_FORMAT = "lmtool-weights"
-FILE_VERSION = 2
+FILE_VERSION = 3
 
 
 @dataclass(frozen=True, repr=False)
@@ -34,6 +34,7 @@ class Weights:
         fingerprints: By feature name: what stands for the content of its model.
         is_zero_finite: A token of probability zero has a moderate cost. Version 1 files were tuned
             with the -99 of the model.
+        calibration: The coefficients that give word confidences, for each kind of evidence.
         inputs: The files that they were just tuned on, which `save` will not overwrite.
     """
 
@@ -46,6 +47,7 @@ class Weights:
     lower_is_better: bool = field(default=False, kw_only=True)
     fingerprints: Mapping[str, str] = field(default_factory=dict, kw_only=True)
     is_zero_finite: bool = field(default=True, kw_only=True, compare=False)
+    calibration: Mapping[str, Mapping[str, float]] = field(default_factory=dict, kw_only=True)
     inputs: tuple[FilePath, ...] = field(default=(), kw_only=True, compare=False)
 
     def __post_init__(self) -> None:
@@ -81,17 +83,20 @@ class Weights:
         content = {"format": FILE_FORMAT, "version": FILE_VERSION, "weights": options.pop("values")}
         content["fingerprints"] = options.pop("fingerprints")
         check_outputs([path], options.pop("inputs"))
-        write_lines(path, [json.dumps(content | {"options": options}, indent=2)])
+        content |= {"options": options, "calibration": options.pop("calibration")}
+        write_lines(path, [json.dumps(content, indent=2)])
 
     @classmethod
     def load(cls, path: FilePath, *, encoding: str | None = None) -> "Weights":
         """Read a file that `save` or `lmtool tune` wrote, in this release or an earlier one."""
         record = _open_weights_file(path, encoding)
-        weights = record.record("weights")
-        values = {name: weights.finite_number(name) for name in weights.fields}
+        values = _read_numbers(record.record("weights"))
         try:
             options = _read_options(record.record("options")) if "options" in record else {}
             options.setdefault("is_zero_finite", record.number("version") > 1)
+            if "calibration" in record:
+                kinds = record.record("calibration")
+                options["calibration"] = {k: _read_numbers(kinds.record(k)) for k in kinds.fields}
             return cls(values, fingerprints=_read_fingerprints(record), **options)
         except OptionError as error:
             finding, _, remedy = str(error).removesuffix(".").rpartition(". ")
@@ -107,6 +112,10 @@ def _open_weights_file(path: FilePath, encoding: str | None) -> JsonRecord:
         finding = f"the file is of version {version:g}, and this lmtool reads up to {FILE_VERSION}"
         raise InputError(finding, "Upgrade lmtool, or tune again", source)
     return JsonRecord(records[0].fields, source, None)
+
+
+def _read_numbers(record: JsonRecord) -> dict[str, float]:
+    return {name: record.finite_number(name) for name in record.fields}
 
 
 def _read_fingerprints(record: JsonRecord) -> dict[str, str]:

@@ -8,7 +8,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
-from functools import cache
+from functools import cache, cached_property
 from itertools import accumulate, pairwise
 
 from lmtool.text.normalise import Normaliser
@@ -93,6 +93,16 @@ class PhraseMatcher:
             (group.replace(_JOINT, "").replace(_INNER_SPACE, " "), first, end)
             for group, (first, end) in zip(groups, ends, strict=True)
         ]
+
+    def may_go_on(self, text: str) -> bool:
+        """Whether the text ends with the first words of a phrase, but not all of them."""
+        words = match_words(text)
+        lengths = range(1, max(self._lengths, default=0))
+        return any(words[-length:] in self._openings for length in lengths)
+
+    @cached_property
+    def _openings(self) -> set[tuple[str, ...]]:
+        return {words[:end] for words in self.log_factors for end in range(1, len(words))}
 
     def _hits(self, words: tuple[str, ...]) -> Iterator[tuple[int, tuple[str, ...]]]:
         """By their first words, and then the longest first."""

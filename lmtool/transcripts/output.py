@@ -10,6 +10,7 @@ from lmtool.errors import OptionError, OutputError, excerpt
 from lmtool.files import FilePath
 from lmtool.files.listing import as_id
 from lmtool.files.writing import check_outputs, reporting_write_errors, write_lines
+from lmtool.job import job
 from lmtool.transcripts.words import Word
 
 OUTPUT_FORMATS = ("kaldi", "trn", "plain", "ctm", "jsonl", "srt", "vtt")
@@ -65,6 +66,7 @@ class Output:
         layout = _LINE_LAYOUTS[format]
         return (layout.format(id=n, text=self.texts[key]).strip(" ") for n, key in names.items())
 
+    @job()
     def write(self, path: FilePath, format: str | None = None) -> None:
         """Without a format, the suffix decides. A folder gets subtitles for each recording."""
         self._check(format := format_for(path, format))

@@ -33,4 +33,5 @@ class Word(_TimedWord):
         return f"{super().__repr__()[:-1]}, confidence={self.confidence})"
 
     def _replace(self, **changes: Any) -> "Word":
-        return Word(**self._asdict() | {"confidence": self.confidence} | changes)
+        fields: dict[str, Any] = {**self._asdict(), "confidence": self.confidence, **changes}
+        return Word(**fields)

@@ -1,4 +1,5 @@
 import json
+import re
 from itertools import groupby
 from pathlib import Path
 
@@ -86,7 +87,7 @@ def test_a_second_model_rescores_the_lists(run, lm, tmp_path):
 def test_word_times(run, saved):
     path = saved(["<pad>", "h", "i", "|", "<pad>", "y", "o", "o"])
     ctm = run("decode", path, "--output-format", "ctm").stdout
-    assert ctm == "u 1 0.100 0.200 hi\nu 1 0.500 0.300 yo\n"
+    assert re.fullmatch(r"u 1 0.100 0.200 hi 0.9\d+\nu 1 0.500 0.300 yo 0.9\d+\n", ctm)
     srt = run("decode", path, "--output-format", "srt", "--frame-seconds", 0.01).stdout
     assert "00:00:00,010 --> 00:00:01,010\nhi yo" in srt
     unknown = run("decode", saved(["a"], None), "--output-format", "ctm")

@@ -2,6 +2,7 @@
 
 import gzip
 import json
+import re
 
 import pytest
 
@@ -34,7 +35,7 @@ def test_weights_mean_what_they_do_for_lists(run, write, model):
 def test_word_times_and_lists_are_written(run, write, model, tmp_path):
     flags = "--lm", model, "--output-format", "ctm", "--nbest-out", tmp_path / "lists.tsv"
     ctm = run("rescore", write("u.slf", ON_NODES), *flags).stdout
-    assert ctm == "u 1 0.100 0.500 read\nu 1 0.600 0.300 fox\n"
+    assert re.fullmatch(r"u 1 0.100 0.500 read 0\.\d+\nu 1 0.600 0.300 fox 0\.\d+\n", ctm)
     assert lmtool.read_nbest(tmp_path / "lists.tsv").texts == ["read fox", "red fox"]
 
 

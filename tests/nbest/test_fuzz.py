@@ -91,7 +91,7 @@ def test_damaged_transcripts(write, content):
     assert_both_outcomes(were_read)
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 def test_damaged_weights(write, tmp_path, version):
     content = (Path(__file__).parents[1] / "rescoring" / f"weights-v{version}.json").read_text()
     draw, were_read = random.Random(0), []

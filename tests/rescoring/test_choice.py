@@ -153,7 +153,7 @@ def test_a_version_2_weights_file_opens(model, caplog):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ('"version": 1', '"version": 3', "version 3.*Upgrade"),
+        ('"version": 1', '"version": 4', "version 4.*Upgrade"),
         ("lmtool-weights", "other", "not a weights file"),
         ("0.5", "NaN", "'lm' is nan"),
         ("0.6", "0", "posterior scale is 0"),

@@ -44,7 +44,7 @@ def test_tuning_searches_again_until_it_finds_the_answer():
 
 def test_word_times_go_to_ctm_and_srt(tmp_path):
     result = lmtool.rescore(TwoBest(), MODEL, lm_weight=5)
-    assert list(result.transcript_lines("ctm"))[1:3] == [
+    assert [line.rpartition(" ")[0] for line in result.transcript_lines("ctm")][1:3] == [
         "u0 1 0.500 0.500 b",
         "u0 1 3.000 3658.250 c",
     ]

@@ -1,10 +1,12 @@
 """The paths found in one lattice as an n-best list, with the times of their words."""
 
+from collections.abc import Callable, Mapping
 from itertools import chain
 
 import numpy as np
 
 from lmtool.lattices.lattice import Lattice
+from lmtool.lattices.search.arc_posteriors import WordPosteriors
 from lmtool.lattices.search.viterbi import Paths
 from lmtool.lattices.word_list import END, WordList
 from lmtool.nbest.evidence import TokenEvidence
@@ -15,7 +17,11 @@ _SECOND_DECIMALS = 3
 
 
 def path_list(
-    lattice: Lattice, words: WordList, first_pass: Paths, best: Paths | None
+    lattice: Lattice,
+    words: WordList,
+    first_pass: Paths,
+    best: Paths | None,
+    posteriors: Callable[[], Mapping[str, WordPosteriors]],
 ) -> SearchedList:
     """The first pass comes first. If `best` has its words too, that path stands for them.
 
@@ -44,7 +50,8 @@ def path_list(
         # The words of a label such as "new york" share its time.
         labels = [words.spellings[word].split(" ") for word in path_words[own].tolist()]
         counts = np.array([len(label) for label in labels], np.int64)
-        return TokenEvidence(list(chain(*labels)), ordered.repeat(counts, 0))
+        log_probs = posteriors()[key].log_probs(path_words[own], times).repeat(counts)
+        return TokenEvidence(list(chain(*labels)), ordered.repeat(counts, 0), log_probs)
 
     key, scores = lattice.place.utterance_id, paths.scores.take(kept, 0)
     has_times = np.isfinite(seconds).all()

@@ -22,6 +22,7 @@ from lmtool.rescoring.tuning.search_tuning import SearchTuner
 from lmtool.rescoring.tuning.trials import Trial, TuningSet, lists_of
 from lmtool.rescoring.tuning.weight_space import WeightSpace
 from lmtool.rescoring.weights import Weights
+from lmtool.rescoring.word_confidence import ChosenWords
 from lmtool.transcripts.pairing import Missing
 from lmtool.transcripts.speakers import group_names
 from lmtool.transcripts.transcript_file import TranscriptsLike
@@ -103,7 +104,8 @@ def tune_weights(
     scale = fit_posterior_scale(counted.features, best.weights, counted.row_errors)
     weights = Weights(best.weights, posterior_scale=scale, inputs=table.files)
     weights = with_options(weights, best.features, with_fingerprints=True)
-    rescoring = Rescoring(best.features, weights)
+    chosen = ChosenWords(best.features, weights, Rescoring(best.features, weights).chosen_rows)
+    rescoring = Rescoring(best.features, replace(weights, calibration=chosen.calibrate(per_list)))
     assessment, cross_validated = table.assess(rescoring.chosen_rows, seed), None
     if (folds := min(folds, int(has_reference.sum()))) > 1:
         texts = fitted.choose_held_out(_folds(best.features, has_reference, folds))
