@@ -13,6 +13,7 @@ import lmtool
 from lmtool.cli.rescoring_options import ChoiceFlags, SharedFlags
 from lmtool.cli.terminal import print_json, print_result, print_table, printable
 from lmtool.errors import OptionError
+from lmtool.transcripts.output import SUBTITLE_FORMATS, check_destination, format_for
 
 if TYPE_CHECKING:
     from lmtool.wer.aligned_set import WordErrors
@@ -32,6 +33,9 @@ def rescore_and_report(command: str, shared: SharedFlags, choice: ChoiceFlags) -
     space, references = shared.open(command)
     if references is None and (shared.html or choice.csv):
         raise OptionError("--html and --csv report errors, so they need references. Give --ref.")
+    if (format := format_for(choice.output, choice.output_format)) in SUBTITLE_FORMATS:
+        # Before the search, which may take hours.
+        check_destination(choice.output or "-", format, len(space.ids))
     rescoring = lmtool.rescore(
         space,
         shared.models(model_files),

@@ -14,7 +14,7 @@ from lmtool.job import job
 from lmtool.transcripts.words import Word
 
 OUTPUT_FORMATS = ("kaldi", "trn", "plain", "ctm", "jsonl", "srt", "vtt")
-_SUBTITLE_FORMATS = ("srt", "vtt")
+SUBTITLE_FORMATS = ("srt", "vtt")
 _FORMAT_OF_SUFFIX = {f".{name}": name for name in ("trn", "ctm", "jsonl", "srt", "vtt")}
 _LINE_LAYOUTS = {"kaldi": "{id} {text}", "trn": "{text} ({id})"}
 _CONFIDENCE_DECIMALS = 4
@@ -50,7 +50,7 @@ class Output:
     def lines(self, format: str) -> Iterator[str]:
         """A wrong request is refused now, not at the first line."""
         self._check(format)
-        if format in _SUBTITLE_FORMATS:
+        if format in SUBTITLE_FORMATS:
             check_destination("-", format, len(self.texts))
             return self._subtitle_lines(next(iter(self.texts)), format)
         if format == "jsonl":
@@ -87,7 +87,7 @@ class Output:
             raise OptionError(
                 f"There is no format {format!r}. Choose from {', '.join(OUTPUT_FORMATS)}."
             )
-        if format in ("ctm", *_SUBTITLE_FORMATS) and self.subtitle_words is None:
+        if format in ("ctm", *SUBTITLE_FORMATS) and self.subtitle_words is None:
             raise OptionError(
                 f"{format.upper()} needs word times, and these hypotheses have none. "
                 "Choose jsonl, kaldi, trn or plain."
@@ -115,7 +115,7 @@ def format_for(path: FilePath | None, format: str | None, usual: str = "kaldi") 
 
 def check_destination(path: FilePath, format: str, recordings: int) -> bool:
     """Whether `path` is a folder for subtitles, as it must be for several recordings."""
-    if format not in _SUBTITLE_FORMATS:
+    if format not in SUBTITLE_FORMATS:
         return False
     is_new_folder = not (Path(path).suffix or Path(path).exists() or path == "-")
     if Path(path).is_dir() or (is_new_folder and recordings > 1):

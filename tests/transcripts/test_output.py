@@ -160,3 +160,15 @@ def test_a_folder_of_subtitles_takes_linear_time(tmp_path, monkeypatch):
     timed({f"u{number}": ["x"] for number in range(200)}).write_transcripts(tmp_path, "srt")
     assert len(list(tmp_path.iterdir())) == 200
     assert len(looked_at) < 200 * 30
+
+
+def test_subtitles_for_several_recordings_in_one_file_are_refused_before_the_search(
+    run, tmp_path, monkeypatch
+):
+    tokens = ["<pad>", "a", "|"]
+    lmtool.Emissions({"u": np.eye(3), "v": np.eye(3)}, tokens).save(tmp_path / "two.npz")
+    lmtool.Emissions({"u": np.eye(3)}, tokens).save(tmp_path / "one.npz")
+    run("decode", tmp_path / "one.npz", "-o", out := tmp_path / "out.srt")
+    assert out.read_text().startswith("1\n00:00:00,020 --> ")
+    monkeypatch.delattr(lmtool.CtcSearch, "search")
+    assert "Name a folder" in run("decode", tmp_path / "two.npz", "-o", out, exit_code=1).stderr
