@@ -4,15 +4,20 @@ import os
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from lmtool.errors import OptionError
 from lmtool.files import FilePath
 from lmtool.model.protocol import LanguageModel
+from lmtool.model.token_model import TokenModel
 from lmtool.nbest.lists import RECOGNISER
+from lmtool.progress import note
 from lmtool.rescoring.features.list_features import WORDS
 from lmtool.rescoring.features.model_feature import OOVS
 from lmtool.rescoring.features.scorers import NamedScorers, default_names
 from lmtool.rescoring.saved_weights import check_models
 from lmtool.rescoring.weights import Weights
+from lmtool.text.vocabulary import FIRST_WORD
 from lmtool.text.word_rules import WordRules
 
 SPELLING, LETTERS, HOTWORDS = "spelling", "letters", "hotwords"
@@ -20,6 +25,10 @@ SPELLING, LETTERS, HOTWORDS = "spelling", "letters", "hotwords"
 Models = LanguageModel | Sequence[LanguageModel] | Mapping[str, LanguageModel] | None
 
 _MAX_WEIGHT = 1000.0
+_MAX_GRAMMAR_WORDS = 200
+"""A model with fewer is taken for a set of commands, which is small by design."""
+
+_RARE_RATIO, _HARMLESS_SPARSITY, _MIN_SHARE = 1.2, 0.9, 0.2
 
 
 class FusionWeights(NamedTuple):
@@ -46,12 +55,30 @@ USUAL_WEIGHTS = {"lm": 0.7, SPELLING: 0.5}
 """A CTC search's, which are a compromise between dev sets of easy and of hard speech."""
 
 
+def usual_weight_share(model: LanguageModel) -> float:
+    """Less than one for a model of so little text that it would overrule many right words.
+
+    The share of its words that it has seen only once tells how many it lacks (Good 1953). That
+    counts for less in a small vocabulary, which is a narrow domain's. The curve is empirical.
+    """
+    if not isinstance(model, TokenModel) or len(model.vocabulary) < _MAX_GRAMMAR_WORDS:
+        return 1.0
+    probs = 10.0 ** model.unigram_log10_probs()[FIRST_WORD:].astype(np.float64)
+    rare_share = float(probs[probs < _RARE_RATIO * np.percentile(probs, 5)].sum())
+    sparsity = max(rare_share * len(probs) ** 0.25, _HARMLESS_SPARSITY)
+    return round(max((_HARMLESS_SPARSITY / sparsity) ** 3, _MIN_SHARE), 1)
+
+
 def default_weights(
     model_names: Sequence[str],
     given: Mapping[str, float],
-    usual: Mapping[str, float] = USUAL_WEIGHTS,
+    usual: Mapping[str, float],
+    shares: Mapping[str, float],
 ) -> dict[str, float]:
-    """The weights `given`, and defaults that go with them: the `usual` ones, in step with `lm`."""
+    """The weights `given`, and defaults that go with them: the `usual` ones, in step with `lm`.
+
+    `shares` has the `usual_weight_share` of each model.
+    """
 
     def in_step(name: str, lm_weight: float) -> float:
         return round(usual.get(name, 0.0) * lm_weight / usual["lm"], 6) + 0.0
@@ -59,7 +86,13 @@ def default_weights(
     active = [name for name in model_names if given.get(name, 1) > 0]
     weights = {RECOGNISER: 1.0}
     for name in model_names:
-        weights[name] = given.get(name, usual["lm"] / max(len(active), 1))
+        share = shares.get(name, 1.0)
+        weights[name] = given.get(name, round(share * usual["lm"] / max(len(active), 1), 6))
+        if share < 1 and name not in given:
+            note(
+                f"{name} is a model of little text, so its default weight is lowered to "
+                f"{weights[name]:g}. A recogniser that errs often needs more: try `lmtool tune`."
+            )
         weights[name + OOVS] = in_step("lm" + OOVS, weights[name])
     lm_weight = sum(weights[name] for name in active)
     others = [
@@ -109,7 +142,7 @@ def weights_for_decoder(
     if isinstance(weights, str | os.PathLike):
         weights = Weights.load(weights)
     given = weights.values if isinstance(weights, Weights) else weights or {}
-    known = default_weights(list(models), {}, usual)
+    known = default_weights(list(models), {}, usual, {})
     if unknown := [name for name, weight in given.items() if weight and name not in known]:
         remedy = "For a second pass, give a CtcSearch to lmtool.rescore."
         if unknown[0] in ("alpha", "beta"):
@@ -123,4 +156,5 @@ def weights_for_decoder(
     if isinstance(weights, Weights):
         check_models(weights, NamedScorers.of(models))
     rules = weights.rules if isinstance(weights, Weights) else WordRules()
-    return default_weights(list(models), given, usual), rules
+    shares = {name: usual_weight_share(own) for name, own in models.items() if name not in given}
+    return default_weights(list(models), given, usual, shares), rules

@@ -4,7 +4,7 @@ from collections.abc import Collection, Mapping, Sequence
 from typing import ClassVar
 
 from lmtool.fusion.model_fitting import FittedModel
-from lmtool.fusion.search_weights import USUAL_WEIGHTS, default_weights
+from lmtool.fusion.search_weights import USUAL_WEIGHTS, default_weights, usual_weight_share
 from lmtool.fusion.shallow_fusion import Memo, ShallowFusion
 from lmtool.fusion.tokens import TokenSet
 from lmtool.model.protocol import LanguageModel
@@ -36,15 +36,19 @@ class FusedSearch(SearchSpace):
         self._hotwords, self._is_closed = HotwordLists.of(hotwords), closed_vocabulary
         self._hotwords.check_ids(self.ids)
         self.prepared = Memo()
+        self._shares: dict[str, float] = {}
 
     def default_weights(self, model_names: Sequence[str]) -> dict[str, float]:
         return self.weights(model_names, {})
 
     def weights(self, model_names: Collection[str], given: Mapping[str, float]) -> dict[str, float]:
-        return default_weights(list(model_names), given, self.usual_weights)
+        return default_weights(list(model_names), given, self.usual_weights, self._shares)
 
     def adapt(self, models: Mapping[str, LanguageModel]) -> Mapping[str, LanguageModel]:
-        return self.prepared.get("adapted", _adapted, self.tokens, list(models.items()))
+        """Also learns how small they are, for the default weights."""
+        listed = list(models.items())
+        adapted, self._shares = self.prepared.get("adapted", _adapted, self.tokens, listed)
+        return adapted
 
     def fusion(self, models: Mapping[str, LanguageModel], rules: WordRules) -> ShallowFusion:
         arguments = self.tokens, dict(models), rules, self._is_closed
@@ -58,5 +62,6 @@ class FusedSearch(SearchSpace):
 
 def _adapted(
     tokens: TokenSet, models: Sequence[tuple[str, LanguageModel]]
-) -> dict[str, LanguageModel]:
-    return {name: FittedModel.of(model, tokens).for_text() for name, model in models}
+) -> tuple[dict[str, LanguageModel], dict[str, float]]:
+    adapted = {name: FittedModel.of(model, tokens).for_text() for name, model in models}
+    return dict(adapted), {name: usual_weight_share(model) for name, model in models}
