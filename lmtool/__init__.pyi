@@ -1,4 +1,5 @@
 from . import kenlm as kenlm
+from . import pyctcdecode as pyctcdecode
 from .building.build import build_file as build_file
 from .building.build import build_model as build_model
 from .building.recipe import BuildSummary as BuildSummary

@@ -3,10 +3,10 @@
 import codecs
 import os
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -26,14 +26,6 @@ _LIKELY_BLANKS = ("_", "-")
 """In deepspeech.pytorch and torchaudio, where it is the first token."""
 
 _DISAMBIGUATION = re.compile(r"#\d+")
-
-
-class WordTokens(NamedTuple):
-    """A word, and the places in a sequence of tokens of its first and its last."""
-
-    word: str
-    first: int
-    last: int
 
 
 @dataclass(frozen=True, repr=False)
@@ -133,19 +125,6 @@ class TokenSet:
         """What each writes in turn. A character belongs to the token with its last byte."""
         decode = codecs.getincrementaldecoder("utf-8")("replace").decode
         return [decode(self.utf8[token]) for token in token_ids]
-
-    def words_of(self, token_ids: Sequence[int]) -> list[WordTokens]:
-        """The words of `text_of`."""
-        words: list[tuple[bytes, int, int]] = []
-        is_in_word = False
-        for place, token in enumerate(token_ids):
-            for index, part in enumerate(self.utf8[token].split(b" ") if self.utf8[token] else ()):
-                if part and is_in_word and not index:
-                    words[-1] = (words[-1][0] + part, words[-1][1], place)
-                elif part:
-                    words.append((part, place, place))
-                is_in_word = bool(part)
-        return [WordTokens(word.decode(errors="replace"), *places) for word, *places in words]
 
     @property
     def blank_column(self) -> int:

@@ -17,6 +17,9 @@ TOKENS, HOTWORDS = (Path(__file__).parent / name for name in ("token_cases", "ho
         ("both.npz", "both.vocab.json", "set a timer"),
         ("nemo.npz", "nemo.vocab-with-unk.txt", "set a timer"),
         ("nemo.npz", "nemo.vocab.txt", "set a timer"),
+        ("bytes/e.npz", "bytes/tokens.txt", "café"),
+        ("fallback.npz", "fallback.tokens.txt", "我爱猫"),
+        ("bbpe.npz", "bbpe.tokens.txt", "我 爱 猫"),
         ("files/e.npz", "files/alphabet.json", "a b"),
         ("files/e.npz", "files/alphabet.txt", "a b"),
     ],
@@ -62,3 +65,18 @@ def test_the_folder_of_a_processor_with_lm(run, folder):
     result = run("decode", TOKENS / "both.npz", *flags)
     assert result.stdout == "u1 set a timer\n"
     assert "3gram.arpa, without the weights in attrs.json" in result.stderr
+
+
+def test_hotwords_are_normalised_as_other_text_is(run, tmp_path):
+    folder, model = HOTWORDS / "names", tmp_path / "model.arpa"
+    run("build", folder / "general.txt", "--arpa", model)
+    flags = "--hotwords", folder / "hot.txt", "--case", "upper", "--strip-punctuation"
+    notes = run("decode", folder / "e.npz", "--tokens", folder, "--lm", model, *flags).stderr
+    assert notes.count("cannot spell") == notes.count("1 of the 4 hotwords, such as 'Q4'") == 1
+
+
+def test_an_empty_list_of_hotwords_changes_nothing(run, write):
+    command = "decode", HOTWORDS / "lists/e.npz", "--tokens", HOTWORDS / "lists"
+    result = run(*command, "--hotwords", write("empty.txt", ""))
+    assert result.stdout == run(*command).stdout
+    assert "There are no hotwords" in result.stderr

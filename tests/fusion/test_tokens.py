@@ -98,10 +98,9 @@ def test_an_unusual_mark_is_never_written_in_silence(tokens, remark, caplog):
     assert remark in caplog.text
 
 
-def test_words_are_traced_to_their_tokens():
-    tokens = TokenSet.of(["<unk>", "▁caf", "<0xC3>", "<0xA9>", "▁", "a▁b"])
-    assert tokens.words_of([4, 1, 2, 0, 3, 4, 4, 5]) == [("café", 1, 4), ("a", 7, 7), ("b", 7, 7)]
-    assert tokens.padded(8).utf8[5:] == (b"a b", b"", b"")
+def test_a_character_belongs_to_the_token_that_ends_it():
+    tokens = TokenSet.of(["<unk>", "▁caf", "<0xC3>", "<0xA9>"]).padded(5)
+    assert tokens.texts_of([1, 2, 0, 4, 3]) == [" caf", "", "", "", "é"]
 
 
 def test_tokens_in_base64(write):
