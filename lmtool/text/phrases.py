@@ -90,7 +90,7 @@ def read_phrases(phrases: Phrases) -> list[ListedPhrase]:
 def _lines(text: Text) -> Iterator[ListedPhrase]:
     for block in unparsed_blocks(text):
         for number, line in enumerate(block.data.decode().split("\n"), block.first_line):
-            if stripped := line.strip(" \t\v\f\r\x1a"):
+            if stripped := line.removesuffix("\x1a").strip():
                 words, tab, factor = stripped.partition("\t")
                 yield ListedPhrase(
                     words.strip(), block.source_name, number, factor if tab else None
