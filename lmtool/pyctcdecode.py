@@ -58,12 +58,12 @@ class BeamSearchDecoderCTC:
         path = Path(filepath, "language_model", PYCTCDECODE_WEIGHTS)
         try:
             stored = json.loads(read_bytes(path))
-            numbers = [float(stored[key]) for key in ("alpha", "beta", "unk_score_offset")]
+            alpha, beta, offset = (float(stored[k]) for k in ("alpha", "beta", "unk_score_offset"))
             boundary = bool(stored["score_boundary"])
         except (ValueError, TypeError, KeyError):
             raise InputError("its weights are damaged", "Copy the file again", str(path)) from None
         decoder = cls(labels, load_scorer(filepath, encoding=unigram_encoding))
-        decoder.reset_params(*numbers, lm_score_boundary=boundary)
+        decoder.reset_params(alpha, beta, offset, boundary)
         return decoder
 
     def reset_params(

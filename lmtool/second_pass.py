@@ -79,6 +79,7 @@ def rescore(
         if lm_weight is not None or word_bonus is not None:
             raise OptionError(saved_weights.ALREADY_SET)
         saved_weights.check_options(weights, rules, cache_by, mix)
+        weights = saved_weights.with_hotword_weight(weights, space)
         matrix = saved_weights.features_for(weights, space, models)
     else:
         scorers = NamedScorers.of(models, mix)

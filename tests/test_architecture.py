@@ -32,7 +32,7 @@ LAYERS = [
     ),
     *("files", "transcripts", "text", "counts", "model", "storage", "kenlm", "smoothing"),
     *("building", "editing", "nbest", "wer", "consensus", "rescoring", "fusion", "ctc"),
-    *("transducer", "lattices"),
+    *("pyctcdecode", "transducer", "lattices"),
     *(
         "neural",
         "inputs",

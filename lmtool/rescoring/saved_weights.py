@@ -7,8 +7,10 @@ from lmtool.errors import OptionError
 from lmtool.nbest.lists import FIRST_PASS_LM, RECOGNISER
 from lmtool.progress import note
 from lmtool.rescoring.features.feature_matrix import Features, FeatureSet, compute_features
+from lmtool.rescoring.features.first_pass import FirstPass
 from lmtool.rescoring.features.hotword_feature import HOTWORDS
 from lmtool.rescoring.features.scorers import NamedScorers, Scorers
+from lmtool.rescoring.scale import rounded
 from lmtool.rescoring.search_space import SearchSpace
 from lmtool.rescoring.weights import Weights
 from lmtool.text.word_rules import WordRules
@@ -50,6 +52,18 @@ def check_options(
     )
 
 
+def with_hotword_weight(weights: Weights, space: SearchSpace) -> Weights:
+    """Hotwords that are given should act, though the weights were tuned without them."""
+    if not space.hotword_feature or HOTWORDS in weights.values:
+        return weights
+    weight = space.weights((), {}).get(HOTWORDS)
+    if weight is None:  # That of given lists goes with the scale of their scores.
+        spread = FirstPass.of(space.search({}, {}, weights.rules)).spread
+        weight = rounded(space.hotword_feature.default_weight(spread), 2)
+    note(f"The weights were tuned without --hotwords, which get the default weight, {weight:g}.")
+    return replace(weights, values={**weights.values, HOTWORDS: weight})
+
+
 def features_for(weights: Weights, space: SearchSpace, models: Scorers) -> Features:
     """The features that `weights` are for, made as they were in tuning."""
     scorers = NamedScorers.of(models, is_zero_finite=weights.is_zero_finite)
@@ -61,11 +75,6 @@ def features_for(weights: Weights, space: SearchSpace, models: Scorers) -> Featu
             f"{len(weights.mix_weights)} models. Give those in that order, or tune again."
         )
     check_models(weights, scorers)
-    if space.hotword_feature and HOTWORDS not in weights.values:
-        note(
-            f"The weights were tuned without --hotwords, so {HOTWORDS} has weight zero. Tune with "
-            f'a list, or add a weight such as "{HOTWORDS}": 1 to the file.'
-        )
     options = weights.rules, weights.group_by, weights.values
     feature_set = FeatureSet(space.for_weights(weights), scorers, *options, is_complete=True)
     features = compute_features(feature_set.search(weights.values), feature_set)

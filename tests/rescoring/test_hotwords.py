@@ -39,12 +39,12 @@ def test_a_folder_gives_each_utterance_its_own(run, write):
     assert result.stdout == "u1 Call Cara, now.\nu2 kara kara\n"
 
 
-def test_weights_have_hotwords_only_if_tuned_with_them(caplog):
+def test_stored_weights_take_hotwords(caplog):
     references = {"u1": "Call Cara, now.", "u2": "cara cara"}
     tuned = lmtool.tune(LISTS, (), references, hotwords=["cara"]).weights
     assert lmtool.rescore(LISTS, weights=tuned, hotwords=["kara"]).best["u2"] == "kara kara"
     plain = lmtool.tune(LISTS, (), references).weights
-    assert lmtool.rescore(LISTS, weights=plain, hotwords=["kara"]).best["u2"] == "cara cara"
+    assert lmtool.rescore(LISTS, weights=plain, hotwords=["kara"]).best["u2"] == "kara kara"
     assert "tuned without --hotwords" in caplog.text
 
 
@@ -55,6 +55,8 @@ def test_a_hotword_is_found_beyond_the_lists_of_a_lattice(run, write):
     assert run("rescore", lattice, "--nbest", 1).stdout == "u a a a a a a\n"
     for path in hotwords, hotwords.parent:
         assert run("rescore", lattice, "--nbest", 1, "--hotwords", path).stdout == "u b b b b b b\n"
+    stored = lmtool.rescore(lattice).weights
+    assert lmtool.rescore(lattice, weights=stored, hotwords=hotwords, nbest=1).changed == 1
 
 
 @pytest.fixture(scope="module")
