@@ -12,7 +12,11 @@ _LONGEST_UNCUT_WORDS = 64
 
 
 def cut_at_pauses(values: Array, tokens: TokenSet) -> list[Array]:
-    best_token = values.argmax(axis=1)
+    return np.split(values, pause_frames(values.argmax(axis=1), tokens))
+
+
+def pause_frames(best_token: Array, tokens: TokenSet) -> list[int]:
+    """Where to cut, given the token of each frame."""
     texts = ["" if at == tokens.blank_column else text for at, text in enumerate(tokens.texts)]
     spoken = np.flatnonzero(np.array([bool(text.strip()) for text in texts])[best_token])
     # Gap i runs from spoken frame i to the next. A space may come with either, or between them.
@@ -26,10 +30,10 @@ def cut_at_pauses(values: Array, tokens: TokenSet) -> list[Array]:
     is_new_token = (np.diff(spoken) > 1) | (before != after)
     gaps = np.flatnonzero((has_space | starts_word[after]) & is_new_token)
     if len(gaps) < _LONGEST_UNCUT_WORDS:
-        return [values]
+        return []
     lengths, cuts, first = np.diff(spoken)[gaps], [], 0
     while len(gaps) - first > _MOST_WORDS:
         window = lengths[first + _FEWEST_WORDS : min(first + _MOST_WORDS, len(gaps) - 1)]
         first += _FEWEST_WORDS + int(window.argmax())
         cuts.append(spoken[gaps[first]] + (lengths[first] + 1) // 2)
-    return np.split(values, cuts)
+    return cuts

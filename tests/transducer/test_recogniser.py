@@ -12,8 +12,10 @@ import lmtool
 from lmtool.errors import OptionError
 from lmtool.neural.asr import frame_store
 from lmtool.neural.asr.audio import AudioArray
+from lmtool.neural.asr.frame_store import Stretch
 from lmtool.neural.asr.kinds import load_recogniser
 from lmtool.neural.asr.onnx.onnx_encoder import ChunkedEncoder
+from lmtool.rescoring.options import InputOptions
 from tests.transducer import tiny_exports as tiny
 
 SHALL_I, A_SHAM, NO_WAIT = "7902-96592-0002", "7902-96592-0036", "7902-96594-0025"
@@ -67,7 +69,9 @@ def test_frames_past_the_store_s_limit_are_encoded_again(zipformer, clips, monke
     monkeypatch.setattr(frame_store, "MAX_BYTES", 120_000)
     store = frame_store.FrameStore(space._store.encoder, space._store.recordings)
     for key in [*clips, *clips]:
-        np.testing.assert_array_equal(*(list(own.blocks(key)) for own in (store, space._store)))
+        np.testing.assert_array_equal(
+            *(list(own.blocks(Stretch(key))) for own in (store, space._store))
+        )
     assert [key in store for key in clips] == [True, False, False]
 
 
@@ -128,3 +132,19 @@ def test_the_windows_of_an_offline_transducer_add_up_to_the_whole_recording(tmp_
     blocks = list(encoder.frames(AudioArray(noise, 16000)))
     assert len(blocks) == 3
     np.testing.assert_allclose(np.concatenate(blocks), encoder._encode(noise), atol=1e-3)
+
+
+def test_a_long_recording_is_tuned_on_in_pieces_that_hold_all_its_frames(tmp_path):
+    tiny.icefall_transducer(tmp_path)
+    noise = AudioArray(np.random.default_rng(0).uniform(-1, 1, 16000 * 32), 16000)
+    space = load_recogniser(tmp_path, None, None).search_space(
+        {"talk": noise}, InputOptions(beam=1)
+    )
+    (whole,) = lmtool.rescore(space).best.values()
+    pieces = space.pieces()
+    texts = pieces.search({}, {}, lmtool.WordRules()).texts
+    assert pieces.ids == ["talk"] * len(texts) and max(len(text.split()) for text in texts) < 45
+    assert lmtool.word_errors([whole], [" ".join(texts)]).total.errors < len(whole.split()) / 5
+    blocks = [block for piece in pieces._pieces for block in space._store.blocks(piece)]
+    stored = list(space._store.blocks(Stretch("talk")))
+    np.testing.assert_array_equal(np.concatenate(blocks), np.concatenate(stored))

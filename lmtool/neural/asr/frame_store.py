@@ -1,9 +1,11 @@
 """An encoder's frames, kept for the next search, so that tuning runs the encoder once."""
 
+import sys
 import tempfile
 import threading
 import weakref
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,6 +17,14 @@ _IN_MEMORY_BYTES = 32 << 20
 
 MAX_BYTES = 2 << 30
 """Ten hours or more, which is plenty to tune on. What is past it is encoded when it is needed."""
+
+
+class Stretch(NamedTuple):
+    """Some of a recording's frames: by default, all."""
+
+    id: str
+    start: int = 0
+    stop: int = sys.maxsize
 
 
 class FrameStore:
@@ -30,24 +40,25 @@ class FrameStore:
     def __contains__(self, recording_id: str) -> bool:
         return recording_id in self._blocks
 
-    def blocks(self, recording_id: str) -> Iterator[Floats]:
-        if recording_id in self:
-            yield from (self._read(*block) for block in self._blocks[recording_id])
+    def blocks(self, stretch: Stretch) -> Iterator[Floats]:
+        """A recording that is not yet in the store is given whole."""
+        if stretch.id not in self:
+            yield from self._encode(stretch.id)
             return
+        first = 0
+        for offset, count in self._blocks[stretch.id]:
+            start, stop = max(stretch.start - first, 0), min(stretch.stop - first, count)
+            if start < stop:
+                yield self._read(offset, count)[start:stop]
+            first += count
+
+    def _encode(self, recording_id: str) -> Iterator[Floats]:
         written = []
         for frames in self.encoder.frames(self.recordings[recording_id]):
             written.append(self._write(frames))
             yield frames
         if not self._is_full:
             self._blocks[recording_id] = written
-
-    def stretch(self, recording_id: str, start: int, stop: int) -> Iterator[Floats]:
-        """Those frames of a recording that is in the store."""
-        first = 0
-        for offset, count in self._blocks[recording_id]:
-            if first < stop and start < first + count:
-                yield self._read(offset, count)[max(start - first, 0) : stop - first]
-            first += count
 
     def _write(self, frames: Floats) -> tuple[int, int]:
         """Returns the block's offset and its number of frames."""

@@ -1,13 +1,15 @@
 """Audio and a transducer as a search space."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from copy import copy
 from functools import partial
-from itertools import groupby
+from itertools import groupby, islice, pairwise
 from typing import ClassVar
 
 import numpy as np
 
+from lmtool.ctc.pauses import pause_frames
 from lmtool.errors import OptionError
 from lmtool.fusion.scorer import Scorer
 from lmtool.fusion.search_weights import SPELLING
@@ -19,7 +21,7 @@ from lmtool.nbest.evidence import TokenEvidence
 from lmtool.nbest.lists import RECOGNISER, NbestLists, SearchedList
 from lmtool.neural.asr.asr_network import Network, Recordings, recognising
 from lmtool.neural.asr.encoders import Encoder
-from lmtool.neural.asr.frame_store import FrameStore
+from lmtool.neural.asr.frame_store import FrameStore, Stretch
 from lmtool.parallel import map_blocks
 from lmtool.rescoring.features.list_features import WORDS
 from lmtool.rescoring.options import InputOptions
@@ -32,7 +34,7 @@ DEFAULT_BEAM = 16
 MAX_BEAM = 1000
 
 _FORMAT = "transducer"
-_BATCH_UTTERANCES = 24
+_BATCH_UTTERANCES, _BATCH_HYPOTHESES = 24, 1024
 _FORBIDDEN_LOG_PROB = -1000.0
 """Added to the score of a first pass that a closed vocabulary does not allow."""
 
@@ -61,24 +63,51 @@ class TransducerSpace(FusedSearch):
             closed_vocabulary=options.closed_vocabulary,
         )
         self._store, self.files = FrameStore(network.encoder, recordings), files_read()
+        self._greedy, self._pieces = dict[Stretch, Array](), list[Stretch]()
 
     def search(
         self, models: Mapping[str, LanguageModel], weights: Mapping[str, float], rules: WordRules
     ) -> NbestLists:
-        fusion, store = self.fusion(models, rules), self._store
-        size = 1 if self._transducer.rows_interact else _BATCH_UTTERANCES
-        lists, columns = list[SearchedList](), list[str]()
-        with recognising({key: store.recordings[key] for key in self.ids}) as advance:
-            for hotwords, ids in groupby(self.ids, self.hotwords_of):
-                alike = list(ids)
-                for batch in (alike[at : at + size] for at in range(0, len(alike), size)):
-                    scorer = fusion.scorer(weights, hotwords)
-                    search = self._new_search(scorer, weights, len(batch))
-                    self._feed(search, batch, advance)
-                    for key, paths in zip(batch, search.paths(), strict=True):
-                        own, columns = self._list_of(key, paths, scorer)
-                        lists.append(own)
+        fusion, lists, columns = self.fusion(models, rules), list[SearchedList](), list[str]()
+        with recognising({key: self._store.recordings[key] for key in self.ids}) as advance:
+            for batch in self._batches():
+                scorer = fusion.scorer(weights, self.hotwords_of(batch[0].id))
+                search = self._new_search(scorer, weights, len(batch))
+                self._feed(search, batch, advance)
+                for stretch, paths in zip(batch, search.paths(), strict=True):
+                    self._greedy[stretch] = paths[0].emissions
+                    own, columns = self._list_of(stretch.id, paths, scorer)
+                    lists.append(own)
         return NbestLists.from_search(lists, columns, _FORMAT, self.files)
+
+    def pieces(self) -> "TransducerSpace | None":
+        pieces = [piece for key in self.ids for piece in self._pieces_of(Stretch(key))]
+        if len(pieces) == len(self.ids):
+            return None
+        cut = copy(self)
+        cut.ids, cut._pieces = [piece.id for piece in pieces], pieces
+        return cut
+
+    def _pieces_of(self, whole: Stretch) -> list[Stretch]:
+        """The encoder's frames are cut, so each piece has still heard what is around it."""
+        greedy = self._greedy.get(whole)
+        if greedy is None or not len(greedy) or whole.id not in self._store:
+            return [whole]
+        best_token = np.full(greedy["frame"][-1] + 1, self.tokens.blank_column)
+        frames, firsts = np.unique(greedy["frame"], return_index=True)
+        best_token[frames] = greedy["token"][firsts]
+        edges = [whole.start, *pause_frames(best_token, self.tokens), whole.stop]
+        return [Stretch(whole.id, *pair) for pair in pairwise(edges)]
+
+    def _batches(self) -> Iterator[list[Stretch]]:
+        """The utterances of a batch share a scorer, and so their hotwords."""
+        size = min(_BATCH_HYPOTHESES // max(self._pruning[:2]), _BATCH_UTTERANCES)
+        size = 1 if self._transducer.rows_interact else max(size, 1)
+        ids = set(self.ids)
+        stretches = [piece for piece in self._pieces if piece.id in ids] or map(Stretch, self.ids)
+        for _, alike in groupby(stretches, lambda stretch: self.hotwords_of(stretch.id)):
+            while batch := list(islice(alike, size)):
+                yield batch
 
     def _new_search(
         self, scorer: Scorer, weights: Mapping[str, float], utterances: int
@@ -87,12 +116,12 @@ class TransducerSpace(FusedSearch):
         return TransducerSearch(self._transducer, scorer, weight, self._pruning, utterances)
 
     def _feed(
-        self, search: TransducerSearch, ids: Sequence[str], advance: Callable[[float], None]
+        self, search: TransducerSearch, batch: Sequence[Stretch], advance: Callable[[float], None]
     ) -> None:
         """A block of every utterance at a time. The encoder runs on all threads."""
         encoder = self._store.encoder
         no_frames = np.zeros((0, encoder.frame_width), np.float32)
-        sources = list(map(self._store.blocks, ids))
+        sources = list(map(self._store.blocks, batch))
         while True:
             blocks = []
             for block in map_blocks(lambda source: next(source, no_frames), sources):
