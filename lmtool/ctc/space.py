@@ -29,7 +29,7 @@ from lmtool.text.phrases import Phrases
 from lmtool.text.word_rules import WordRules
 
 _FRAMES_TO_SEARCH, _SEARCHES = 2e6, (12, 120)
-_FORBIDDEN_LOG_PROB = -1000.0
+FORBIDDEN_LOG_PROB = -1000.0
 """Added to the score of a first pass that a closed vocabulary does not allow."""
 
 
@@ -150,5 +150,5 @@ def _columns(search: Search, found: SearchResults, is_fused: bool) -> Doubles:
     if is_fused:
         log_prob = found.log_scores - replay.scores
     else:
-        log_prob = found.log_scores + _FORBIDDEN_LOG_PROB * replay.is_forbidden
+        log_prob = found.log_scores + FORBIDDEN_LOG_PROB * replay.is_forbidden
     return np.column_stack([log_prob, *replay.columns.values()])

@@ -56,6 +56,7 @@ class Settings(NamedTuple):
         beam: The most hypotheses that are kept with different futures.
         nbest: This many of the best are kept, even if a better one has the same future.
         threshold: How far below the best a hypothesis may fall, in natural logs.
+        token_bonus: What each token adds to the score.
         contexts: The number of values that `context` can take.
     """
 
@@ -63,6 +64,7 @@ class Settings(NamedTuple):
     nbest: int
     threshold: float
     internal_lm_weight: float
+    token_bonus: Doubles
     blank: int
     max_symbols: int
     contexts: int
@@ -193,8 +195,8 @@ def _follow(
         arc.sequence = (source.sequence ^ (source.sequence >> 32)) * _HASH_FACTOR + token + 1
         digits = scores.tokens.shape[1] + 1
         arc.context = (source.context * digits + token + 1) % settings.contexts
-    features = scores.fusion[parent, candidate] + settings.internal_lm_weight * internal_lm
-    arc.score = source.score + log_prob + features
+    features = scores.fusion[parent, candidate] + settings.token_bonus[token]
+    arc.score = source.score + log_prob + features + settings.internal_lm_weight * internal_lm
     arc.log_prob, arc.internal_lm = source.log_prob + log_prob, source.internal_lm + internal_lm
     arc.frame, arc.symbols = source.frame + frames, 0 if frames else symbols
     arc.slot, arc.last = source.slot, source.last

@@ -18,11 +18,11 @@ class PredictionCache:
 
     Attributes:
         internal_lm: The joiner's log probabilities for a frame of zeros, without the blank (Meng
-            et al. 2021). A token that writes nothing has zero: no language model offsets it.
+            et al. 2021). The `unscored` tokens have zero.
     """
 
-    def __init__(self, transducer: Transducer, max_hypotheses: int) -> None:
-        self._transducer = transducer
+    def __init__(self, transducer: Transducer, unscored: Longs, max_hypotheses: int) -> None:
+        self._transducer, self._unscored = transducer, unscored
         output, state = transducer.start_prediction()
         widths = output.shape[1], state.shape[1], len(transducer.tokens)
         slots = max(_BYTES // (4 * sum(widths)), 3 * max_hypotheses)
@@ -56,7 +56,7 @@ class PredictionCache:
         logits = transducer.join(no_sound, self.outputs[slots])[:, : len(tokens)]
         logits[:, tokens.blank_column] = -np.inf
         log_probs = log_softmax(logits)
-        log_probs[:, tokens.silent_columns] = 0
+        log_probs[:, self._unscored] = 0
         self.internal_lm[slots] = log_probs
 
     def _keep_only(self, live: set[int]) -> None:

@@ -1,13 +1,14 @@
 """The beam search of a batch of utterances, whose frames may come in blocks."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from lmtool.errors import InputError
 from lmtool.fusion.scorer import Scorer
-from lmtool.kernels import Array, Floats, Longs
+from lmtool.kernels import Array, Flags, Floats, Longs
+from lmtool.nbest.lists import RECOGNISER
 from lmtool.transducer.beam_step import (
     EMISSION,
     HYPOTHESIS,
@@ -23,6 +24,9 @@ from lmtool.transducer.beam_step import (
 )
 from lmtool.transducer.prediction_cache import START_SLOT, PredictionCache
 from lmtool.transducer.transducer import Transducer, log_softmax
+
+INTERNAL_LM, TOKENS = "internal_lm", "tokens"
+"""A bonus for each token does what the blank penalty of icefall does."""
 
 _LSTM_CONTEXT = 3
 """Hypotheses that share this many last tokens are taken to look alike to an LSTM."""
@@ -50,6 +54,7 @@ class TokenPath(NamedTuple):
     score: float
     log_prob: float
     internal_lm: float
+    scored_tokens: int
 
 
 class TransducerSearch:
@@ -59,7 +64,7 @@ class TransducerSearch:
         self,
         transducer: Transducer,
         scorer: Scorer,
-        internal_lm_weight: float,
+        weights: Mapping[str, float],
         pruning: Pruning,
         utterances: int,
     ) -> None:
@@ -67,9 +72,11 @@ class TransducerSearch:
         digits, context_size = len(transducer.tokens) + 1, transducer.context_size
         fits = context_size is not None and digits ** (context_size + 1) < 1 << 63
         self._cache_key = "context" if fits else "sequence"
+        self._is_scored, scale = _is_scored(scorer), weights.get(RECOGNISER, 1.0)
         self._settings = Settings(
             *pruning[:3],
-            internal_lm_weight,
+            weights.get(INTERNAL_LM, 0.0) / scale,
+            weights.get(TOKENS, 0.0) / scale * self._is_scored,
             transducer.tokens.blank_column,
             transducer.max_symbols,
             digits ** (context_size if context_size and fits else _LSTM_CONTEXT),
@@ -77,7 +84,9 @@ class TransducerSearch:
         )
         self._room = 2 * pruning.beam + pruning.nbest
         self._extended = np.zeros(utterances * (self._room + 1) + 2, HYPOTHESIS)
-        self._cache = PredictionCache(transducer, len(self._extended))
+        self._cache = PredictionCache(
+            transducer, np.flatnonzero(~self._is_scored), len(self._extended)
+        )
         self._beam = np.zeros(2 * utterances, HYPOTHESIS)
         self._beam["slot"], self._beam["last"] = START_SLOT, NO_EMISSION
         self._states = scorer.start(len(self._beam))
@@ -160,4 +169,15 @@ class TransducerSearch:
     def _path(self, index: int, score: float) -> TokenPath:
         own = self._beam[index]
         emissions = self._emissions[np.flatnonzero(self._history(own["last"][None]))]
-        return TokenPath(emissions, float(score), float(own["log_prob"]), float(own["internal_lm"]))
+        log_prob, internal_lm = own[["log_prob", "internal_lm"]].item()
+        scored = int(self._is_scored[emissions["token"]].sum())
+        return TokenPath(emissions, float(score), log_prob, internal_lm, scored)
+
+
+def _is_scored(scorer: Scorer) -> Flags:
+    """False for the tokens that fusion reads past: symbols, and punctuation that the model lacks.
+
+    They stay out of the search's own features too, which would be a bonus for writing them.
+    """
+    is_space = np.array(list(map(bytes.isspace, scorer.parts.tokens.utf8)))
+    return (scorer.parts.token_length[: scorer.end_token] > 0) | is_space

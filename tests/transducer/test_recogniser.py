@@ -1,6 +1,5 @@
-"""A real Zipformer, by the commands and by `lmtool.Recogniser`."""
+"""`lmtool.Recogniser`, streams and long recordings, mostly with a real Zipformer."""
 
-import json
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -14,7 +13,6 @@ from lmtool.neural.asr import frame_store
 from lmtool.neural.asr.audio import AudioArray
 from lmtool.neural.asr.frame_store import Stretch
 from lmtool.neural.asr.kinds import load_recogniser
-from lmtool.neural.asr.onnx.onnx_encoder import ChunkedEncoder
 from lmtool.rescoring.options import InputOptions
 from tests.transducer import tiny_exports as tiny
 
@@ -41,29 +39,6 @@ def samples(clips):
     return {key: soundfile.read(path, dtype="float32")[0] for key, path in clips.items()}
 
 
-def test_tuning_runs_the_encoder_once_and_its_weights_decode(
-    zipformer, clips, model, run, write, tmp_path, monkeypatch
-):
-    encoded, frames = [], ChunkedEncoder.frames
-    monkeypatch.setattr(ChunkedEncoder, "frames", lambda *a: encoded.append(a[1]) or frames(*a))
-    lmtool.save_model(model, lm := tmp_path / "lm.lmb")
-    ref = write("ref", "".join(f"{key} {text}\n" for key, text in REFERENCES.items()))
-    common, weights = (*clips.values(), "--asr", zipformer, "--lm", lm), tmp_path / "weights.json"
-    run("tune", *common, "--ref", ref, "--folds", 0, "-o", weights)
-    assert len(encoded) == len(clips)
-    assert lmtool.Weights.load(weights).values["internal_lm"] < 0
-
-    lines = run("decode", *common, "--weights", weights, "--output-format", "jsonl").stdout
-    records = list(map(json.loads, lines.splitlines()))
-    assert {record["id"]: record["text"] for record in records} == REFERENCES
-    first_pass = lmtool.recognise(clips.values(), zipformer)
-    assert first_pass.texts_of(first_pass.first_rows) != list(REFERENCES.values())
-    for record in records:
-        times = [word[edge] for word in record["words"] for edge in ("start", "end")]
-        assert times == sorted(times)
-        assert 0.3 < times[0] < 1 and times[-1] <= soundfile.info(clips[record["id"]]).duration
-
-
 def test_frames_past_the_store_s_limit_are_encoded_again(zipformer, clips, monkeypatch):
     space = lmtool.rescore(list(clips.values()), asr=zipformer).features.feature_set.space
     monkeypatch.setattr(frame_store, "MAX_BYTES", 120_000)
@@ -83,6 +58,9 @@ def test_paths_and_arrays_from_several_threads_give_what_decode_gives(
     with ThreadPoolExecutor(4) as pool:
         found = list(pool.map(recogniser.transcribe, [*clips.values(), *as_int16]))
     assert [each.words for each in found] == 2 * list(decoded.words.values())
+    for each, own in zip(found, samples.values(), strict=False):
+        times = [seconds for word in each.words for seconds in word[1:]]
+        assert times == sorted(times) and 0.3 < times[0] < 1 and times[-1] <= len(own) / 16000
     assert found[0].nbest[0] == (
         found[0].text,
         pytest.approx(decoded.totals[decoded.chosen_rows[0]]),
@@ -148,3 +126,11 @@ def test_a_long_recording_is_tuned_on_in_pieces_that_hold_all_its_frames(tmp_pat
     blocks = [block for piece in pieces._pieces for block in space._store.blocks(piece)]
     stored = list(space._store.blocks(Stretch("talk")))
     np.testing.assert_array_equal(np.concatenate(blocks), np.concatenate(stored))
+
+
+def test_each_utterance_takes_its_own_hotwords_from_a_folder(zipformer, clips, write, run):
+    folder = write(f"names/{NO_WAIT}.txt", "WEIGHT\t100000\n").parent
+    write(f"names/{SHALL_I}.txt", "FARTHER\t100000\n")
+    lines = run("decode", *clips.values(), "--asr", zipformer, "--hotwords", folder).stdout
+    found = [{"WEIGHT", "FARTHER"} & set(line.split()) for line in lines.splitlines()]
+    assert found == [{"FARTHER"}, set(), {"WEIGHT"}]

@@ -10,9 +10,11 @@ from typing import ClassVar
 import numpy as np
 
 from lmtool.ctc.pauses import pause_frames
+from lmtool.ctc.space import FORBIDDEN_LOG_PROB
 from lmtool.errors import OptionError
+from lmtool.fusion.hotwords import respelled_tokens
 from lmtool.fusion.scorer import Scorer
-from lmtool.fusion.search_weights import SPELLING
+from lmtool.fusion.search_weights import HOTWORDS, SPELLING
 from lmtool.fusion.space import FusedSearch
 from lmtool.job import files_read
 from lmtool.kernels import Array, Floats
@@ -25,18 +27,22 @@ from lmtool.neural.asr.frame_store import FrameStore, Stretch
 from lmtool.parallel import map_blocks
 from lmtool.rescoring.features.list_features import WORDS
 from lmtool.rescoring.options import InputOptions
+from lmtool.text.hotword_matching import PhraseMatcher
 from lmtool.text.word_rules import WordRules
 from lmtool.transducer.transducer import Transducer
-from lmtool.transducer.transducer_search import Pruning, TokenPath, TransducerSearch
+from lmtool.transducer.transducer_search import (
+    INTERNAL_LM,
+    TOKENS,
+    Pruning,
+    TokenPath,
+    TransducerSearch,
+)
 
-INTERNAL_LM = "internal_lm"
 DEFAULT_BEAM = 16
 MAX_BEAM = 1000
 
 _FORMAT = "transducer"
 _BATCH_UTTERANCES, _BATCH_HYPOTHESES = 24, 1024
-_FORBIDDEN_LOG_PROB = -1000.0
-"""Added to the score of a first pass that a closed vocabulary does not allow."""
 
 
 class TransducerNetwork(Network):
@@ -50,7 +56,14 @@ class TransducerNetwork(Network):
 class TransducerSpace(FusedSearch):
     """The first pass is the greedy path."""
 
-    usual_weights: ClassVar = {"lm": 0.65, WORDS: 0.75, SPELLING: 0.4, INTERNAL_LM: -0.45}
+    usual_weights: ClassVar = {
+        "lm": 0.55,
+        WORDS: 0.2,
+        SPELLING: 0.35,
+        INTERNAL_LM: -0.37,
+        TOKENS: 0.55,
+        HOTWORDS: 0.8,
+    }
 
     def __init__(
         self, network: TransducerNetwork, recordings: Recordings, options: InputOptions
@@ -72,7 +85,9 @@ class TransducerSpace(FusedSearch):
         with recognising({key: self._store.recordings[key] for key in self.ids}) as advance:
             for batch in self._batches():
                 scorer = fusion.scorer(weights, self.hotwords_of(batch[0].id))
-                search = self._new_search(scorer, weights, len(batch))
+                search = TransducerSearch(
+                    self._transducer, scorer, weights, self._pruning, len(batch)
+                )
                 self._feed(search, batch, advance)
                 for stretch, paths in zip(batch, search.paths(), strict=True):
                     self._greedy[stretch] = paths[0].emissions
@@ -109,12 +124,6 @@ class TransducerSpace(FusedSearch):
             while batch := list(islice(alike, size)):
                 yield batch
 
-    def _new_search(
-        self, scorer: Scorer, weights: Mapping[str, float], utterances: int
-    ) -> TransducerSearch:
-        weight = weights.get(INTERNAL_LM, 0.0) / weights.get(RECOGNISER, 1.0)
-        return TransducerSearch(self._transducer, scorer, weight, self._pruning, utterances)
-
     def _feed(
         self, search: TransducerSearch, batch: Sequence[Stretch], advance: Callable[[float], None]
     ) -> None:
@@ -136,28 +145,27 @@ class TransducerSpace(FusedSearch):
     ) -> tuple[SearchedList, list[str]]:
         """With the names of its columns. Of several tokenisations of a text, the best is kept."""
         (greedy, *others), found = paths, dict[str, TokenPath]()
-        first_pass = self._text(greedy, scorer)
         for path in others:
             if path.score > -math.inf and len(found) < self._pruning.nbest:
                 found.setdefault(self._text(path, scorer), path)
-        if greedy.score == -math.inf:
-            greedy = greedy._replace(log_prob=greedy.log_prob + _FORBIDDEN_LOG_PROB)
         # Where the beam has the greedy text too, its sum over alignments is the more complete.
-        found = {first_pass: greedy} | found
-        emissions = [path.emissions for path in found.values()]
-        columns = {
-            RECOGNISER: np.array([path.log_prob for path in found.values()]),
-            INTERNAL_LM: np.array([path.internal_lm for path in found.values()]),
-        } | scorer.columns([own["token"].tolist() for own in emissions])
+        found = {self._text(greedy, scorer): greedy} | found
+        emissions, _, *own = zip(*found.values(), strict=True)
+        ended = [np.append(each["token"], scorer.end_token) for each in emissions]
+        replay = scorer.replay(np.cumsum([0, *map(len, ended)]), np.concatenate(ended))
+        scores = np.column_stack([*own, *replay.columns.values()])
+        scores[:, 0] += FORBIDDEN_LOG_PROB * replay.is_forbidden
         seconds = self._store.recordings[utterance_id].seconds
-        evidence = partial(self._evidence, emissions, seconds)
-        scores = np.column_stack(list(columns.values()))
-        return SearchedList(utterance_id, list(found), scores, evidence), list(columns)
+        evidence = partial(self._evidence, emissions, scorer.parts.phrases, seconds)
+        columns = [RECOGNISER, INTERNAL_LM, TOKENS, *replay.columns]
+        return SearchedList(utterance_id, list(found), scores, evidence), columns
 
     def _text(self, path: TokenPath, scorer: Scorer) -> str:
         return scorer.written(self.tokens.text_of(path.emissions["token"].tolist()))
 
-    def _evidence(self, emissions: Sequence[Array], seconds: float, place: int) -> TokenEvidence:
+    def _evidence(
+        self, emissions: Sequence[Array], phrases: PhraseMatcher | None, seconds: float, place: int
+    ) -> TokenEvidence:
         """Tokens on one frame share it. A streaming encoder may emit the last after the end."""
         own = emissions[place]
         frames = own["frame"]
@@ -165,7 +173,7 @@ class TransducerSpace(FusedSearch):
         starts = frames + (np.arange(len(own)) - first) / (end - first)
         ends = np.minimum(frames + own["duration"].clip(1), np.append(starts[1:], np.inf))
         times = np.column_stack([starts, ends]) * self._store.encoder.frame_seconds
-        texts = self.tokens.texts_of(own["token"].tolist())
+        texts = respelled_tokens(self.tokens.texts_of(own["token"].tolist()), phrases)
         return TokenEvidence(texts, times.clip(max=seconds), own["log_prob"])
 
 
@@ -180,7 +188,10 @@ class LiveTransducerSpace(TransducerSpace):
         (key,) = self.ids
         if self._live is None:
             scorer = self.fusion(models, rules).scorer(weights, self.hotwords_of(key))
-            self._live = self._new_search(scorer, weights, 1), scorer
+            self._live = (
+                TransducerSearch(self._transducer, scorer, weights, self._pruning, 1),
+                scorer,
+            )
         search, scorer = self._live
         own, columns = self._list_of(key, search.paths()[0], scorer)
         return NbestLists.from_search([own], columns, _FORMAT)
@@ -199,4 +210,4 @@ def pruning_for(options: InputOptions) -> Pruning:
         if not 1 <= number <= MAX_BEAM:
             raise OptionError(f"The {name} is {number}. Give 1 to {MAX_BEAM:,}.")
     width = int(max(beam, nbest))
-    return Pruning(int(beam), int(nbest), 6 + math.log(width), max(width // 2, 8))
+    return Pruning(int(beam), int(nbest), 5 + math.log(width), min(max(width // 2, 6), 32))
