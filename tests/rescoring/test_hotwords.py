@@ -1,6 +1,7 @@
 """Hotwords as a feature of lists and lattices."""
 
 import math
+import random
 import re
 
 import pytest
@@ -8,6 +9,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import lmtool
+from lmtool.fusion.shallow_fusion import ShallowFusion
+from lmtool.fusion.tokens import TokenSet
+from lmtool.text.hotword_matching import match_words
 from tests.lattices.small_lattices import Arc, Small, small_lattices
 
 LISTS = {
@@ -83,3 +87,20 @@ def test_the_search_of_a_lattice_is_exact(tmp_path_factory, model, lattice, hotw
     result = lmtool.rescore(path, model, weights=weights, hotwords=hotwords, nbest=1)
     best = max(total(*each) for each in lattice.paths())
     assert result.totals.max() == pytest.approx(best, abs=1e-3)
+
+
+def test_a_search_over_tokens_scores_as_the_feature_does():
+    tokens = TokenSet.of(["▁", "▁a", "ss", "<0xC3>", "<0xA9>", *"aBb'’-.张伟ßé1İi。½"])
+    fusion, rng = ShallowFusion(tokens, {}), random.Random(0)
+
+    def drawn(longest):
+        return rng.choices(range(len(tokens)), k=rng.randint(1, longest))
+
+    for _ in range(30):
+        phrases = [tokens.text_of(drawn(3)) for _ in range(8)]
+        hotwords = {p: rng.choice([0.1, 3, 1000]) for p in phrases if match_words(p)}
+        sequences = [drawn(14) for _ in range(30)]
+        lists = {str(i): [(tokens.text_of(own), 0)] for i, own in enumerate(sequences)}
+        expected = lmtool.rescore(lists, hotwords=hotwords).features.columns["hotwords"]
+        found = fusion.scorer({"hotwords": 1}, hotwords).columns(sequences)["hotwords"]
+        assert expected.any() and found == pytest.approx(expected)
