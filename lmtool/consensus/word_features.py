@@ -4,8 +4,9 @@ A feature is about zero for a typical word, and is zero where its source is abse
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import lru_cache
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from rapidfuzz.distance import Levenshtein
 
 from lmtool.kernels import Array, Doubles, Longs
 from lmtool.model.protocol import ZERO_PROB_LOG10, LanguageModel
+from lmtool.model.token_model import TokenModel
 from lmtool.nbest.evidence import TokenEvidence
 from lmtool.text.word_rules import WordRules
 from lmtool.transcripts.words import Word
@@ -66,26 +68,24 @@ class WordMeasurer:
     """Makes the table of features under one set of text rules and one model."""
 
     def __init__(self, rules: WordRules, model: LanguageModel | None) -> None:
-        self._rules, self._model = rules, model
+        self._rules, self._model = rules, model if isinstance(model, TokenModel) else None
         remembering = lru_cache(_REMEMBERED_WORDS)
         self._units = remembering(lambda word: rules.tokenise([word])[0].split())
-        self._tokens = remembering(
-            lambda word: [score[0] for score in self._word_scores(word)[:-1]]
-        )
+        self._tokens = remembering(lambda word: self._tokens_of(rules.rewrite([word])[0]))
 
     def table(self, hypotheses: Iterable[Hypothesis]) -> WordTable:
-        words, measured = [], defaultdict[str, list[Array]](list)
+        words, texts, measured = [], [], defaultdict[str, list[Array]](list)
         for text, evidence, rivals in hypotheses:
             words.append(own := evidence.words(text, self._rules.unit))
             if own:
-                spelt = [word.word for word in own]
+                texts.append((text, spelt := [word.word for word in own]))
                 measured["letters"].append(np.array(list(map(len, spelt))))
                 measured["list"].append(self._in_list(spelt, rivals))
-                if self._model:
-                    measured["lm"].append(self._by_model(text, spelt))
                 measured["network"].append(_by_network(evidence, own))
         if not measured:
             return WordTable(words, {}, {}, np.empty(0))
+        if self._model:
+            measured["lm"] = list(self._by_model(self._model, texts))
         raw = {name: np.concatenate(parts).T for name, parts in measured.items()}
         sizes = [len(own) for own in words]
         nearby = _Nearby(np.repeat(np.arange(len(words)), sizes))
@@ -99,15 +99,20 @@ class WordMeasurer:
         """From a row for each unit to one for each word. A word that makes no unit gets ones."""
         return _lowest(values, words, units, self._units, 1.0)
 
-    def _word_scores(self, text: str) -> Sequence[tuple[str, float, int, bool]]:
-        assert self._model
-        return self._model.score_words(self._rules.rewrite([text])[0])
+    def _tokens_of(self, rewritten: str) -> list[str]:
+        return self._model.settings.text_format.tokens(rewritten) if self._model else []
 
-    def _by_model(self, text: str, words: list[str]) -> Doubles:
+    def _by_model(self, model: TokenModel, texts: list[tuple[str, list[str]]]) -> Iterator[Doubles]:
         """The log10 probability, whether it is known, the n-gram's length, and the next one's."""
-        tokens, log10_probs, lengths, are_oov = zip(*self._word_scores(text), strict=True)
-        columns = [log10_probs[:-1], np.logical_not(are_oov[:-1]), lengths[:-1], lengths[1:]]
-        return _lowest(np.array(columns).T, words, tokens[:-1], self._tokens, [-2.5, 1, 2, 2])
+        sentences = self._rules.rewrite([text for text, _ in texts])
+        scores = model.score_in_detail(sentences)[1]
+        lengths = scores.ngram_length
+        rows = np.column_stack([scores.log10_prob, ~scores.is_oov, lengths, np.roll(lengths, -1)])
+        spans = pairwise(scores.sentence_start.tolist())
+        for (_, words), sentence, (first, end) in zip(texts, sentences, spans, strict=True):
+            tokens = self._tokens_of(sentence)[: end - first - 1]  # A written <s> has no score.
+            own = rows[first : first + len(tokens)]
+            yield _lowest(own, words, tokens, self._tokens, [-2.5, 1, 2, 2])
 
     def _in_list(self, words: list[str], rivals: Rivals | None) -> Doubles:
         """Trust, the cost per word and the best posterior; then the shares that have the word."""

@@ -22,7 +22,7 @@ from lmtool.wer.alignment import Alignment, find_edits
 from lmtool.wer.confidence_quality import are_right
 
 _LISTS_AT_ONCE = 1000
-_WORDS_TO_FIT = 12_000
+_WORDS_TO_FIT = 10_000
 """More would cost time, and change the two dozen coefficients little."""
 
 
