@@ -162,8 +162,11 @@ def _read_audio(paths: Paths, options: InputOptions, references: object) -> Sear
         )
     network = load_recogniser(asr, options.device, options.language)
     if isinstance(network, EmittingNetwork):
-        return _search_of(network.recognise(recordings), options)
-    return network.search_space(recordings, options)
+        space = _search_of(network.recognise(recordings), options)
+    else:
+        space = network.search_space(recordings, options)
+    space.recogniser = os.fspath(asr)
+    return space
 
 
 def _is_emissions(paths: Paths, options: InputOptions) -> bool:

@@ -49,6 +49,7 @@ INPUTS_OF_PART = {
 PARTS = list(INPUTS_OF_PART)
 SUITES = [
     "binary_models",
+    "consensus",
     "decoding",
     "lattices",
     "neural",

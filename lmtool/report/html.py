@@ -80,13 +80,14 @@ def _inputs(rescoring: Rescoring, assessment: Assessment) -> list[str]:
     others = {n: f for n, f in own.scorers.as_given.items() if n not in own.scorers.models}
     named: dict[str, Sequence[FilePath]] = {
         f"Input, in the {features.lists.format} format": [*features.lists.files, *own.space.files],
-        "References": sorted({*assessment.files} - {*features.files}, key=str),
+        "References": [assessment.references],
+        "Recogniser": [own.space.recogniser or ""],
         "N-gram models": own.scorers.file_names,
         "Other models": [f"{name} {feature!r}" for name, feature in others.items()],
     }
     lines = []
     for title, given in named.items():
-        names = list(dict.fromkeys(map(str, given)))
+        names = list(dict.fromkeys(map(str, filter(None, given))))
         more = f" and {len(names) - _NAMED_FILES:,} more" if len(names) > _NAMED_FILES else ""
         lines += [f"{title}: {', '.join(names[:_NAMED_FILES])}{more}."] if names else []
     return lines

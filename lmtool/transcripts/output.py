@@ -22,7 +22,9 @@ _CONFIDENCE_DECIMALS = 4
 # Beside white space, which no id keeps.
 _UNSAFE_IN_FIELDS = re.compile(r"^;(?=;)")  # NIST's formats would take the line for a comment.
 _UNSAFE_IN_TRN = re.compile(r"[()]")
-_UNSAFE_IN_FILE_NAMES = re.compile(r'[\x00-\x1f/\\:*?"<>|]|^\.')
+_UNSAFE_IN_FILE_NAMES = re.compile(
+    r'[\x00-\x1f/\\:*?"<>|]|^\.|^(?=(?i:con|prn|aux|nul|com\d|lpt\d)$)'
+)
 # SRT has no escapes of its own, so only what a reader would take for markup gets HTML's.
 _MARKUP = {
     "srt": r"(?i:&(?=#?\w+;)|<(?=/?(?:[biucv]|br|rt|font|lang|ruby|span)\b|\d)|(?<=-)>)|\\",

@@ -67,8 +67,8 @@ def test_tuning_calibrates_and_the_file_keeps_it(name, model, tmp_path):
     tuned, usual = (quality(each, DATA / "test.ref") for each in (tuned, usual))
     assert tuned.nce > max(usual.nce, 0.2)
     assert usual.auc > 0.75
-    found = tuned.confidence
-    assert found.confidences.mean() == pytest.approx(found.is_right.mean(), abs=0.03)
+    found = quality(tuning.rescoring, DATA / "dev.ref").confidence
+    assert found.confidences.mean() == pytest.approx(found.is_right.mean(), abs=0.01)
 
 
 def test_a_stored_calibration_gives_the_same_confidences():

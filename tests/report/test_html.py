@@ -114,8 +114,20 @@ def test_doubtful_words_are_shaded_and_reliability_is_plotted(run, write, evalua
         tmp_path / "r.html",
         """[
           texts("article .doubtful"), document.querySelector("article .doubtful").title,
-          texts("circle title"), texts("#summary td").at(-1),
+          texts("circle title"), texts(".reliability p")[0],
         ]""",
     )
     circles = ["0.00% of 1 right", "100.00% of 1 right", "100.00% of 2 right"]
-    assert seen == [["<b>", "c"], "Confidence 25%", circles, "1.000"]
+    assert seen == [["<b>", "c"], "Confidence 25%", circles, "NCE 0.618, AUC 1.000"]
+
+
+def test_a_rescoring_report_names_its_inputs_and_models(run, write, tmp_path):
+    lmtool.build_file(write("text", "a b\n"), arpa=tmp_path / "own.arpa")
+    lists, ref = write("lists.tsv", "u1\t-1\ta b\nu1\t-2\ta c\n"), write("truth", "u1 a c\n")
+    run(
+        "rescore", lists, "--lm", tmp_path / "own.arpa", "--ref", ref, "--html", tmp_path / "r.html"
+    )
+    named = re.findall(r'<p class="quiet">(.*?)</p>', (tmp_path / "r.html").read_text())
+    assert named[0].endswith(f"{lists}.")
+    assert named[1].startswith(f"References: {ref}")
+    assert named[2] == "N-gram models: own.arpa."

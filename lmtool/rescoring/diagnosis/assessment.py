@@ -17,6 +17,7 @@ class Assessment:
         comparison: Whether `rescored` differs from `first_pass` by more than chance.
         row_errors: The errors of every hypothesis. They are zero where there is no reference.
         files: The lists, models and references that it came from. No report overwrites them.
+        references: Where those came from, in words.
     """
 
     first_pass: WordErrors
@@ -25,6 +26,7 @@ class Assessment:
     comparison: SystemComparison
     row_errors: Rows = field(compare=False)
     files: tuple[FilePath, ...] = field(default=(), compare=False)
+    references: str = field(default="", compare=False)
 
     def __repr__(self) -> str:
         rates = (f"{name} {percent(errors.total.wer)}" for name, errors in self.systems.items())

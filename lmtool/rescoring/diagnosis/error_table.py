@@ -51,7 +51,8 @@ class ErrorTable:
         self.paired.note_mismatches(first_pass)
         comparison = compare_systems(first_pass, rescored, seed=seed)
         oracle = self._oracle()
-        return Assessment(first_pass, rescored, oracle, comparison, self.row_errors, self.files)
+        sources = self.files, self.paired.references.describe()
+        return Assessment(first_pass, rescored, oracle, comparison, self.row_errors, *sources)
 
     def _oracle(self) -> WordErrors:
         lists, space = self._features.lists, self._features.feature_set.space
