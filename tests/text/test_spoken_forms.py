@@ -26,6 +26,18 @@ in March 5,000 left > in March five thousand left
 $1, $0.05, £2.01 > one dollar, five cents, two pounds and one penny
 $1.5, €3.2bn > one point five dollars, three point two billion euros
 $5-10 million, a $5 bill, 5 € > five to ten million dollars, a five dollar bill, five euros
+$4 M, $2tn, $5 M&Ms > four million dollars, two trillion dollars, five dollars M and Ms
+$5 to $10 million, $5 to 9 million > five to ten million dollars, five dollars to nine million
+$5M-$1B, 9am-2pm > five million dollars to one billion dollars, nine a m to two p m
+$1.10-$1.20 > one dollar and ten cents to one dollar and twenty cents
+$(0.12), ($5), a $2.50 tea > minus twelve cents, (five dollars), a two dollar and fifty cent tea
+R$ 30, $20/month, 15x > thirty reais, twenty dollars per month, fifteen times
+5 mg/kg/day, 2 kg/m2 > five milligrams per kilogram per day, two kilograms per square meter
+120/80, 7/10, 7/10 of it > one twenty over eighty, seven out of ten, seven tenths of it
+4 x 10^9, 10^-3 > four times ten to the ninth, ten to the minus three
+10 000, 2 100, 100s > ten thousand, two one hundred, hundreds
+call 911, 401k > call nine one one, four oh one k
+2024-03-05T10:30:00 > March fifth twenty twenty four ten thirty
 5%, 60%-70% > five percent, sixty percent to seventy percent
 1 kg, 2 mg/dL, 6-ft > one kilogram, two milligrams per deciliter, six foot
 20°C, 60 mph, 5 m, 5m > twenty degrees Celsius, sixty miles per hour, five meters, five m
@@ -54,7 +66,8 @@ def test_english(reading):
         ("en-GB", "3/4/2020", "the third of April twenty twenty"),
         ("nl", "38.000 en 3,5%", "achtendertigduizend en drie komma vijf procent"),
         ("nld", "17e, 1984, 3.5", "zeventiende, negentienvierentachtig, 3.5"),
-        ("nl", "€ 5 miljoen", "vijf miljoen euro"),
+        ("nl", "€ 5 miljoen, € 3,50", "vijf miljoen euro, drie euro vijftig"),
+        ("nl", "1/2, 1914-1918, 06-12345678", "1/2, 1914-1918, 06-12345678"),
         ("de", "am 3. Mai 1.200 €", "am dritten Mai eintausendzweihundert Euro"),
         ("fr", "1er, 2e, 2 080,5", "premier, deuxième, deux mille quatre-vingts virgule cinq"),
         ("es", "1.500", "mil quinientos"),

@@ -21,11 +21,15 @@ _MONTHS = (
 )
 _CURRENCIES = _table(
     """$ dollar, US$ US dollar, A$ Australian dollar, C$ Canadian dollar, HK$ Hong Kong dollar,
+    AU$ Australian dollar, CA$ Canadian dollar, NZ$ New Zealand dollar, R$ real, MX$ peso,
     € euro, £ pound, ¥ yen, ₹ rupee, USD US dollar, EUR euro, GBP pound, CHF Swiss franc, JPY yen,
     INR rupee, CAD Canadian dollar, AUD Australian dollar"""
 )
 _HUNDREDTHS = {"dollar": "cent", "euro": "cent", "pound": "penny"}
-_SCALES = _table("k thousand, m million, mm million, mn million, b billion, bn billion, t trillion")
+_SCALES = _table(
+    """k thousand, m million, mm million, mn million, mil million, mln million, b billion,
+    bn billion, bln billion, t trillion, tn trillion"""
+)
 _UNITS = _CURRENCIES | _table(
     """% percent, ¢ cent, ° degree, °C degree Celsius, °F degree Fahrenheit, bps basis point,
     km kilometer, cm centimeter, mm millimeter, nm nanometer, μm micrometer, mi mile, ft foot,
@@ -42,7 +46,7 @@ _UNITS = _CURRENCIES | _table(
 )
 # These are units only where nothing else fits: 5 m or 5 m/s, but not 5m, which may be millions.
 _ALL_UNITS = _UNITS | _table("m meter, l liter, s second, day day, week week, month month")
-_PLURALS = {"foot": "feet", "penny": "pence", "half": "halves"}
+_PLURALS = {"foot": "feet", "penny": "pence", "half": "halves", "real": "reais"}
 _INVARIABLE = ("percent", "hertz", "yen", "horsepower")
 _SYMBOLS = _table("& and, + plus, = equals, × times, ± plus or minus, % percent, § section, @ at")
 _BEFORE_NUMBERS = _table(
@@ -64,7 +68,11 @@ _STREETS = _table("St Street, Dr Drive, Rd Road, Ave Avenue")
 _ROMAN_DIGITS = {"I": 1, "V": 5, "X": 10}
 _FRACTION_NAMES = {"2": "half", "4": "quarter"}
 
-_NUMBER = r"(?:\d{1,3}(?:,\d\d){0,4}(?:,\d{3})+(?!\d)|\d+)(?:\.\d+)?|(?<![\w.])\.\d+"
+# Spaces group digits only where a leading zero shows it, as in 10 000.
+_NUMBER = (
+    r"(?:\d{1,3}(?:(?:,\d\d){0,4}(?:,\d{3})+|(?: \d{3}){0,3} 0\d\d)(?!\d)|\d+)(?:\.\d+)?"
+    r"|(?<![\w.])\.\d+"
+)
 _NUMBER_ENDS = r"(?![\w%]|[.,:]\d)"
 _DAY = r"(3[01]|[12]\d|0?[1-9])(?:st|nd|rd|th)?"
 _MONTH = (
@@ -73,7 +81,11 @@ _MONTH = (
 )
 _HALF_DAY = r" ?([AaPp])(?:\. ?[Mm]\b\.?|[Mm]\b)"
 _CURRENCY = _any_of(_CURRENCIES)
-_SCALE = rf"[ -]((?i:thousand|[mb]illion|trillion)|bn|mn)\b|((?i:{_any_of(_SCALES)}))\b"
+_SCALE = (
+    rf"(?:[ -](?=(?i:thousand|[mb]illion|trillion)|[bmt]n|[bm]ln|mil|MM|[MBK]\b(?![&.-]\w)))?"
+    rf"((?i:thousand|[mb]illion|trillion|{_any_of(_SCALES)}))\b"
+)
+_PER = r"((?:/[A-Za-z]\w*)*)"
 _ROMAN = r"(?=[IVX])(X{0,3}(?:IX|IV|V?I{0,3}))\b(?<! )"
 _MONARCHS = (
     "Alexander|Benedict|Charles|Edward|Elizabeth|Frederick|George|Gregory|Henry|James|John|Leo|"
@@ -82,7 +94,7 @@ _MONARCHS = (
 _SERIES = "act|article|book|chapter|class|grade|part|phase|section|stage|title|type|volume|war"
 
 STARTS = (
-    r"[^A-Za-z ,.?']|[.'](?:\d|[cogne])|(?<=\d)(?:x| [x–] )"
+    r"[^A-Za-z ,.?']|[.'](?:\d|[cogne])|(?<=\d)(?:x|T| [x–×] )"
     r"|\b(?:[A-Za-z]++(?:\.| ?[\d$]| [IVX]+\b)"
     rf"|(?i:{_any_of(_ABBREVIATIONS | _STREETS)}|ms)\b)"
 )
@@ -127,26 +139,35 @@ def _counted(amount: str, noun: str) -> str:
     return f"{_number(amount)} {noun if amount == '1' else _plural(noun)}"
 
 
-def _scale(word: str | None, letters: str | None) -> str:
-    return _SCALES.get(name := (word or letters or "").lower(), name)
+def _scale(written: str | None) -> str:
+    return _SCALES.get(name := (written or "").lower(), name)
 
 
-def _money(article: str, sign: str, amount: str, upper: str, word: str, letters: str) -> str:
+def _per(slashed: str) -> str:
+    return "".join(f" per {_ALL_UNITS.get(unit, unit)}" for unit in slashed.split("/")[1:])
+
+
+def _money(article: str, sign: str, loss: str, amount: str, upper: str, scale: str) -> str:
     """After `a`, the sum describes a noun, and is singular: a five dollar bill."""
-    currency, scale = _CURRENCIES[sign], _scale(word, letters)
+    currency = _CURRENCIES[sign]
     whole, _, cents = amount.partition(".")
     cent = _HUNDREDTHS.get(currency.split()[-1])
-    if upper or scale or article or (cents and not (cent and len(cents) == 2)):
-        words = [_number(amount), upper and f"to {_number(upper)}", scale]
-        return " ".join([*filter(None, words), currency if article else _plural(currency)])
-    parts = [(whole.lstrip("0"), currency), (cents.lstrip("0"), cent or "")]
-    return " and ".join(_counted(*part) for part in parts if part[0]) or _counted("0", currency)
+    if loss:
+        return f"minus {_money(article, sign, '', amount, upper, scale)}"
+    if scale or not (cent and len(cents) == 2):
+        words = [_number(amount), upper and f"to {_number(upper)}", _scale(scale)]
+        is_singular = article or (amount == "1" and not upper and not scale)
+        return " ".join([*filter(None, words), currency if is_singular else _plural(currency)])
+    parts = [part for part in ((whole.lstrip("0"), currency), (cents.lstrip("0"), cent)) if part[0]]
+    spoken = (f"{_number(n)} {noun}" if article else _counted(n, noun) for n, noun in parts)
+    lower = " and ".join(spoken) or _counted("0", currency)
+    return f"{lower} to {_money(article, sign, '', upper, '', '')}" if upper else lower
 
 
 def _measure(amount: str, word: str, gap: str, unit: str, per: str) -> str:
-    name = _ALL_UNITS[unit] + (f" per {_ALL_UNITS[per]}" if per else "")
+    name = _ALL_UNITS[unit] + _per(per)
     if word:
-        return f"{_number(amount)} {_scale(word, None)} {_plural(name)}"
+        return f"{_number(amount)} {_scale(word)} {_plural(name)}"
     return f"{_number(amount)} {name}" if gap == "-" else _counted(amount, name)
 
 
@@ -220,7 +241,7 @@ def rules(numerals: Numerals) -> list[Rule]:
         Rule("dates", rf"(?:(?<=\b([Tt]he) ))?\b{_DAY} (?:of )?{_MONTH}", _day_first),
         Rule("dates", rf"\b(?=\w{{3,4}}\.? \d{{4}}\b){_MONTH}(?<!May)", _month),
         Rule("times", rf"\b(1[0-2]|0?[1-9])(?:[:.]([0-5]\d)(?::([0-5]\d))?)?{_HALF_DAY}", _time),
-        Rule("times", r"\b(2[0-4]|[01]?\d):([0-5]\d)(?::([0-5]\d))?(?!\d)()", _time),
+        Rule("times", r"(?:\b|T)(2[0-4]|[01]?\d):([0-5]\d)(?::([0-5]\d))?(?!\d)()", _time),
         Rule(
             "digit strings",  # Telephone numbers, and others that are too long to be amounts.
             r"(\+\d(?:[ ()-]{0,2}\d){7,14}|\(\d{3}\) ?\d{3}-\d{4}|\d{3}\.\d{3}\.\d{4}"
@@ -229,12 +250,27 @@ def rules(numerals: Numerals) -> list[Rule]:
         ),
         Rule(
             "money",
-            rf"(?:(?<=\b([Aa]) ))?({_CURRENCY}) ?({_NUMBER})"
-            rf"(?:[-–](?:{_CURRENCY})?({_NUMBER}))?(?:{_SCALE})?(?: (?:dollar|euro|pound)s\b)?",
-            _money,
+            rf"(?:(?<=\b([Aa]) ))?({_CURRENCY}) ?"
+            rf"(?P<loss>-|\((?=[\d.,]+\)))?({_NUMBER})(?(loss)\)?)"  # Accounts write $(5).
+            rf"(?:(?:[-–]| to (?=\D\S+ [mb]illion))(?:{_CURRENCY})?({_NUMBER}))?"
+            rf"(?:{_SCALE})?(?: (?:dollar|euro|pound)s\b)?{_PER}",
+            lambda *groups: _money(*groups[:-1]) + _per(groups[-1]),
         ),
         Rule("ordinals", r"(\d{1,3}(?:,\d{3})+|\d+)(?i:st|nd|rd|th)\b", _ordinal),
+        Rule("numbers", r"\b(10{2,3}|1,000)s\b", lambda n: _number(n).removeprefix("one ") + "s"),
         Rule("years", r"(?:(?<!\w)')?(\d{1,3}0)'?s\b", lambda digits: _plural(_in_pairs(digits))),
+        Rule(
+            "fractions",  # A blood pressure.
+            r"(?<![\d/])(9\d|1\d\d|2[0-4]\d)/([4-9]\d|1[0-4]\d)(?![\d/])( ?mmHg)?",
+            lambda high, low, unit: (
+                f"{_in_pairs(high)} over {_in_pairs(low)} {_plural(_UNITS['mmHg']) if unit else ''}"
+            ),
+        ),
+        Rule(
+            "fractions",  # A score.
+            rf"(?<![\d/])(\d|10)/10(?![\w/]| of| (?:{_any_of(_UNITS)})\b)",
+            lambda score: f"{_number(score)} out of ten",
+        ),
         Rule(
             "fractions",
             r"(?<![\d/])(?:(\d{1,3})[ -])?([1-9]\d?)/([2-9]|1[026]|32|64|100)(?:th)?(?![\d/])"
@@ -244,7 +280,7 @@ def rules(numerals: Numerals) -> list[Rule]:
         Rule(
             "units",
             rf"(?<![A-Za-z])({_NUMBER})(?: ?([mb]illion|bn))?([ -]?)"
-            rf"({_any_of(_UNITS)}|(?<= )[ml]|m(?=/))(?:/({_any_of(_ALL_UNITS)}))?(?![\w&])",
+            rf"({_any_of(_UNITS)}|(?<= )[ml]|m(?=/))(?![\w&]){_PER}",
             _measure,
         ),
         Rule("units", r"\b([3-7])' ?(1[01]|\d)\"", lambda a, b: f"{_number(a)} foot {_number(b)}"),
@@ -258,6 +294,16 @@ def rules(numerals: Numerals) -> list[Rule]:
             r"\b((?i:box|code|zip|pin|extension|dial)) (\d{3,})" + _NUMBER_ENDS,
             lambda noun, digits: f"{noun} {_digits(digits)}",
         ),
+        Rule("digit strings", r"(?<=\b[Cc]all )(911|999|11[12])" + _NUMBER_ENDS, _digits),
+        Rule("numbers", r"\b(40[13]|501)(?=\(?[kbc]\b)", _in_pairs),
+        Rule(
+            "numbers",
+            r"(?:(?<=\d)( ?[x×] ?)|\b)10\^(-)?(\d+)",
+            lambda times, minus, power: (
+                f"{'times' * bool(times)} ten to the "
+                + (f"minus {_number(power)}" if minus else _ordinal(power))
+            ),
+        ),
         Rule(
             "numbers",
             r"\b(\d{3,4})(?= (?:[A-Z]\w* ){1,3}(?:Street|Avenue|Road|Drive|St|Ave|Rd)\b)",
@@ -269,16 +315,16 @@ def rules(numerals: Numerals) -> list[Rule]:
         Rule(
             "numbers", r"(\d+(?:\.\d+){2,})", lambda v: " point ".join(map(_number, v.split(".")))
         ),
-        Rule(
-            "numbers", rf"({_NUMBER})(?:(bn|mn)\b)?", lambda n, s: f"{_number(n)} {_scale(s, '')}"
-        ),
+        Rule("numbers", rf"({_NUMBER})(?:(bn|mn)\b)?", lambda n, s: f"{_number(n)} {_scale(s)}"),
         Rule(
             "ranges",
-            r"(?<=[\d%])(?<![A-Za-z]\d)(?<![A-Za-z]\d\d)(?:[-–:]| – )(?=[$€£]?\d)",
+            r"(?:(?<=[\d%])(?<![A-Za-z]\d)(?<![A-Za-z]\d\d)|(?<=\d[kKMBm])|(?<=\d[ap]m|\dbn))"
+            r"(?:[-–:]| – )(?=[$€£]?\d)",
             lambda: "to",
         ),
         Rule("symbols", r"(?<![^\s(])[-−](?=[$€£]?\.?\d)", lambda: "minus"),
         Rule("symbols", r"(?<=\d)(?:x| x )(?=\d)", lambda: "by"),
+        Rule("symbols", r"(?<=\d)x\b", lambda: "times"),
         Rule("symbols", r"(?<=\w)\.(com|org|net|gov|edu)\b", lambda domain: f"dot {domain}"),
         Rule("symbols", r"([&+×±%§]|(?<![=<>!])=(?![=>])|(?<= )@(?= ))", _SYMBOLS.get),
         Rule(

@@ -37,7 +37,7 @@ class SpokenForms:
         choices = "|".join(f"(?:{rule.pattern})(?P<rule{n}>)" for n, rule in enumerate(rules))
         self._pattern = re.compile(f"(?={language_rules.STARTS})(?:{choices})")
         # Each rule ends in an empty group, which says that it matched and where its own groups end.
-        ends = list(self._pattern.groupindex.values())
+        ends = [self._pattern.groupindex[f"rule{n}"] for n in range(len(rules))]
         self._rule_ending_at = {
             end: (rule, slice(start, end - 1))
             for rule, start, end in zip(rules, [0, *ends[:-1]], ends, strict=True)

@@ -41,9 +41,13 @@ def rules(numerals: Numerals) -> list[Rule]:
         return numerals.whole(digits, "ordinal")
 
     def money(sign: str, amount: str, scale: str | None) -> str:
+        whole, _, cents = amount.partition(separator)
+        if len(cents) == 2 and whole != "0" and not scale:  # Drie euro vijftig.
+            return f"{cardinal(whole)} {symbols[sign]} {cardinal(cents.lstrip('0'))}"
         return f"{cardinal(amount)}{scale or ''} {symbols[sign]}"
 
-    found = []
+    # A range, a fraction, a date or a telephone number: each needs words that we do not have.
+    found = [Rule("numbers", r"\d+(?:[.,]\d+)*(?:[-–/]\d+(?:[.,]\d+)*)+", lambda: None)]
     if language in _ORDINAL_ENDINGS:
         found.append(Rule("ordinals", rf"(\d+)(?:{_ORDINAL_ENDINGS[language]})\b", ordinal))
     if language == "fr":
