@@ -32,7 +32,7 @@ _RULES = [
     ("code", rf"(?is)<({_HIDDEN}){_ATTRIBUTES}(?:(?!<\1[ >]).)*?</\1>", _PARAGRAPH),
     ("markup", rf"(?i)<(?:/?(?:{_BLOCK}){_ATTRIBUTES}|[!?]\w[^<>]*>)", _PARAGRAPH),
     ("markup", rf"(?i)<br{_ATTRIBUTES}\n?", "\n"),
-    ("markup", rf"(?i)</?(?:{_INLINE}){_ATTRIBUTES}", ""),
+    ("markup", rf"(?i)</?(?:{_INLINE})(?![^<>=]*\s\w+>){_ATTRIBUTES}", ""),  # Not a<b and c>d.
     (
         "markup",
         rf"!\[[^\[\]\n]*\]{_LINK_TARGET}|\[(?:\^\w+|\d{{1,3}}(?:[,–-] ?\d+)*)\](?!\():?",
@@ -49,7 +49,8 @@ _RULES = [
     (
         "tags",
         rf"<[^\W\d][^<>\n]{{0,60}}(?<! )>|<[/|{GAP}][^<>\n]{{0,60}}>|\[[^\[\]\n]{{0,60}}\]"
-        rf"|\{{[A-Z_]+\}}|\((?i:{_MISSING})[^()\n]{{0,20}}\)",
+        rf"|\{{[A-Z_]+\}}|\((?i:{_MISSING})[^()\n]{{0,20}}\)"
+        r"|(?m:^\([A-Z]{4}[A-Z ]*\))",  # In subtitles, (DOOR SLAMS).
         GAP,
     ),
     (

@@ -22,6 +22,9 @@ _FORMATS_OF_CUES = ("srt", "vtt", "sbv", "timed", "whisper")
 _SENTENCE_END = re.compile(r"[.?!…。？！।؟][\"'”»)」]*$")
 _FULL_STOP = re.compile(r"\.(?<!\b\w\.)(?!\w)|[。।]")
 _FULL_STOP_WITH_NO_SPACE = re.compile(r"\.(?<=[a-z]{3}\.)(?=[A-Z][a-z]+\b(?!\.\w))")
+_UNIT_FULL_STOP = re.compile(
+    r"(\b(?:approx|est|incl|[tT]b?sp|lbs?|oz|ft|sq|hrs?|mins?|yrs?|[mk]g))\.(?= [a-z\d$€£])"
+)
 _QUOTES = re.compile('["“”«»„]')
 _LIST_NUMBER = re.compile(r"\d\d?[.)] (?=\D)")
 _LINE_END_HYPHEN = re.compile(r"\b([^\W\d]+)-\n([^\W\dA-Z]+)")
@@ -93,7 +96,8 @@ class SentenceReader:
     def _sentences(self, paragraph: str) -> list[str]:
         paragraph = _FULL_STOP_WITH_NO_SPACE.sub(". ", paragraph)
         # The segmenter ends no sentence within quotation marks, so it is shown spaces instead.
-        pieces = sentencex.segment(self._language, _QUOTES.sub(" ", paragraph))
+        shown = _UNIT_FULL_STOP.sub(r"\1,", _QUOTES.sub(" ", paragraph))
+        pieces = sentencex.segment(self._language, shown)
         ends = accumulate(map(len, pieces[:-1]))
         starts = [0, *(end - (paragraph[end - 2] == " ") for end in ends)]  # At an opening mark.
         return [paragraph[start:end].strip() for start, end in pairwise([*starts, len(paragraph)])]
@@ -124,6 +128,9 @@ def _cut_between_paragraphs(blocks: Iterable[LineBlock]) -> Iterator[LineBlock]:
             if len(block.data) > _SHORT_BLOCK_BYTES:
                 ends = (held.data.rfind(end, -_SHORT_BLOCK_BYTES) for end in (b"\n\n", b".\n"))
                 cut = next((end + 2 for end in ends if end >= 0), len(held.data))
+                fences = [fence.start() for fence in re.finditer(rb"(?m)^ *```", data[:cut])]
+                if len(fences) % 2 and fences[-1]:  # Cut there, code and prose would change places.
+                    cut = fences[-1]
                 yield held._replace(data=data[:cut])
             held = block._replace(data=data[cut:])
         yield held

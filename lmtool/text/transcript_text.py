@@ -10,6 +10,7 @@ from lmtool.files.reading import TextBlock
 from lmtool.progress import note
 from lmtool.transcripts.choices import FORMATS_WITH_COLUMNS
 from lmtool.transcripts.format_detection import READERS, corpus_format
+from lmtool.transcripts.input_checks import without_colours
 from lmtool.transcripts.request import Request
 
 _SAMPLED_BYTES = 1 << 16
@@ -38,6 +39,7 @@ def words_only(
 
     Each comes with the format that it was read as. Kaldi's text still has its ids.
     """
+    blocks = (block._replace(data=without_colours(block.data, source)) for block in blocks)
     if (first := next(blocks, None)) is None:
         return
     if len(first.data) < _SAMPLED_BYTES and (last := next(blocks, None)):  # It had no line end.

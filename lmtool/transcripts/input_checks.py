@@ -26,7 +26,16 @@ def read_lines_unless_model(path: FilePath, encoding: str | None, remedy: str) -
         if kind := model_kind(source.head):
             raise InputError(f"this is a model ({kind})", remedy, source.name)
         blocks = source.blocks(encoding)
-        return [line for block in blocks for line in block.data[:-1].decode().split("\n")]
+        texts = (without_colours(block.data, source.name)[:-1].decode() for block in blocks)
+        return [line for text in texts for line in text.split("\n")]
+
+
+def without_colours(data: bytes, source: str) -> bytes:
+    """A terminal's codes, as whisper.cpp's --print-colors leaves them. Colouring always ends."""
+    if b"\x1b" not in data or not re.search(rb"\x1b\[0*m", data):
+        return data
+    note(f"{source}: a terminal's colour codes were left out.", "colours")
+    return re.sub(rb"\x1b\[[0-9;]*[mK]", b"", data)
 
 
 def json_records(lines: Sequence[str], source: str) -> list[JsonRecord]:

@@ -40,6 +40,9 @@ def test_the_width_of_the_lines_does_not_matter(width):
         ("Ann: Hi.\nBob: Note: no.\nAnn: Bye.\nBob: So.", ["hi", "note no", "bye", "so"]),
         ("An exam-\nple of a well-\nknown \ufb01le.", ["an example of a well known file"]),
         ("Add 2½ m² of Zoë\u2019s", ["add two and a half square meters of zoe's"]),
+        ("if a<b and c>d", ["if a", "d"]),
+        ("(DOOR SLAMS)\n\x1b[1mRun\x1b[0m (now)", ["run now"]),
+        ("Add approx. 5 lbs. of it. Stir.", ["add approximately five pounds of it", "stir"]),
         ("the symbol π is Greek", ["the symbol", "is greek"]),
         ("call mum\nwhat time is it?\ncall mum", ["call mum", "what time is it", "call mum"]),
     ],
@@ -54,6 +57,18 @@ def test_no_sentence_is_cut_where_the_file_is_read_in_pieces(tmp_path, monkeypat
     (tmp_path / "long.txt").write_text("\n\n".join([paragraph] * 400))
     result = lmtool.prepare(tmp_path / "long.txt", numbers="keep", keep_repeats=True)
     assert list(result) == SENTENCES * 400
+
+
+def test_no_code_block_is_cut_where_the_file_is_read_in_pieces(tmp_path, monkeypatch):
+    monkeypatch.setattr(Input.blocks, "__defaults__", (None, 20_000))
+    (tmp_path / "long.md").write_text(("Run it.\n```\n" + "x = y\n\n" * 99 + "```\n") * 200)
+    assert list(lmtool.prepare(tmp_path / "long.md", keep_repeats=True)) == ["Run it."] * 200
+
+
+def test_colours_do_not_hide_the_format(tmp_path):
+    (log := tmp_path / "log").write_text("\x1b[32m0.0 1.5 open\x1b[0m the door\n")
+    assert list(lmtool.prepare(log)) == ["open the door"]
+    assert list(lmtool.read_transcripts(log).values()) == ["open the door"]
 
 
 def test_boilerplate_is_kept_once_and_replies_always():
