@@ -16,24 +16,24 @@ def with_paths(records: list[JsonRecord], *paths: str | None) -> list[JsonRecord
 
 
 def _with_values(record: JsonRecord, paths: list[str]) -> JsonRecord:
-    found = {path: _value_at(record.fields, path.split(".")) for path in paths}
+    found = {path: value_at(record.fields, path.split(".")) for path in paths}
     return replace(record, fields={p: v for p, v in found.items() if v is not None} | record.fields)
 
 
-def _value_at(value: object, path: Sequence[str]) -> object:
+def value_at(value: object, path: Sequence[str]) -> object:
     """A number picks an item of an array, from 0. With none, the texts of all items are joined."""
     if not path:
         return value
     if isinstance(value, dict):
         items = (item for key, item in value.items() if column_name(key) == path[0])
-        return _value_at(next(items, None), path[1:])
+        return value_at(next(items, None), path[1:])
     if not isinstance(value, list):
         return None
     if path[0].isdecimal() and len(path[0]) < 10:
-        return _value_at(value[int(path[0])], path[1:]) if int(path[0]) < len(value) else None
+        return value_at(value[int(path[0])], path[1:]) if int(path[0]) < len(value) else None
     if all(isinstance(item, dict) and type(item.get("start")) in (int, float) for item in value):
         value = sorted(value, key=lambda item: item["start"])
-    found = [_value_at(item, path) for item in value]
+    found = [value_at(item, path) for item in value]
     texts = [text.strip() for text in found if isinstance(text, str)]
     return " ".join(texts) if len(texts) == len(found) else None
 

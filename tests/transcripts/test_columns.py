@@ -171,3 +171,11 @@ def test_lists_of_any_length_lose_their_row_of_averages(write, rows):
     body = "".join(f"u{row // 2}\t-1\topen the door\n" for row in range(rows))
     path = write("lists.tsv", f"id\tscore\ttext\n{body}Average\t-1\t\n")
     assert read_nbest(path).row_count == rows
+
+
+def test_texts_that_could_be_alternatives_are_not_joined_unasked(write):
+    texts = '[{"text": "open the door"}, {"text": "open a door"}]'
+    with pytest.raises(InputError, match="no key is known"):
+        read_transcripts(write("reply.json", f'{{"result": {texts}}}'))
+    joined = read_transcripts(write("reply.json", f'{{"result": {{"sentences": {texts}}}}}'))
+    assert list(joined.values()) == ["open the door open a door"]

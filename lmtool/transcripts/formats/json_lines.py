@@ -23,16 +23,18 @@ from lmtool.transcripts.columns import (
 )
 from lmtool.transcripts.formats.json_words import read_words
 from lmtool.transcripts.formats.services import Result, by_recording, final_results, service_of
-from lmtool.transcripts.key_paths import string_paths, with_paths
+from lmtool.transcripts.key_paths import string_paths, value_at, with_paths
 from lmtool.transcripts.recordings import whole_recordings
 from lmtool.transcripts.request import FOR_LISTS, Entry, Request
 from lmtool.transcripts.rows import chosen_column, read_rows
 from lmtool.transcripts.utterances import NO_TIMES, Transcripts, list_ids
 
 _STATUS_KEYS = ("status", "error", "message", "detail", "code", "type")
+_VAGUE_HOLDERS = ("result", "response", "data", "output", "transcript", "transcripts")
+"""The items of an array under one of these could be segments, alternatives or utterances."""
 _TEXT_HOLDERS = (
-    *("result", "response", "data", "output", "transcript", "transcription"),
-    *("supervisions", "segments", "utterances", "chunks", "sentences", "transcripts"),
+    *_VAGUE_HOLDERS,
+    *("transcription", "supervisions", "segments", "utterances", "chunks", "sentences"),
 )
 """A known name of text is taken from within these, which hold neither alternatives nor errors."""
 
@@ -107,7 +109,11 @@ def _nested_text(records: list[JsonRecord]) -> str | None:
     """The path of the text, as in Lhotse's cuts, if there is none at the top and one below it."""
     paths = [path.split(".") for path in string_paths(records)]
     found = [p for p in paths if is_text_name(p[-1]) and all(k in _TEXT_HOLDERS for k in p[:-1])]
-    return ".".join(found[0]) if len(found) == 1 and len(found[0]) > 1 else None
+    if len(found) != 1 or len(path := found[0]) < 2:
+        return None
+    vague = (path[:end] for end, key in enumerate(path, 1) if key in _VAGUE_HOLDERS)
+    values = (value_at(record.fields, start) for start in vague for record in records)
+    return None if any(type(v) is list and len(v) > 1 for v in values) else ".".join(path)
 
 
 def _check_text_is_known(request: Request, records: list[JsonRecord], columns: Columns) -> None:
