@@ -97,6 +97,15 @@ def test_our_output_serves_as_references_where_ids_have_spaces(run):
         assert (report["utterances"], report["rescored"]["errors"]) == (3, 0)
 
 
+@pytest.mark.parametrize(("format", "output"), [("trn", "out"), ("kaldi", "out"), ("vtt", "empty")])
+def test_our_output_serves_as_references_where_it_respelt_the_ids(run, format, output):
+    np.savez("keys.npz", **dict.fromkeys(["talk (1)", "a/b", ";;c"], np.load("em/u1.npy")))
+    Path("empty").mkdir()
+    run("decode", "keys.npz", *TOKENS, "--output-format", format, "-o", output)
+    report = json.loads(run("decode", "keys.npz", *TOKENS, "--ref", output, "--json").stdout)
+    assert (report["utterances"], report["rescored"]["errors"]) == (3, 0)
+
+
 def test_lists_with_odd_ids_read_back(run):
     run("decode", "odd_ids.npz", "--tokens", "odd_vocab.json", "--nbest-out", "lists.tsv")
     assert len(lmtool.read_nbest("lists.tsv")) == len(np.load("odd_ids.npz"))
@@ -128,6 +137,17 @@ def test_a_large_set_stays_on_disk(save, monkeypatch):
     tracemalloc.stop()
     assert dict(result.best) == dict(expected)
     assert held_bytes < sum(array.nbytes for array in arrays.values()) / 10
+
+
+def test_lists_hold_no_room_for_each_frame_of_each_hypothesis():
+    frames = np.load("em/u1.npy").repeat(200, 0)
+    emissions = lmtool.Emissions({"u": frames}, "tokens.txt")
+    lmtool.rescore(emissions, beam=16)
+    tracemalloc.start()
+    result = lmtool.rescore(emissions, beam=16, nbest=16)
+    held_bytes, _ = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    assert held_bytes < len(frames) * result.lists.row_count * 4
 
 
 def test_a_file_that_changes_under_a_search_is_noticed(monkeypatch):

@@ -39,7 +39,7 @@ class Command(SectionedCommand):
         inputs, outputs = list(self._paths(ctx, INPUT)), list(self._paths(ctx, OUTPUT))
         if set(outputs) & set(STANDARD_OUTPUT) and ctx.params.get("as_json"):
             raise OptionError("--json and an output both want standard output. Name a file.")
-        if ctx.params.get("output_format") == "srt":  # Subtitles may go to a folder.
+        if ctx.params.get("output_format") in ("srt", "vtt"):  # Subtitles may go to a folder.
             outputs = [path for path in outputs if not Path(path).is_dir()]
         check_outputs(outputs, inputs)
         return super().invoke(ctx)

@@ -70,7 +70,7 @@ def best_paths(
     count = paths.list_start[-1]
     used = paths.start[count]
     kept = paths.start[: count + 1], paths.log_loss[:count], paths.token[:used], paths.frame[:used]
-    return Paths(paths.list_start, *kept)
+    return Paths(paths.list_start, *map(np.copy, kept))  # A slice would keep all the room alive.
 
 
 @kernel

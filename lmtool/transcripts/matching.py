@@ -27,6 +27,8 @@ Join = bool | str
 
 _UTTERANCE_FORMATS = ("table", "jsonl", "timed", "vosk")
 """Their segments may well be the other side's utterances."""
+_UNWRITABLE = re.compile(r'[\x00-\x1f/\\:*?"<>|()]|^[.;]')
+"""Our trn, CTM and files' names have `_` for some of these."""
 _INNER_PUNCTUATION = re.compile(r"\w[-/.:]\w")
 
 
@@ -141,10 +143,11 @@ def find_recordings(
 
 
 def respell_ids(texts: Transcripts, other: Transcripts, folds_ids: bool = False) -> Transcripts:
-    """Take the other side's ids, where they differ only in spaces, folders, suffixes or case."""
+    """Take the other side's ids, where they differ only in `_`, folders, suffixes or case."""
     if not (texts.has_ids and other.has_ids) or texts.texts.keys() == other.texts.keys():
         return texts
-    spellings: list[Callable[[str], str]] = [as_id, str.lower] if folds_ids else [as_id]
+    spellings: list[Callable[[str], str]] = [_as_written, as_id]
+    spellings += [str.lower] if folds_ids else []
     spellings += [] if texts.keys() & other.keys() else [audio_stem]
     for spell in spellings:
         known = {spell(key): key for key in other}
@@ -155,6 +158,10 @@ def respell_ids(texts: Transcripts, other: Transcripts, folds_ids: bool = False)
                 note("The ids were paired without their folders and audio suffixes.")
             return texts.regrouped({new: [texts.part(old)] for new, old in respelt.items()})
     return texts
+
+
+def _as_written(utterance_id: str) -> str:
+    return _UNWRITABLE.sub("_", as_id(utterance_id))
 
 
 def _note_recordings(groups: tuple[Recordings, Recordings]) -> None:
