@@ -20,6 +20,7 @@ GIGA_AM = {"bins": 64, "is_giga_am": 1, "normalize_type": ""}
 LAYOUTS = {
     "icefall": (tiny.icefall_transducer, OFFLINE.from_transducer),
     "icefall-lstm": (tiny.lstm_transducer, ONLINE.from_transducer),
+    "icefall-zipformer-1": (tiny.first_zipformer, ONLINE.from_transducer),
     "icefall-ctc": (tiny.icefall_ctc, OFFLINE.from_zipformer_ctc),
     "icefall-streaming-ctc": (tiny.streaming_icefall_ctc, ONLINE.from_zipformer2_ctc),
     "whisper-features": (
@@ -116,7 +117,7 @@ def set_metadata(path, **values):
 @pytest.mark.parametrize(
     ("damage", "message"),
     [
-        (lambda f: (f / "joiner.onnx").unlink(), "named as a joiner"),
+        (lambda f: (f / "joiner.onnx").unlink(), "no joiner among decoder.onnx, encoder.onnx"),
         (lambda f: (f / "tokens.txt").unlink(), "no tokens.txt"),
         (lambda f: tiny.write_tokens(f, ["<blk>", "a"]), "it has 2 tokens, and the model has 9"),
         (lambda f: shutil.copy(f / "encoder.onnx", f / "encoder-2.onnx"), "both encoder-2.onnx"),

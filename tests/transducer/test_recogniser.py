@@ -134,3 +134,21 @@ def test_each_utterance_takes_its_own_hotwords_from_a_folder(zipformer, clips, w
     lines = run("decode", *clips.values(), "--asr", zipformer, "--hotwords", folder).stdout
     found = [{"WEIGHT", "FARTHER"} & set(line.split()) for line in lines.splitlines()]
     assert found == [{"FARTHER"}, set(), {"WEIGHT"}]
+
+
+def test_a_model_adds_no_word_to_silence(zipformer):
+    sentences = 3000 * ["I"] + ["I AM"]
+    model = lmtool.build_model(sentences, order=2, smoothing="witten-bell")
+    recogniser = lmtool.Recogniser(zipformer, model, weights={"lm": 2})
+    assert recogniser.transcribe(np.zeros(16000)).text == recogniser.stream().finish().text == ""
+
+
+def test_a_closed_vocabulary_allows_only_its_words_of_which_the_last_may_be_cut_short(
+    zipformer, clips
+):
+    model = lmtool.build_model(["SHALL I COME", "TO FATHER NOW"], order=2, smoothing="witten-bell")
+    best = lmtool.rescore(list(clips.values()), model, asr=zipformer, closed_vocabulary=True).best
+    assert best[SHALL_I] == "SHALL I COME TO FATHER NOW"
+    for *words, last in map(str.split, best.values()):
+        assert all(word in model.vocabulary for word in words)
+        assert any(word.startswith(last) for word in model.vocabulary)

@@ -30,7 +30,7 @@ def write_tokens(folder, names):
 
 
 def save_encoder(path, metadata, *, is_nemo, outputs=WIDTH, is_ctc=False, states=(), bins=80):
-    """A convolution of stride 4. Each of `states` is a shape; the first sums up the features."""
+    """A convolution of stride 4. `states` are shapes; one of those states sums the features."""
     has_length = is_nemo or not states
     inputs = [f"float[N, {bins}, T] x" if is_nemo else f"float[N, T, {bins}] x"]
     by_time = is_ctc or not is_nemo
@@ -42,12 +42,14 @@ def save_encoder(path, metadata, *, is_nemo, outputs=WIDTH, is_ctc=False, states
         results.append("int64[N] frames")
         nodes.append("frames = Div(length, four)")
     for n, shape in enumerate(states):
-        kind = f"{'int64' if len(shape) == 1 else 'float'}[{', '.join(map(str, shape))}]"
+        kind = f"{'int64' if len(shape) < 3 else 'float'}[{', '.join(map(str, shape))}]"
         inputs.append(f"{kind} state{n}")
         results.append(f"{kind} next{n}")
-        nodes.append(f"next{n} = Identity(state{n})" if n else "level = ReduceMean<keepdims=0>(x)")
-    if states:
-        nodes += ["next0 = Add(state0, level)", "past = ReduceMean<keepdims=0>(state0)"]
+        if len(shape) < 3 or any(node.startswith("past") for node in nodes):
+            nodes.append(f"next{n} = Identity(state{n})")
+        else:
+            nodes += ["level = ReduceMean<keepdims=0>(x)", f"next{n} = Add(state{n}, level)"]
+            nodes.append(f"past = ReduceMean<keepdims=0>(state{n})")
     nodes += ["phase = Add(heard, past)" if states else "phase = Identity(heard)"]
     nodes += [
         "sine = Sin(phase)",
@@ -105,9 +107,10 @@ def nemo_transducer(folder, is_streaming=False, durations=0, bins=80, **metadata
     metadata |= {"url": "parakeet-tdt" if durations else "parakeet", "feat_dim": bins}
     nemo_encoder(folder / "encoder.onnx", is_streaming, metadata, bins=bins)
     state, columns = f"float[2, N, {WIDTH}]", len(PIECES) + 1
+    cell = state if is_streaming else state.replace("N", "1")  # As in Parakeet's exports.
     save(
         folder / "decoder.onnx",
-        f"""(int32[N, 1] y, int32[N] length, {state} h, {state} c)
+        f"""(int32[N, 1] y, int32[N] length, {state} h, {cell} c)
             => (float[N, {WIDTH}, 1] out, int32[N] same, {state} next_h, {state} next_c) {{
             by_time = Transpose<perm=[1, 0]>(y)  embedded = Gather(table, by_time)
             mixed = MatMul(c, mix)  total = Add(embedded, mixed)  next_h = Tanh(total)
@@ -156,3 +159,11 @@ def lstm_transducer(folder):
     sizes = {"num_encoder_layers": 2, "d_model": 3, "rnn_hidden_size": 5}
     states = (2, "N", 3), (2, "N", 5)
     icefall_transducer(folder, "lstm", states, T=9, decode_chunk_len=8, **sizes)
+
+
+def first_zipformer(folder):
+    sizes = {"encoder_dims": 4, "attention_dims": 2, "cnn_module_kernels": 3, "left_context_len": 5}
+    states = [(1, "N"), (1, "N", 4), (1, 5, "N", 2), *2 * [(1, 5, "N", 1)], *2 * [(1, "N", 4, 2)]]
+    icefall_transducer(
+        folder, "zipformer", states, T=19, decode_chunk_len=16, num_encoder_layers=1, **sizes
+    )

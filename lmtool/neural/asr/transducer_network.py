@@ -144,17 +144,18 @@ class TransducerSpace(FusedSearch):
         self, utterance_id: str, paths: Sequence[TokenPath], scorer: Scorer
     ) -> tuple[SearchedList, list[str]]:
         """With the names of its columns. Of several tokenisations of a text, the best is kept."""
-        (greedy, *others), found = paths, dict[str, TokenPath]()
-        for path in others:
+        greedy, found = paths[0], dict[str, TokenPath]()
+        for path in () if _is_silence(paths) else paths[1:]:
             if path.score > -math.inf and len(found) < self._pruning.nbest:
                 found.setdefault(self._text(path, scorer), path)
         # Where the beam has the greedy text too, its sum over alignments is the more complete.
         found = {self._text(greedy, scorer): greedy} | found
-        emissions, _, *own = zip(*found.values(), strict=True)
+        emissions, totals, *own = zip(*found.values(), strict=True)
         ended = [np.append(each["token"], scorer.end_token) for each in emissions]
         replay = scorer.replay(np.cumsum([0, *map(len, ended)]), np.concatenate(ended))
         scores = np.column_stack([*own, *replay.columns.values()])
-        scores[:, 0] += FORBIDDEN_LOG_PROB * replay.is_forbidden
+        # Under a closed vocabulary, a last word cut short is bad, and an unknown word is worse.
+        scores[:, 0] += FORBIDDEN_LOG_PROB * replay.is_forbidden * (1 + np.isinf(totals))
         seconds = self._store.recordings[utterance_id].seconds
         evidence = partial(self._evidence, emissions, scorer.parts.phrases, seconds)
         columns = [RECOGNISER, INTERNAL_LM, TOKENS, *replay.columns]
@@ -200,6 +201,12 @@ class LiveTransducerSpace(TransducerSpace):
         assert self._live is not None
         if len(frames):
             self._live[0].feed([frames])
+
+
+def _is_silence(paths: Sequence[TokenPath]) -> bool:
+    """Any model prefers a word to an empty sentence, so it gets no say in this."""
+    likeliest = max(paths, key=lambda path: path.log_prob)
+    return not (len(paths[0].emissions) or len(likeliest.emissions))
 
 
 def pruning_for(options: InputOptions) -> Pruning:

@@ -76,7 +76,8 @@ def _partner(encoder: Path, graphs: list[Path], part: str) -> Path:
 def _only_model(graphs: list[Path], folder: Path, part: str) -> Path:
     """In its full precision, if that is there."""
     if not graphs:
-        raise InputError(f"none of its .onnx files is named as a {part}", _LAYOUTS, str(folder))
+        found = ", ".join(graph.name for graph in _graphs(folder))
+        raise InputError(f"it has no {part} among {found}", _LAYOUTS, str(folder))
     names = sorted({_model_name(graph) for graph in graphs})
     if len(names) > 1:
         remedy = "Give --asr the file that you want" if part == "encoder" else "Keep only one"

@@ -11,6 +11,7 @@ from lmtool.neural.asr.onnx.onnx_graph import PURPOSE, OnnxGraph
 RATE_HZ = 16000
 FEATURE_SECONDS = 0.01
 
+_USUAL_BINS = 80
 _NEMO_LOG_GUARD = 2.0**-24
 """NeMo adds this to each energy before the log, where Kaldi has a floor."""
 
@@ -22,7 +23,7 @@ class FrontEnd:
         self._library = import_extra("kaldi_native_fbank", "onnx", PURPOSE)
         if not graph.shapes or len(graph.shapes[0]) != 3:
             raise graph.error("its first input is not a batch of features")
-        self.bins = graph.shapes[0][1 if is_nemo else 2]
+        self.bins = graph.shapes[0][1 if is_nemo else 2] or _USUAL_BINS
         self._feature = graph.metadata.get("feature") or "fbank"
         self._normalisation = graph.metadata.get("normalize_type") or "NA"
         if self._feature not in ("fbank", "whisper"):

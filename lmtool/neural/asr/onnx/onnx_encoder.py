@@ -22,6 +22,8 @@ class EncoderGraph:
     def __init__(self, graph: OnnxGraph, is_nemo: bool, is_ctc: bool) -> None:
         self.graph, self.is_nemo, self._is_ctc = graph, is_nemo, is_ctc
         self.is_streaming = len(graph.shapes) > 2
+        if self.is_streaming and graph.metadata["model_type"] == "conformer":
+            raise graph.error("icefall's streaming conformer is not supported", "Use a Zipformer")
         # Of NeMo's models, sherpa-onnx gives only the offline transducers Kaldi's window.
         self.front_end = FrontEnd(graph, is_nemo, not (is_ctc or self.is_streaming))
 
@@ -63,7 +65,7 @@ class ChunkedEncoder(Encoder):
             shapes.append((1,))
         else:
             self.window, self.shift = graph.count("T"), graph.count("decode_chunk_len")
-            shapes = graph.shapes[1:]
+            shapes = [tuple(size or 1 for size in shape) for shape in graph.shapes[1:]]
         self.start_states: list[Array] = [np.zeros(shape, np.float32) for shape in shapes]
         silence = np.zeros((self.window, network.front_end.bins), np.float32)
         chunk_frames, self.frame_width = network.run(silence, self.start_states)[0].shape

@@ -19,7 +19,7 @@ class OnnxGraph:
     """Several threads may run it at once.
 
     Attributes:
-        shapes: Those of the inputs, with 1 for each size that is left open.
+        shapes: Those of the inputs, with None for each size that is left open.
     """
 
     def __init__(self, path: Path, threads: int = 1) -> None:
@@ -40,7 +40,7 @@ class OnnxGraph:
         self.metadata: dict[str, str] = self._session.get_modelmeta().custom_metadata_map
         inputs = self._session.get_inputs()
         self._dtypes = {each.name: _DTYPES.get(each.type, np.float32) for each in inputs}
-        self.shapes = [tuple(n if isinstance(n, int) else 1 for n in each.shape) for each in inputs]
+        self.shapes = [[n if isinstance(n, int) else None for n in each.shape] for each in inputs]
 
     @property
     def is_quantised(self) -> bool:

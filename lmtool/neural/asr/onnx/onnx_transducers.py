@@ -52,8 +52,13 @@ class NemoTransducer(_Exported):
         self.tokens = tokens
         self._state_shape = 2, encoder.count("pred_rnn_layers"), encoder.count("pred_hidden")
         self.start_state = np.zeros(self._state_shape, np.float32).ravel()
+        # NeMo's exporter usually fixes the cell state's batch at one.
+        self._takes_batches = not any(shape[1:2] == [1] for shape in decoder.shapes[2:])
 
     def predict(self, states: Floats, tokens: Ints) -> tuple[Floats, Floats]:
+        if len(tokens) > 1 and not self._takes_batches:
+            rows, next_rows = zip(*map(self.predict, states[:, None], tokens[:, None]), strict=True)
+            return np.concatenate(rows), np.concatenate(next_rows)
         hidden, cell = states.reshape(-1, *self._state_shape).transpose(1, 2, 0, 3)
         outputs = self._decoder.run(tokens[:, None], np.ones(len(tokens)), hidden, cell)
         next_states = np.stack(outputs[2:]).transpose(2, 0, 1, 3).reshape(states.shape)
