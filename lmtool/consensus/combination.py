@@ -67,10 +67,12 @@ class Combination:
             errors = {name: each.total.errors for name, each in self.systems.items()}
             best, vote = min(self.weights, key=errors.__getitem__), list(errors)[-1]
             change = errors[vote] - errors[best]
+            outcome = f"{abs(change):,} {'more' if change > 0 else 'fewer'} error"
+            outcome += " than" if abs(change) == 1 else "s than"
+            share = f" ({change / errors[best]:+.1%})" if change and errors[best] else ""
             lines.append(
-                f"The {'vote' if vote == VOTE else f'{vote} vote'} has {abs(change):,} "
-                f"{'more' if change > 0 else 'fewer'} errors than the best system, {best}"
-                + (f" ({change / errors[best]:+.1%})." if errors[best] else ".")
+                f"The {vote if vote == VOTE else f'{vote} vote'} has "
+                f"{outcome if change else 'as many errors as'} the best system, {best}{share}."
             )
             lines.append(self.systems[VOTE].describe())
         return lines
@@ -151,6 +153,9 @@ def combine(
                 return replace(found, rules=rules)
 
             errors = dict(zip([*names, VOTE], map(score, [*as_read, best]), strict=True))
+            if not join and len({tuple(each.alignments) for each in errors.values()}) > 1:
+                join = missing != "skip"  # If one was scored as whole recordings, all must be.
+                errors = dict(zip(errors, map(score, [*as_read, best]), strict=True))
             if isinstance(weights, str):
                 own_weights, held_out = poll.fit(errors[VOTE])
                 errors[VOTE] = score(best := poll.texts(evidence := poll.elect(own_weights)))

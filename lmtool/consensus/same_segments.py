@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from pathlib import Path
 
 from lmtool.errors import InputError, OptionError
 from lmtool.progress import note
@@ -22,22 +23,23 @@ def read_systems(systems: Sequence[TranscriptsLike], join: Join) -> list[Transcr
         for f in files
     ]
     ids = [key for texts in clear if texts and texts.has_ids for key in texts]
-    return [f.read(ids) if texts is None else texts for f, texts in zip(files, clear, strict=True)]
+    read = [f.read(ids) if texts is None else texts for f, texts in zip(files, clear, strict=True)]
+    has_word_times = any(system.words for system in read)
+    return read if has_word_times else [_with_cues_as_words(system, opener) for system in read]
 
 
 def cut_alike(systems: list[Transcripts], join: Join, missing: Missing) -> list[Transcripts]:
     """Each with the ids of the first. Only with `missing="skip"` may one lack some of them."""
     if missing not in ("error", "empty", "skip"):
         raise OptionError(f"`missing` is {missing!r}. Choose error, empty or skip.")
-    if not any(system.words for system in systems):
-        systems = list(map(_with_cues_as_words, systems))
-    # Ids that name whole recordings are the fewest. STM's segments can take CTM's words.
-    ranked = sorted(systems, key=lambda s: (not s.has_ids, s.format != "stm", len(s)))
+    # Ids that name whole recordings are the fewest.
+    ranked = sorted(systems, key=lambda s: (not s.has_ids, len(s)))
     anchor, is_joined = ranked[0], False
 
     def match(system: Transcripts) -> Matched:
         is_cut_alike = is_joined and system.keys() == anchor.keys() and not system.segments
-        has_cues = bool(system.segments) and not system.has_ids  # Where one ends is only layout.
+        # Cues have no ids of their own, and their times are those of the whole recording.
+        has_cues = bool(system.segments) and (system.format == "stm" or not system.has_ids)
         return match_sides(anchor, system, not is_cut_alike and (join or is_joined or has_cues))
 
     for system in ranked:
@@ -50,8 +52,13 @@ def cut_alike(systems: list[Transcripts], join: Join, missing: Missing) -> list[
     return [_completed(system, ids, missing) for system in cut]
 
 
-def _with_cues_as_words(system: Transcripts) -> Transcripts:
+def _with_cues_as_words(system: Transcripts, opener: Opener) -> Transcripts:
     """Where no system times its words, they share the time of their cue or segment."""
+    if system.format == "folder" and all(file.endswith((".srt", ".vtt")) for file in system.files):
+        files = zip(system, map(Path, system.files), strict=True)
+        read = {key: opener.open(file, "hypothesis").read() for key, file in files if system[key]}
+        cues_of = {key: _with_cues_as_words(own, opener).segments for key, own in read.items()}
+        return system.regrouped({key: cues_of.get(key, ()) for key in system})
     cues = (
         s._replace(words=(Word(s.text, *s.span[:2]),)) if s.text and s.span.end_seconds else s
         for s in system.segments

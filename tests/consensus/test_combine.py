@@ -100,6 +100,23 @@ def test_formats_and_segments_may_differ(run, write, tmp_path):
     assert "00:00:00.000 --> 00:00:04.000\nWe meat at ten." in (tmp_path / "out.vtt").read_text()
 
 
+def test_folders_of_subtitles_and_stm_keep_their_times(run, write, tmp_path):
+    for name in ("one/a-1", "one/a-2", "two/a-1", "two/a-2"):
+        write(f"{name}.srt", SRT.format("We meet", "at ten."))
+    ctm = run("combine", tmp_path / "one", tmp_path / "two", "--output-format", "ctm").stdout
+    assert ctm.splitlines()[-1] == "a-2 1 3.000 1.000 ten. 0.9545"
+    stm = write("a.stm", "talk 1 s 0 2 we meet\ntalk 1 s 2 4 at ten\n")
+    assert run("combine", stm, stm, "--output-format", "ctm").stdout.startswith(
+        "talk 1 0.000 1.000 we"
+    )
+
+
+def test_all_are_scored_whole_if_the_vote_is(write):
+    ref = write("ref.stm", "talk 1 s 0 2 we meet at\ntalk 1 s 2 4 ten\n")
+    systems = [write(name, ctm("we meet at ten")) for name in ("a.ctm", "b.ctm")]
+    assert [each.total.errors for each in lmtool.combine(systems, ref).systems.values()] == [0] * 3
+
+
 def test_an_utterance_that_a_system_lacks(run, write):
     full, short = write("full", "u1 a\nu2 b\nu3 c\n"), write("short", "u1 a\nu3 c\n")
     assert (
