@@ -44,9 +44,8 @@ class Election:
         self.distances = np.zeros((len(words), len(words)))
         for one, other in combinations(range(len(words)), 2):
             errors = np.array(list(map(word_distance, words[one], words[other])))
-            self.distances[[one, other], [other, one]] = errors[
-                is_voting[one] & is_voting[other]
-            ].sum()
+            total = errors[is_voting[one] & is_voting[other]].sum()
+            self.distances[one, other] = self.distances[other, one] = total
         remoteness, sizes = self.distances.sum(axis=1), [sum(map(len, own)) for own in words]
         self.order = np.lexsort((np.negative(sizes), remoteness))
         self._centrality = (remoteness.mean() - remoteness) / (remoteness.std() or 1)
@@ -84,7 +83,7 @@ class Election:
     @cached_property
     def _tie_breaks(self) -> Doubles:
         """Ties go to the systems that are closest to the others, and to what fits between its
-        neighbours by a bigram model of the words that all agree on. Order has no say."""
+        neighbours by a bigram model of the words that all agree on."""
         plurality = self.network[:, 0].copy()
         best = self.order[self._agrees.sum(axis=2)[:, self.order].argmax(axis=1)]
         plurality[self._contested] = self.network[self._contested, best]
