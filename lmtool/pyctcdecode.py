@@ -15,7 +15,7 @@ from lmtool.ctc.decoder import CtcDecoder, Decoding
 from lmtool.errors import InputError, OptionError
 from lmtool.files import FilePath
 from lmtool.files.reading import read_bytes
-from lmtool.fusion.search_weights import default_weights
+from lmtool.fusion.search_weights import USUAL_WEIGHTS, default_weights
 from lmtool.fusion.token_files import pyctcdecode_names, read_tokens
 from lmtool.fusion.tokens import BLANK_NAMES
 from lmtool.model.token_model import TokenModel
@@ -42,8 +42,11 @@ class BeamSearchDecoderCTC:
         blank: int | str | None = None
         if {name.lower() for name in names}.isdisjoint(BLANK_NAMES):
             blank = "_" if "_" in names else len(names)
-        self._decoder = CtcDecoder(names, model, blank=blank, frame_seconds=_FRAME_SECONDS)
         self._model_names = [] if model is None else ["lm"]
+        weights = dict.fromkeys(self._model_names, DEFAULT_ALPHA)  # Else a note may name another.
+        self._decoder = CtcDecoder(
+            names, model, weights=weights, blank=blank, frame_seconds=_FRAME_SECONDS
+        )
         self._alpha, self._beta = DEFAULT_ALPHA, DEFAULT_BETA
         self._unk_offset = DEFAULT_UNK_LOGP_OFFSET
 
@@ -162,8 +165,8 @@ class BeamSearchDecoderCTC:
             weights |= {"lm": self._alpha, "words": self._beta, "lm_oovs": oovs}
         # The weight is earned by each word of a phrase.
         factors = {p: math.exp(min(len(p.split()), 20)) for p in hotwords or () if p.strip()}
-        decoder = self._decoder._with(default_weights(self._model_names, weights), beam, nbest)
-        return decoder.decode_batch(batch, hotwords=factors)
+        weights = default_weights(self._model_names, weights, USUAL_WEIGHTS, {})
+        return self._decoder._with(weights, beam, nbest).decode_batch(batch, hotwords=factors)
 
 
 def build_ctcdecoder(

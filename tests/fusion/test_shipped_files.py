@@ -80,3 +80,11 @@ def test_an_empty_list_of_hotwords_changes_nothing(run, write):
     result = run(*command, "--hotwords", write("empty.txt", ""))
     assert result.stdout == run(*command).stdout
     assert "There are no hotwords" in result.stderr
+
+
+def test_a_script_without_spaces_is_timed_by_character(run):
+    command = "decode", TOKENS / "zh-long.npz", "--tokens", TOKENS / "zh.tokens.txt"
+    cues = run(*command, "--output-format", "srt").stdout.split("\n\n")
+    assert [cue.split("\n")[-1] for cue in cues] == ["我爱猫", "我爱狗", ""]
+    lines = run(*command, "--output-format", "ctm", "--unit", "char").stdout.splitlines()
+    assert [line.split()[4] for line in lines] == list("我爱猫我爱狗")
