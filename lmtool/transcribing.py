@@ -1,9 +1,8 @@
 """A recogniser that stays loaded, for services: whole recordings, or audio as it arrives."""
 
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -11,19 +10,20 @@ from numpy.typing import ArrayLike
 
 from lmtool.ctc.decoder import CtcDecoder, Decoding
 from lmtool.ctc.emissions import as_array
+from lmtool.ctc.stream import CtcStream
 from lmtool.errors import OptionError
 from lmtool.files import FilePath
 from lmtool.files.listing import as_id
 from lmtool.fusion.shallow_fusion import Memo
 from lmtool.fusion.space import FusedSearch
 from lmtool.job import job
-from lmtool.kernels import Floats
 from lmtool.neural.asr.asr_network import EmittingNetwork
 from lmtool.neural.asr.audio import AudioArray, AudioFile, Recording
 from lmtool.neural.asr.kinds import load_recogniser
 from lmtool.neural.asr.live_audio import LiveAudio
 from lmtool.neural.asr.onnx.onnx_encoder import ChunkedEncoder, EncoderStream
-from lmtool.neural.asr.transducer_network import LiveTransducerSpace, TransducerNetwork
+from lmtool.neural.asr.transducer_network import TransducerNetwork
+from lmtool.neural.asr.transducer_stream import TransducerStream
 from lmtool.rescoring.features.scorers import NamedScorers, Scorers
 from lmtool.rescoring.options import InputOptions
 from lmtool.rescoring.search_space import SearchSpace
@@ -31,6 +31,7 @@ from lmtool.rescoring.weights import Weights
 from lmtool.second_pass import rescore
 from lmtool.text.hotword_lists import read_hotwords
 from lmtool.text.phrases import Phrases
+from lmtool.transcripts.words import Word
 
 DEFAULT_RATE_HZ = 16000
 
@@ -108,9 +109,8 @@ class Recogniser:
             raise OptionError(f"{self._name} is not a streaming model. Use `transcribe`.")
         audio = LiveAudio(rate_hz)
         if isinstance(network, TransducerNetwork):
-            space = LiveTransducerSpace(network, {"stream": audio}, options)
-            self._decoding(space)  # The first call gives the search its models and weights.
-            return RecogniserStream(audio, encoder, space.feed, partial(self._decoding, space))
+            own = TransducerStream(network, audio, options, self._decoding)
+            return RecogniserStream(audio, encoder, own)
         assert isinstance(network, EmittingNetwork)
         search = CtcDecoder(
             network.tokens,
@@ -119,7 +119,7 @@ class Recogniser:
             frame_seconds=encoder.frame_seconds,
             **{name: getattr(options, name) for name in options.given()},
         ).stream()
-        return RecogniserStream(audio, encoder, search.feed, search.result)
+        return RecogniserStream(audio, encoder, search)
 
     def _with(self, hotwords: Phrases | None) -> InputOptions:
         return replace(self._options, hotwords=self._hotwords | read_hotwords(hotwords) or None)
@@ -138,13 +138,9 @@ class RecogniserStream:
     """One recording whose samples are still arriving. Get one from `Recogniser.stream`."""
 
     def __init__(
-        self,
-        audio: LiveAudio,
-        encoder: ChunkedEncoder,
-        search: Callable[[Floats], None],
-        result: Callable[[], Decoding],
+        self, audio: LiveAudio, encoder: ChunkedEncoder, search: CtcStream | TransducerStream
     ) -> None:
-        self._audio, self._search, self._result = audio, search, result
+        self._audio, self._search = audio, search
         self._encoder: EncoderStream | None = EncoderStream(encoder)
         self._rate_hz = encoder.rate_hz
 
@@ -153,15 +149,25 @@ class RecogniserStream:
         if self._encoder is None:
             raise OptionError("The stream has finished. Start another.")
         self._audio.append(as_array(samples))
-        self._search(self._encoder.feed(self._audio.take(self._rate_hz, False), is_last=False))
+        self._search.feed(self._encoder.feed(self._audio.take(self._rate_hz, False), is_last=False))
 
     def result(self) -> Decoding:
-        """The decoding so far. Its last words may still change."""
-        return self._result()
+        """The decoding so far, less the words that were taken. Its last words may still change."""
+        return self._search.result()
+
+    def final_words(self) -> list[Word]:
+        """The first words of `result`, which later audio will not change, as in a `CtcStream`."""
+        return self._search.final_words()
+
+    def take_final_words(self) -> list[Word]:
+        """Hand over the `final_words` and forget them, so that time and memory stay constant."""
+        return self._search.take_final_words()
 
     def finish(self) -> Decoding:
-        """End the recording. The decoding is that which `transcribe` gives for the whole of it."""
+        """End the recording. Unless final words were asked for, this equals `transcribe`."""
         if self._encoder is not None:
-            self._search(self._encoder.feed(self._audio.take(self._rate_hz, True), is_last=True))
+            self._search.feed(
+                self._encoder.feed(self._audio.take(self._rate_hz, True), is_last=True)
+            )
             self._encoder = None
-        return self._result()
+        return self._search.result()

@@ -13,6 +13,7 @@ from lmtool.ctc.frames import PEAK, Chunk, normalise_frames
 from lmtool.ctc.search import Search
 from lmtool.ctc.search_results import Heard, collect
 from lmtool.ctc.utterance_batches import cut
+from lmtool.fusion.scorer import Scorer
 from lmtool.kernels import Array
 from lmtool.text.phrases import Phrases
 from lmtool.text.units import CHINESE_OR_JAPANESE
@@ -21,7 +22,7 @@ from lmtool.transcripts.words import Word
 if TYPE_CHECKING:
     from lmtool.ctc.decoder import CtcDecoder, Decoding
 
-_MAX_DELAY_SECONDS = 5.0
+MAX_DELAY_SECONDS = 5.0
 _CONTEXT_STRETCHES = 6
 """A word's confidence depends on those before it, so the last few that were taken are kept."""
 _UNSPACED = re.compile(f"[{CHINESE_OR_JAPANESE}]")
@@ -83,11 +84,11 @@ class CtcStream:
         if (search := self._search) is None:
             return []
         heard = self._heard(search)
-        shared = search.settle(self._frames - round(_MAX_DELAY_SECONDS / heard.frame_seconds))
+        shared = search.settle(self._frames - round(MAX_DELAY_SECONDS / heard.frame_seconds))
         with search.ended_here():
             found = collect(search, 1)
         ids = found.paths.token[:-1].tolist()
-        if not (count := _tokens_of_whole_words(search, ids, shared)):
+        if not (count := tokens_of_whole_words(search.scorer, ids, shared)):
             return []
         final, provisional = (
             Hypothesis(
@@ -104,15 +105,15 @@ class CtcStream:
         return words
 
 
-def _tokens_of_whole_words(search: Search, ids: list[int], shared: int) -> int:
+def tokens_of_whole_words(scorer: Scorer, ids: list[int], shared: int) -> int:
     """How many of the first `shared` tokens can be handed over. The next must be known too."""
-    texts = search.tokens.texts_of(ids[:shared])
+    texts = scorer.parts.tokens.texts_of(ids[:shared])
     cuts = [
         count
         for count, (before, after) in enumerate(pairwise(texts), 1)
         if before and (after[:1] == " " or before[-1] == " " or _UNSPACED.match(before[-1]))
     ]
-    phrases = search.scorer.parts.phrases
+    phrases = scorer.parts.phrases
     # A hotword is written as it was typed only if it is whole.
     whole = (at for at in cuts[::-1] if not (phrases and phrases.may_go_on("".join(texts[:at]))))
     return next(whole, 0)

@@ -1,6 +1,7 @@
 """The beam search of a batch of utterances, whose frames may come in blocks."""
 
 from collections.abc import Mapping, Sequence
+from itertools import takewhile
 from typing import NamedTuple
 
 import numpy as np
@@ -115,6 +116,26 @@ class TransducerSearch:
             for start, end in zip(self._starts[:-1], self._starts[1:], strict=True)
         ]
 
+    def settle(self, frame: int) -> Array:
+        """For a batch of one: drop all that differ from the best in its tokens before `frame`.
+
+        Returns the emissions that every hypothesis now starts with.
+        """
+        histories = [self._emissions[self._places(last)] for last in self._beam["last"]]
+        best, tokens = histories[1], [own["token"].tolist() for own in histories]
+        settled = best["frame"].searchsorted(frame)
+        kept = [at for at, own in enumerate(tokens) if own[:settled] == tokens[1][:settled]]
+        kept = [1, *kept] if kept[0] else kept  # The greedy path goes on from the best.
+        self._beam, self._states, self._starts[1] = self._beam[kept], self._states[kept], len(kept)
+        by_place = map(set, zip(*(tokens[at] for at in kept), strict=False))
+        return best[: len(list(takewhile(lambda alike: len(alike) == 1, by_place)))]
+
+    def forget(self, tokens: int) -> None:
+        """Drop so many tokens from the start of every hypothesis, all of which have more."""
+        if tokens:
+            firsts = [self._places(last)[tokens] for last in self._beam["last"]]
+            self._emissions["previous"][firsts] = NO_EMISSION
+
     def _step(self, logits: Floats) -> None:
         settings, scores = self._settings, self._arc_scores(logits)
         count = extend(self._beam, self._starts, scores, settings, self._room, self._extended)
@@ -155,6 +176,10 @@ class TransducerSearch:
             mark_history(self._emissions, last, is_marked)
         return is_marked
 
+    def _places(self, last: int) -> Longs:
+        """Those of one hypothesis's emissions in the backpointer table."""
+        return np.flatnonzero(self._history(np.array([last])))
+
     def _summed(self, indices: Longs, scores: Array) -> list[TokenPath]:
         """A TDT's alignments of the same tokens may end on different frames past the last."""
         paths: dict[int, TokenPath] = {}
@@ -168,7 +193,7 @@ class TransducerSearch:
 
     def _path(self, index: int, score: float) -> TokenPath:
         own = self._beam[index]
-        emissions = self._emissions[np.flatnonzero(self._history(own["last"][None]))]
+        emissions = self._emissions[self._places(own["last"])]
         log_prob, internal_lm = own[["log_prob", "internal_lm"]].item()
         scored = int(self._is_scored[emissions["token"]].sum())
         return TokenPath(emissions, float(score), log_prob, internal_lm, scored)

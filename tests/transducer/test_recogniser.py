@@ -152,3 +152,28 @@ def test_a_closed_vocabulary_allows_only_its_words_of_which_the_last_may_be_cut_
     for *words, last in map(str.split, best.values()):
         assert all(word in model.vocabulary for word in words)
         assert any(word.startswith(last) for word in model.vocabulary)
+
+
+@pytest.mark.parametrize("pieces", [tiny.PIECES, list("一二三四五六")], ids=["spaced", "unspaced"])
+def test_final_words_never_change_and_taking_them_bounds_the_stream(pieces, tmp_path, monkeypatch):
+    monkeypatch.setattr(tiny, "PIECES", pieces)
+    tiny.lstm_transducer(tmp_path)
+    text = ["".join(pieces[start::2]).replace("▁", " ") for start in range(3)]
+    model = lmtool.build_model(text, order=2, smoothing="witten-bell")
+    recogniser = lmtool.Recogniser(tmp_path, model, beam=4, weights={"lm": 0.2})
+    keeping, taking, taken = recogniser.stream(), recogniser.stream(), []
+
+    def letters(words):
+        return "".join(word.word for word in words)
+
+    for chunk in np.random.default_rng(0).uniform(-1, 1, (20, 16000)):
+        keeping.feed(chunk)
+        taking.feed(chunk)
+        taken += taking.take_final_words()
+        assert letters(keeping.final_words()) == letters(taken)
+    whole, rest = keeping.finish(), taking.finish()
+    assert letters(taken + rest.words) == letters(whole.words)
+    assert 0 < len(rest.text) < len(whole.text) / 2
+    assert len(taking._search._search.paths()[0][1].emissions) < 200
+    times = [seconds for word in taken + rest.words for seconds in word[1:]]
+    assert times == sorted(times)

@@ -17,7 +17,7 @@ from lmtool.fusion.scorer import Scorer
 from lmtool.fusion.search_weights import HOTWORDS, SPELLING
 from lmtool.fusion.space import FusedSearch
 from lmtool.job import files_read
-from lmtool.kernels import Array, Floats
+from lmtool.kernels import Array
 from lmtool.model.protocol import LanguageModel
 from lmtool.nbest.evidence import TokenEvidence
 from lmtool.nbest.lists import RECOGNISER, NbestLists, SearchedList
@@ -41,7 +41,7 @@ from lmtool.transducer.transducer_search import (
 DEFAULT_BEAM = 16
 MAX_BEAM = 1000
 
-_FORMAT = "transducer"
+FORMAT = "transducer"
 _BATCH_UTTERANCES, _BATCH_HYPOTHESES = 24, 1024
 
 
@@ -64,6 +64,9 @@ class TransducerSpace(FusedSearch):
         TOKENS: 0.55,
         HOTWORDS: 0.8,
     }
+
+    _hidden_tokens = 0
+    """The first tokens of each hypothesis, which are scored but not written: a stream's history."""
 
     def __init__(
         self, network: TransducerNetwork, recordings: Recordings, options: InputOptions
@@ -93,7 +96,7 @@ class TransducerSpace(FusedSearch):
                     self._greedy[stretch] = paths[0].emissions
                     own, columns = self._list_of(stretch.id, paths, scorer)
                     lists.append(own)
-        return NbestLists.from_search(lists, columns, _FORMAT, self.files)
+        return NbestLists.from_search(lists, columns, FORMAT, self.files)
 
     def pieces(self) -> "TransducerSpace | None":
         pieces = [piece for key in self.ids for piece in self._pieces_of(Stretch(key))]
@@ -157,12 +160,14 @@ class TransducerSpace(FusedSearch):
         # Under a closed vocabulary, a last word cut short is bad, and an unknown word is worse.
         scores[:, 0] += FORBIDDEN_LOG_PROB * replay.is_forbidden * (1 + np.isinf(totals))
         seconds = self._store.recordings[utterance_id].seconds
-        evidence = partial(self._evidence, emissions, scorer.parts.phrases, seconds)
+        shown = [each[self._hidden_tokens :] for each in emissions]
+        evidence = partial(self._evidence, shown, scorer.parts.phrases, seconds)
         columns = [RECOGNISER, INTERNAL_LM, TOKENS, *replay.columns]
         return SearchedList(utterance_id, list(found), scores, evidence), columns
 
     def _text(self, path: TokenPath, scorer: Scorer) -> str:
-        return scorer.written(self.tokens.text_of(path.emissions["token"].tolist()))
+        shown = path.emissions["token"][self._hidden_tokens :]
+        return scorer.written(self.tokens.text_of(shown.tolist()))
 
     def _evidence(
         self, emissions: Sequence[Array], phrases: PhraseMatcher | None, seconds: float, place: int
@@ -176,31 +181,6 @@ class TransducerSpace(FusedSearch):
         times = np.column_stack([starts, ends]) * self._store.encoder.frame_seconds
         texts = respelled_tokens(self.tokens.texts_of(own["token"].tolist()), phrases)
         return TokenEvidence(texts, times.clip(max=seconds), own["log_prob"])
-
-
-class LiveTransducerSpace(TransducerSpace):
-    """One recording, whose frames are fed as they come. Each `search` gives its list so far."""
-
-    _live: tuple[TransducerSearch, Scorer] | None = None
-
-    def search(
-        self, models: Mapping[str, LanguageModel], weights: Mapping[str, float], rules: WordRules
-    ) -> NbestLists:
-        (key,) = self.ids
-        if self._live is None:
-            scorer = self.fusion(models, rules).scorer(weights, self.hotwords_of(key))
-            self._live = (
-                TransducerSearch(self._transducer, scorer, weights, self._pruning, 1),
-                scorer,
-            )
-        search, scorer = self._live
-        own, columns = self._list_of(key, search.paths()[0], scorer)
-        return NbestLists.from_search([own], columns, _FORMAT)
-
-    def feed(self, frames: Floats) -> None:
-        assert self._live is not None
-        if len(frames):
-            self._live[0].feed([frames])
 
 
 def _is_silence(paths: Sequence[TokenPath]) -> bool:
