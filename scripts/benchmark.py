@@ -57,6 +57,7 @@ SUITES = [
     "querying",
     "rescoring",
     "shards",
+    "transducer",
 ]
 
 

@@ -77,7 +77,7 @@ class TransducerSearch:
         self._settings = Settings(
             *pruning[:3],
             weights.get(INTERNAL_LM, 0.0) / scale,
-            weights.get(TOKENS, 0.0) / scale * self._is_scored,
+            np.where(self._is_scored, weights.get(TOKENS, 0.0) / scale, 0.0),
             transducer.tokens.blank_column,
             transducer.max_symbols,
             digits ** (context_size if context_size and fits else _LSTM_CONTEXT),
@@ -205,4 +205,4 @@ def _is_scored(scorer: Scorer) -> Flags:
     They stay out of the search's own features too, which would be a bonus for writing them.
     """
     is_space = np.array(list(map(bytes.isspace, scorer.parts.tokens.utf8)))
-    return (scorer.parts.token_length[: scorer.end_token] > 0) | is_space
+    return np.asarray((scorer.parts.token_length[: scorer.end_token] > 0) | is_space)
