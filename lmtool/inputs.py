@@ -55,7 +55,7 @@ def open_with_references(
     join: bool,
     command: str | None = None,
 ) -> "tuple[SearchSpace, TranscriptsLike | None]":
-    """A file of references is read now, so that a fault in it wastes no search.
+    """References are read now, so that a fault in it wastes no search.
 
     With `join` they are whole recordings', so an id may stand on several lines.
     """
@@ -64,7 +64,7 @@ def open_with_references(
         return space, space.references
     from lmtool.transcripts.transcript_file import TranscriptFile, read_references
 
-    if isinstance(references, str | os.PathLike) and os.path.isfile(references):  # noqa: PTH113
+    if isinstance(references, str | os.PathLike) and os.path.exists(references):  # noqa: PTH110
         references = TranscriptFile(references, encoding=options.encoding)
     if not (isinstance(references, TranscriptFile) and _are_paths(source)):
         return open_space(source, options, None, command), references

@@ -125,6 +125,13 @@ def test_python_takes_emissions_that_have_been_read():
         lmtool.rescore(emissions, model, beams=7)
 
 
+def test_the_name_of_a_folder_of_references_is_not_silently_a_sentence(caplog):
+    tuning = lmtool.tune("em", lmtool.build_model(["a b"]), "refs", tokens="tokens.txt", beam=2)
+    assert list(tuning.assessment.rescored.alignments) == ["u1", "u2"]
+    lmtool.word_errors("refs", "refs")
+    assert "'refs' was taken as words" in caplog.text
+
+
 @pytest.mark.parametrize("save", [np.savez, np.savez_compressed])
 def test_a_large_set_stays_on_disk(save, monkeypatch):
     arrays = {f"u{n}": np.load("em/u1.npy").repeat(20, 0).astype(float) for n in range(100)}

@@ -182,8 +182,8 @@ def _from_python(texts: Mapping[str, Words] | Iterable[Words], side: Side) -> Tr
     if isinstance(texts, Transcripts):
         return texts
     source = "the references" if side == "reference" else "the hypotheses"
-    if isinstance(texts, str) and os.path.isfile(texts):  # noqa: PTH113 (pathlib would raise)
-        note(f"{excerpt(texts)} was taken as words. To read the file, pass a pathlib.Path.")
+    if isinstance(texts, str) and os.path.exists(texts):  # noqa: PTH110 (pathlib would raise)
+        note(f"{excerpt(texts)} was taken as words. To read it, pass a pathlib.Path.")
     if isinstance(texts, Mapping):
         by_id = {str(key): as_text(text, source, key) for key, text in texts.items()}
         return Transcripts(by_id, source, "mapping")
