@@ -24,5 +24,6 @@ def command(shared: SharedFlags, choice: ChoiceFlags) -> None:
     Example:
       lmtool decode emissions.npz --tokens vocab.json --lm model.lmb --ref references.txt
       lmtool decode talk.flac --asr facebook/wav2vec2-base-960h --lm model.lmb > talk.txt
+      lmtool decode audio/ --asr zipformer/ --lm model.lmb --hotwords names.txt -o best.txt
     """
     rescore_and_report("decode", shared, choice)

@@ -26,7 +26,8 @@ search_options = stacked(
         type=click.IntRange(1),
         metavar="N",
         help="Hypotheses that the search lists for the second pass.  "
-        f"[default: {DEFAULT_NBEST} for emissions, {DEFAULT_LATTICE_NBEST} for lattices]",
+        f"[default: {DEFAULT_NBEST} for CTC, the beam for other recognisers, "
+        f"{DEFAULT_LATTICE_NBEST} for lattices]",
     ),
     click.option(
         "--frame-seconds",
@@ -84,7 +85,8 @@ decoding_options = stacked(
         "--beam",
         type=click.IntRange(1),
         metavar="N",
-        help=f"Hypotheses that the search keeps.  [default: {DEFAULT_BEAM}; 8 for Whisper]",
+        help="Hypotheses that the search keeps.  "
+        f"[default: {DEFAULT_BEAM} for CTC, 16 for a transducer, 8 for Whisper]",
     ),
     click.option(
         "--closed-vocab",
@@ -95,7 +97,8 @@ decoding_options = stacked(
     click.option(
         "--asr",
         metavar="NAME_OR_FOLDER",
-        help="Run this CTC or Whisper model of transformers on INPUT, which is audio.",
+        help="Run this recogniser on INPUT, which is audio: a folder of ONNX files, "
+        "or a CTC, Parakeet or Whisper model of transformers.",
     ),
     click.option("--language", metavar="CODE", help="The language, for Whisper or MMS."),
     click.option(

@@ -28,7 +28,7 @@ def main() -> None:
     network.encoder.frames = cache(lambda recording: list(encode(recording)))
 
     keywords = list(read_hotwords(given.hotwords))
-    rules = lmtool.WordRules(lmtool.Normaliser(case="lower"))
+    rules = lmtool.WordRules(normaliser=lmtool.Normaliser(case="lower"))
 
     def space(references, **options):
         own = {key: recordings[key] for key in references}
