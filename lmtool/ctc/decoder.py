@@ -4,7 +4,7 @@ import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass, field, replace
-from functools import cache, cached_property, partial
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -24,12 +24,10 @@ from lmtool.fusion.model_fitting import FittedModel
 from lmtool.fusion.search_weights import Models, named_models, weights_for_decoder
 from lmtool.fusion.shallow_fusion import ShallowFusion
 from lmtool.fusion.tokens import Tokens, TokenSet
-from lmtool.model.protocol import LanguageModel
 from lmtool.nbest.evidence import joined_evidence, written_words
 from lmtool.rescoring.weights import Weights
 from lmtool.text.hotword_lists import read_hotwords
 from lmtool.text.phrases import Phrases
-from lmtool.text.word_rules import WordRules
 from lmtool.transcripts.words import Word
 
 if TYPE_CHECKING:
@@ -106,7 +104,7 @@ class CtcDecoder:
         weights = Weights.load(weights) if isinstance(weights, str | os.PathLike) else weights
         self._weights, rules = weights_for_decoder(weights, models)
         self._calibration = weights.calibration if isinstance(weights, Weights) else {}
-        self._measurer = cache(partial(_measurer, rules, list(models.values()), spelled))
+        self._rules, self._first_model = rules, next(iter(models.values()), None)
         self._fusion = ShallowFusion(spelled, models, rules, closed_vocabulary)
         self._hotwords = read_hotwords(hotwords)
         self._fusion.check_hotwords(self._hotwords)
@@ -227,12 +225,13 @@ class CtcDecoder:
     ) -> list[Word]:
         """The confidences are from local evidence alone, so that `nbest` does not change them."""
         texts, evidence, _ = zip(*before, own, *after, strict=True)
-        table = self._measurer().table([Hypothesis(" ".join(texts), joined_evidence(evidence))])
+        table = self._measurer.table([Hypothesis(" ".join(texts), joined_evidence(evidence))])
         [words] = words_with_confidences(table, "ctc", self._calibration)
         first = sum(len(written_words(each.text)) for each in before)
         return words[first : first + len(written_words(own.text))]
 
-
-def _measurer(rules: WordRules, models: list[LanguageModel], tokens: TokenSet) -> WordMeasurer:
-    model = FittedModel.of(models[0], tokens).for_text() if models else None
-    return WordMeasurer(replace(rules, unit="word"), model)
+    @cached_property
+    def _measurer(self) -> WordMeasurer:
+        first, tokens = self._first_model, self._fusion.tokens
+        model = None if first is None else FittedModel.of(first, tokens).for_text()
+        return WordMeasurer(replace(self._rules, unit="word"), model)

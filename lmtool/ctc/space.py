@@ -131,7 +131,8 @@ def _search(setup: SearchSetup, nbest: int, batch: Batch) -> list[_List]:
 
     search, peaks, starts = search_batch(batch, setup, score_greedy)
     found, paths = collect(search, nbest), greedy_paths(peaks["token"], starts, tokens)
-    greedy = SearchResults(paths, [], path_texts(paths, tokens), greedy_log_prob)
+    texts = list(map(search.scorer.written, path_texts(paths, tokens)))
+    greedy = SearchResults(paths, [], texts, greedy_log_prob, found.respelled)
     columns = np.concatenate([_columns(search, found, True), _columns(search, greedy, False)])
     lists = []
     for index, own in enumerate(found.lists):

@@ -8,7 +8,7 @@ import re
 import unicodedata
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -224,11 +224,12 @@ def _folding(
             "case of the model",
         )
     case = case or tokens_case or ("lower" if is_told else None)
-    if case is None or not (is_told or has_case):
-        return str
-    change_case = Normaliser(case=case)
-    # A letter on its own cannot know that it ends a word.
-    return lambda text: change_case(text).replace("\u03c2", "\u03c3")
+    return partial(_in_case, case if is_told or has_case else None)
+
+
+def _in_case(case: Case | None, text: str) -> str:
+    """A sigma on its own cannot know that it ends a word, so neither may one in a word."""
+    return Normaliser(case=case)(text).replace("\u03c2", "\u03c3") if case else text
 
 
 def _by_character(normaliser: Callable[[str], str], lines: str) -> str:

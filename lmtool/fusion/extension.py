@@ -32,7 +32,7 @@ from lmtool.fusion.state import (
 )
 from lmtool.fusion.word_scores import WordTables, take_letter
 from lmtool.groups import ABSENT
-from lmtool.kernels import Array, Bytes, Doubles, Ints, inlined, int64, kernel
+from lmtool.kernels import Array, Bytes, Doubles, Ints, inlined, int64
 from lmtool.kernels.intrinsics import prefetch
 from lmtool.model.stepping import Storage
 
@@ -124,7 +124,7 @@ def _as_factor(score: float) -> float:
     return math.exp(min(max(score, -_MAX_LOG_FACTOR), _MAX_LOG_FACTOR)) * (score > -np.inf)
 
 
-@kernel
+@inlined
 def _take_code(tables: FusionTables, scratch: FusionScratch, state: State, code: int) -> float:
     asked, sums, matcher = scratch.asked, scratch.sums, tables.matcher
     score, count, invalid, last = 0.0, 0, 0, ABSENT

@@ -124,7 +124,7 @@ class Scorer:
         keys = np.empty(len(states), np.int64)
         _future_keys(self.scratch.lm_states.hashes, np.ascontiguousarray(states), keys)
         if not self.parts.recombines_in_words:
-            keys ^= states["text_hash"].astype(np.int64) * (states["node"] == OFF_TRIE)
+            keys += states["text_hash"].astype(np.int64) * (states["node"] == OFF_TRIE)
         return keys
 
     def columns(self, sequences: Sequence[Sequence[int]]) -> dict[str, Doubles]:

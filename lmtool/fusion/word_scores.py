@@ -21,7 +21,7 @@ from lmtool.fusion.lm_states import (
 from lmtool.fusion.spelling import STATE_WIDTH, Speller, spell
 from lmtool.fusion.state import State
 from lmtool.groups import ABSENT
-from lmtool.kernels import Bytes, Doubles, Ints, Longs, inlined, int64, kernel
+from lmtool.kernels import Bytes, Doubles, Ints, Longs, inlined, int64
 
 _CUT_WORD_SCORE = -200.0
 """A closed vocabulary's last resort, when no hypothesis ends with a whole word."""
@@ -53,7 +53,7 @@ class WordTables(NamedTuple):
     is_closed: bool
 
 
-@kernel
+@inlined
 def take_letter(
     words: WordTables,
     speller: Speller,
