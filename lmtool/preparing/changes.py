@@ -69,6 +69,9 @@ class ChangeLog:
 
     def add_spoken(self, kind: str, match: re.Match[str], words: str) -> None:
         """The example is of whole words: `10-12` says more than `-`."""
+        if len(self._result.examples.get(kind, ())) == _EXAMPLES:
+            self._result.counts[kind] += 1
+            return
         text, (start, end) = match.string, match.span()
         before = text[max(start - 20, 0) : start].rpartition(" ")[2]
         after = text[end : end + 20].partition(" ")[0].rstrip(".,;:?!")

@@ -29,6 +29,7 @@ $5-10 million, a $5 bill, 5 € > five to ten million dollars, a five dollar bil
 $4 M, $2tn, $5 M&Ms > four million dollars, two trillion dollars, five dollars M and Ms
 $5 to $10 million, $5 to 9 million > five to ten million dollars, five dollars to nine million
 $5M-$1B, 9am-2pm > five million dollars to one billion dollars, nine a m to two p m
+$1 million-$2 million > one million dollars to two million dollars
 $1.10-$1.20 > one dollar and ten cents to one dollar and twenty cents
 $(0.12), ($5), a $2.50 tea > minus twelve cents, (five dollars), a two dollar and fifty cent tea
 R$ 30, $20/month, 15x > thirty reais, twenty dollars per month, fifteen times

@@ -318,8 +318,8 @@ def rules(numerals: Numerals) -> list[Rule]:
         Rule("numbers", rf"({_NUMBER})(?:(bn|mn)\b)?", lambda n, s: f"{_number(n)} {_scale(s)}"),
         Rule(
             "ranges",
-            r"(?:(?<=[\d%])(?<![A-Za-z]\d)(?<![A-Za-z]\d\d)|(?<=\d[kKMBm])|(?<=\d[ap]m|\dbn))"
-            r"(?:[-–:]| – )(?=[$€£]?\d)",
+            r"(?:(?<=[\d%])(?<![A-Za-z]\d)(?<![A-Za-z]\d\d)|(?<=\d[kKMBm])|(?<=\d[ap]m|\dbn)"
+            r"|(?<=illion))(?:[-–:]| – )(?=[$€£]?\d)",
             lambda: "to",
         ),
         Rule("symbols", r"(?<![^\s(])[-−](?=[$€£]?\.?\d)", lambda: "minus"),
