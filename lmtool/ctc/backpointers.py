@@ -69,8 +69,8 @@ def best_paths(
     _best_paths(table, last_pointers, token_start, token_codes, *scratch, paths)
     count = paths.list_start[-1]
     used = paths.start[count]
-    kept = paths.start[: count + 1], paths.log_loss[:count], paths.token[:used], paths.frame[:used]
-    return Paths(paths.list_start, *map(np.copy, kept))  # A slice would keep all the room alive.
+    tokens = paths.token[:used].copy(), paths.frame[:used].copy()  # A slice keeps all the room.
+    return Paths(paths.list_start, paths.start[: count + 1], paths.log_loss[:count], *tokens)
 
 
 @kernel

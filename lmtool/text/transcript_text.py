@@ -10,7 +10,7 @@ from lmtool.files.reading import TextBlock
 from lmtool.progress import note
 from lmtool.transcripts.choices import FORMATS_WITH_COLUMNS
 from lmtool.transcripts.format_detection import READERS, corpus_format
-from lmtool.transcripts.input_checks import without_colours
+from lmtool.transcripts.input_checks import COLOUR_CODE, without_colours
 from lmtool.transcripts.request import Request
 
 _SAMPLED_BYTES = 1 << 16
@@ -39,12 +39,12 @@ def words_only(
 
     Each comes with the format that it was read as. Kaldi's text still has its ids.
     """
-    blocks = (block._replace(data=without_colours(block.data, source)) for block in blocks)
     if (first := next(blocks, None)) is None:
         return
     if len(first.data) < _SAMPLED_BYTES and (last := next(blocks, None)):  # It had no line end.
         first = first._replace(data=first.data + last.data)
-    head = first.data[:_SAMPLED_BYTES].decode(errors="ignore").removesuffix("\n").split("\n")
+    sample = COLOUR_CODE.sub(b"", first.data[:_SAMPLED_BYTES])
+    head = sample.decode(errors="ignore").removesuffix("\n").split("\n")
     format = layout.format or _detect(head[:_SAMPLED_LINES], source, layout)
     if layout.column and format not in FORMATS_WITH_COLUMNS:
         finding = f"there is no column {excerpt(layout.column)}, as this is not a table"
@@ -62,9 +62,8 @@ def words_only(
     for data, first_line in blocks:
         if data.isspace():
             continue
-        request = Request(
-            source, _lines(data), column=column, id_column=layout.id_column, drops_ids=True
-        )
+        rows = without_colours(data, source)[:-1].decode().split("\n")
+        request = Request(source, rows, column=column, id_column=layout.id_column, drops_ids=True)
         try:
             texts = READERS[format](request)
         except InputError as error:
@@ -93,10 +92,6 @@ def _detect(head: list[str], source: str, layout: Layout) -> str:
     if not layout.column:
         note(f"{source} seems to {_DOUBTS[format]}. --text-format plain ends this note.")
     return "plain"
-
-
-def _lines(data: bytes) -> list[str]:
-    return data[:-1].decode().split("\n")
 
 
 def _is_record(line: str) -> bool:

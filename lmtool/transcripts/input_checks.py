@@ -16,6 +16,7 @@ MAX_UTTERANCE_CHARACTERS = 500_000
 MAX_RECORDING_CHARACTERS = 2_000_000
 """The limit on a text that is aligned once: about 36 hours of speech."""
 
+COLOUR_CODE = re.compile(rb"\x1b\[[0-9;]*[mK]")
 _SAMPLE_TEXTS = 1000
 _DECIMAL_COMMA = re.compile(r'(\w"\s*:\s*-?[0-9]+),(?=[0-9])')
 _SCORE = re.compile(r"(?:-[0-9]+|-?[0-9]*\.[0-9]+)(?:e[-+]?[0-9]+)?(?:\s|$)")
@@ -35,7 +36,7 @@ def without_colours(data: bytes, source: str) -> bytes:
     if b"\x1b" not in data or not re.search(rb"\x1b\[0*m", data):
         return data
     note(f"{source}: a terminal's colour codes were left out.", "colours")
-    return re.sub(rb"\x1b\[[0-9;]*[mK]", b"", data)
+    return COLOUR_CODE.sub(b"", data)
 
 
 def json_records(lines: Sequence[str], source: str) -> list[JsonRecord]:
