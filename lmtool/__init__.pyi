@@ -60,6 +60,7 @@ from .nbest.list_files import read_nbest as read_nbest
 from .nbest.lists import NbestLists as NbestLists
 from .neural.asr.recogniser import recognise as recognise
 from .neural.lm.language_model import NeuralLM as NeuralLM
+from .neural.logits_processor import LogitsProcessor as LogitsProcessor
 from .parallel import set_threads as set_threads
 from .preparing.changes import Prepared as Prepared
 from .preparing.pipeline import prepare as prepare

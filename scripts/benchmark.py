@@ -58,6 +58,7 @@ SUITES = [
     "rescoring",
     "shards",
     "transducer",
+    "whisper",
 ]
 
 

@@ -69,6 +69,7 @@ KINDS = {
     "lattices": ("rescore", lattices, {"nbest": 5}),
     "emissions": ("decode", emissions, {"tokens": lambda folder: folder / "tokens.txt"}),
     "ctc-network": ("decode", audio, {"asr": saved("neural.test_ctc_network", "save_wav2vec2")}),
+    "whisper": ("decode", audio, {"asr": saved("neural.tiny_whisper", "save_whisper")}),
     "onnx-ctc": ("decode", audio, {"asr": saved("transducer.tiny_exports", "icefall_ctc")}),
     "transducer": (
         "decode",

@@ -7,13 +7,9 @@ from typing import NamedTuple
 
 from lmtool.errors import OptionError, excerpt
 from lmtool.files import FilePath
-from lmtool.nbest.lists import NbestLists
-from lmtool.neural.asr.asr_network import Network, Recordings, recognising
+from lmtool.neural.asr.asr_network import Network
 from lmtool.neural.asr.onnx.export_files import find_export, is_onnx
 from lmtool.neural.pretrained import Pretrained, choose_device, find_pretrained, quiet_transformers
-from lmtool.rescoring.given_lists import GivenLists
-from lmtool.rescoring.options import InputOptions
-from lmtool.rescoring.search_space import SearchSpace
 
 _PURPOSE = "Recognising audio"
 
@@ -84,24 +80,16 @@ def _load_ctc(model: Pretrained, device: str | None, language: str | None) -> Ne
         return CtcNetwork(model, choose_device(device), language)
 
 
-class _WhisperLists(Network):
-    def __init__(self, model: Pretrained, device: str | None, language: str | None) -> None:
-        self._model, self._device, self._language = model, device, language
+def _load_whisper(model: Pretrained, device: str | None, language: str | None) -> Network:
+    with quiet_transformers():
+        from lmtool.neural.asr.whisper.space import WhisperNetwork
+        from lmtool.neural.asr.whisper.whisper_model import WhisperModel
 
-    def search_space(self, recordings: Recordings, options: InputOptions) -> SearchSpace:
-        return GivenLists(self.recognise(recordings, options.beam))
-
-    def recognise(self, recordings: Recordings, beam: int | None) -> NbestLists:
-        with quiet_transformers():
-            from lmtool.neural.asr.whisper import Whisper
-
-            whisper = Whisper(self._model, choose_device(self._device), beam or 8, self._language)
-            with recognising(recordings) as advance:
-                return whisper.recognise(recordings, advance)
+        return WhisperNetwork(WhisperModel(model, choose_device(device), language))
 
 
 CTC = Kind("a CTC model", _load_ctc, gives_emissions=True)
-WHISPER = Kind("Whisper", _WhisperLists)
+WHISPER = Kind("Whisper", _load_whisper)
 PARAKEET = Kind("a transducer", _load_parakeet)
 ONNX_TRANSDUCER = Kind("a transducer", _load_export)
 ONNX_CTC = Kind("a CTC model", _load_export, gives_emissions=True)

@@ -1,0 +1,104 @@
+"""When each token was heard, and how surely.
+
+Some heads of the decoder attend to the audio of the token that they predict. A monotonic path
+through their attention gives the times, as in Whisper's reference implementation.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from scipy.ndimage import median_filter
+
+from lmtool.kernels import Doubles, Flags, Floats, Longs
+from lmtool.nbest.evidence import TokenEvidence
+from lmtool.neural.asr.whisper.text_decoder import AttentionCache, Job, Prefix, Request
+from lmtool.neural.asr.whisper.transcription import FirstPass
+from lmtool.neural.asr.whisper.windows import Window
+
+_MEDIAN_FRAMES = 7
+_QUIET_SHARE_OF_RANGE = 0.25
+
+
+class WindowText(NamedTuple):
+    """A hypothesis of a window. `texts` are what each of its tokens writes."""
+
+    window: Window
+    tokens: Prefix
+    texts: Sequence[str]
+
+
+def token_evidence(first_pass: FirstPass, windows: Sequence[WindowText]) -> TokenEvidence:
+    """Of the windows of one recording."""
+    jobs = (_align(first_pass, *own) for own in windows if own.tokens)
+    parts = list(first_pass.model.decoder.run(jobs))
+    if not parts:
+        return TokenEvidence([], np.zeros((0, 2)), np.zeros(0))
+    written, *columns = zip(*(part[:3] for part in parts), strict=True)
+    return TokenEvidence([text for own in written for text in own], *map(np.concatenate, columns))
+
+
+def _align(
+    first_pass: FirstPass, window: Window, tokens: Prefix, texts: Sequence[str]
+) -> Job[TokenEvidence]:
+    model, cache = first_pass.model, first_pass.cache(window)
+    prompt = model.prompt(window.language)
+    (logits,) = yield [Request(cache, [prompt + tokens[:at] for at in range(len(tokens) + 1)])]
+    log_probs = logits.log_softmax(-1)[range(len(tokens)), list(tokens)].cpu().numpy()
+    is_loud = _loud_frames(window.samples(), model.encoder.samples_per_frame)
+    attention = _attention(cache, model.alignment_heads, len(tokens) + 1, len(is_loud))
+    frames = _without_pauses(monotonic_path(attention), is_loud, texts)
+    samples = np.minimum(window.start + frames * model.encoder.samples_per_frame, window.stop)
+    return TokenEvidence(texts, samples / model.rate_hz, log_probs)
+
+
+def _attention(
+    cache: AttentionCache, heads: Sequence[tuple[int, int]], tokens: int, frames: int
+) -> Doubles:
+    """Tokens by frames: how much more each frame is attended to by this token than by others."""
+    total = np.zeros((tokens, frames))
+    for layer, head in heads:
+        queries = cache.audio_queries[layer][0, head, -tokens:]
+        keys = cache.audio[layer][0, 0, head, :frames]
+        weights = torch.softmax(queries @ keys.T / keys.shape[1] ** 0.5, dim=-1).cpu().numpy()
+        standardised = (weights - weights.mean(axis=0)) / (weights.std(axis=0) + 1e-20)
+        total += median_filter(standardised, (1, _MEDIAN_FRAMES))
+    return total
+
+
+def monotonic_path(scores: Doubles) -> Longs:
+    """The first frame of each row, on the best path from corner to corner.
+
+    This is dynamic time warping, in which a row starts at the last frame of the row before it.
+    """
+    through = scores.cumsum(axis=1)
+    best, entries = through[0], []
+    for row in range(1, len(scores)):
+        entries.append(best - through[row] + scores[row])
+        best = through[row] + np.maximum.accumulate(entries[-1])
+    starts = [scores.shape[1] - 1]
+    for entry in reversed(entries):
+        starts.append(int(entry[: starts[-1] + 1].argmax()))
+    return np.array([0, *starts[:0:-1]])
+
+
+def _loud_frames(samples: Floats, samples_per_frame: int) -> Flags:
+    frames = np.pad(samples, (0, -len(samples) % samples_per_frame)).reshape(-1, samples_per_frame)
+    log_power = np.log(np.square(frames, dtype=np.float64).mean(axis=1) + 1e-12)
+    floor, peak = np.percentile(log_power, [5, 99])
+    is_loud: Flags = log_power >= floor + _QUIET_SHARE_OF_RANGE * (peak - floor)
+    return is_loud
+
+
+def _without_pauses(edges: Longs, is_loud: Flags, texts: Sequence[str]) -> Longs:
+    """Each token's first frame and its end. The path gives every pause to a token beside it."""
+    spans, previous_end = np.zeros((len(texts), 2), np.int64), 0
+    for span, text, start, end in zip(spans, texts, edges, edges[1:], strict=False):
+        loud = start + np.flatnonzero(is_loud[start:end])
+        if previous_end and text and not text[0].isspace() and not any(map(str.isalnum, text)):
+            span[:] = previous_end  # Punctuation takes no time.
+        else:
+            span[:] = (loud[0], loud[-1] + 1) if len(loud) else (start, end)
+        previous_end = span[1]
+    return spans

@@ -1,0 +1,103 @@
+"""The tokens that may follow each prefix in one window. Searches share what has been computed."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from lmtool.kernels import Floats, Longs
+from lmtool.neural.asr.whisper.text_decoder import AttentionCache, Decoder, Job, Prefix, Request
+
+_MAX_ROWS = 64
+"""Of logits at a time, where there is a choice. A row takes 200 kB."""
+
+
+class TokenRules(NamedTuple):
+    """
+    Attributes:
+        end: The token that ends the text. Past it are only tags and timestamps.
+        barred: The tokens before it that Whisper may not write.
+        barred_first: Those that it may not start with.
+    """
+
+    end: int
+    barred: Tensor
+    barred_first: Tensor
+
+
+class Candidates(NamedTuple):
+    """The likeliest next tokens, best first, and then the end of the text."""
+
+    tokens: Longs
+    log_probs: Floats
+
+
+class TokenTree:
+    """Its prefixes are the tokens after `prompt`. It is searched between `open` and `close`.
+
+    Attributes:
+        internal_log_probs: Those of a prefix's candidates under Whisper's internal LM.
+    """
+
+    def __init__(self, prompt: Prefix, rules: TokenRules, candidate_count: int) -> None:
+        self.prompt, self.rules = prompt, rules
+        self._candidate_count = min(candidate_count, rules.end)
+        self.candidates: dict[Prefix, Candidates] = {}
+        self.internal_log_probs: dict[Prefix, Floats] = {}
+
+    def open(self, decoder: Decoder, cache: AttentionCache) -> None:
+        self._caches: tuple[AttentionCache, ...] = cache, decoder.deaf_cache()
+
+    def close(self, *, forgets: bool) -> None:
+        self._caches = ()
+        if forgets:
+            self.candidates, self.internal_log_probs = {}, {}
+
+    def expand(self, prefixes: Sequence[Prefix], *, with_internal_lm: bool) -> Job[None]:
+        unheard = [prefix for prefix in prefixes if prefix not in self.candidates]
+        unscored = [p for p in prefixes if with_internal_lm and p not in self.internal_log_probs]
+        requests = [
+            Request(cache, [self.prompt + prefix for prefix in own])
+            for cache, own in zip(self._caches, (unheard, unscored), strict=True)
+            if own
+        ]
+        if not requests:
+            return
+        logits = yield requests
+        if unheard:
+            self._add_candidates(unheard, logits[0].log_softmax(-1))
+        if unscored:
+            tokens = np.stack([self.candidates[prefix].tokens for prefix in unscored])
+            chosen = logits[-1].log_softmax(-1).gather(1, logits[-1].new_tensor(tokens).long())
+            self.internal_log_probs.update(zip(unscored, chosen.cpu().numpy(), strict=True))
+
+    def log_prob(self, tokens: Prefix) -> float:
+        """Of tokens that a search has reached, and then the end."""
+        return sum(
+            float(self.candidates[at].log_probs[column]) for at, column in self._path(tokens)
+        )
+
+    def total_internal_log_probs(self, texts: Sequence[Prefix]) -> Job[list[float]]:
+        """The same for each of several, under the internal LM."""
+        paths = [list(self._path(tokens)) for tokens in texts]
+        unscored = list(dict.fromkeys(prefix for path in paths for prefix, _ in path))
+        for start in range(0, len(unscored), _MAX_ROWS):
+            yield from self.expand(unscored[start : start + _MAX_ROWS], with_internal_lm=True)
+        return [sum(float(self.internal_log_probs[at][place]) for at, place in p) for p in paths]
+
+    def _path(self, tokens: Prefix) -> Iterator[tuple[Prefix, int]]:
+        for length, token in enumerate((*tokens, self.rules.end)):
+            prefix = tokens[:length]
+            yield prefix, int(np.argmax(self.candidates[prefix].tokens == token))
+
+    def _add_candidates(self, prefixes: Sequence[Prefix], log_probs: Tensor) -> None:
+        end = self.rules.end
+        log_probs.index_fill_(1, self.rules.barred, -torch.inf)
+        if () in prefixes:
+            log_probs[prefixes.index(()), self.rules.barred_first] = -torch.inf
+        likeliest = log_probs[:, :end].topk(self._candidate_count).indices
+        tokens = torch.cat([likeliest, torch.full_like(likeliest[:, :1], end)], dim=1)
+        rows = zip(tokens.cpu().numpy(), log_probs.gather(1, tokens).cpu().numpy(), strict=True)
+        self.candidates.update(zip(prefixes, map(Candidates._make, rows), strict=True))
