@@ -117,8 +117,7 @@ class FittedModel:
                 return "nemo"
             # A tiny model of words such as a, b and c is none of characters.
             if space or not tokens.has_word_boundaries or len(self.words) > _MIN_CHARACTERS:
-                note("Every word of the model is one character, so it is taken as a model of "
-                     "characters.")  # fmt: skip
+                note("Every word of the model is one character, so it is a model of characters.")
                 return "char"
         if self._is_of_pieces():
             note("The model's words are the recogniser's subwords, so it scores tokens.")
@@ -181,6 +180,8 @@ class _TextReader:
             yield from _longest_matches(f" {line} " if line else "", self._pieces)
             return
         line = Normaliser(case=fitted.case)(fitted.text_format.normaliser(line))
+        if fitted.case is None and case_of(line):
+            line = WORD.sub(self._in_own_case, line)
         for written in WORD.findall(line) if fitted.unit == "word" else [line]:
             known = written in vocabulary or set(written) <= {*fitted.characters, " "}
             bare = written if known else Normaliser(strip_punctuation=True)(written)
@@ -190,6 +191,15 @@ class _TextReader:
                 yield bare
             else:
                 yield re.sub(UNSPACED_RUN, self._segmented, bare)
+
+    def _in_own_case(self, word: re.Match[str]) -> str:
+        is_known = word[0] in self.fitted.model.vocabulary
+        return word[0] if is_known else self._likeliest_case.get(word[0].lower(), word[0])
+
+    @cached_property
+    def _likeliest_case(self) -> dict[str, str]:
+        words = self.fitted.words
+        return {words[word].lower(): words[word] for word in self.fitted.probs.argsort().tolist()}
 
     def _segmented(self, run: re.Match[str]) -> str:
         return f" {' '.join(_longest_matches(run[0], self._known))} "

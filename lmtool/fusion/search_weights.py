@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -129,7 +129,9 @@ def fusion_weights(
 def named_models(models: Models) -> dict[str, LanguageModel]:
     if isinstance(models, Mapping):
         return dict(models)
-    listed = [] if models is None else models if isinstance(models, list | tuple) else [models]
+    listed: Sequence[Any] = (
+        [] if models is None else models if isinstance(models, list | tuple) else [models]
+    )
     return dict(zip(default_names(len(listed)), listed, strict=True))
 
 

@@ -1,13 +1,14 @@
 """Word errors and speed of CTC decoding, against pyctcdecode and flashlight, on one core.
 
     scripts/benchmark.py decoding MODEL.lmb peers --kenlm MODEL.probing
-    scripts/benchmark.py decoding MODEL.lmb sets hotwords long
+    scripts/benchmark.py decoding MODEL.lmb sets beams small hotwords long
 
 The peers need `pip install flashlight-text kenlm` and `pip install --no-deps pyctcdecode pygtrie`.
 Times are of the processor, and leave out loading, except where they are of a whole process.
 """
 
 import argparse
+import lzma
 import statistics
 import sys
 import time
@@ -28,9 +29,9 @@ from lmtool.text.vocabulary import FIRST_WORD
 
 DATA = Path(__file__).resolve().parents[3] / "shared" / "data" / "ctc"
 DEV, TEST, LIBRISPEECH = "speechocean-dev", "speechocean-test", "librispeech-other"
-PARTS = ["peers", "sets", "hotwords", "long"]
+PARTS = ["peers", "sets", "beams", "small", "hotwords", "long"]
 RARE_LOG10_PROB = -5.0
-MANY_HOTWORDS = 1000
+MANY_HOTWORDS, HOTWORDS_PER_CALL = 1000, 20
 OUR_RUNS = 5
 
 
@@ -107,6 +108,25 @@ class Benchmark:
                 f"The whole `lmtool {command}` on {DEV}", Measurement(measure(process).seconds)
             )
 
+    def beams(self) -> None:
+        print("| Beam | Errors | Seconds |")
+        for beam in (100, 300, 1000):
+            decoder = self._decoder(self.dev_weights, beam=beam)
+            seconds, texts = timed(partial(_texts, decoder, self.test.arrays))
+            print(f"| {beam:,} | {self.test.errors(texts).total.errors:,} | {seconds:.2f} |")
+
+    def small(self) -> None:
+        """Models of the first lines of LibriSpeech's transcripts."""
+        text = lzma.decompress((DATA.parent / "text" / "librispeech-train.txt.xz").read_bytes())
+        print(f"| Lines | {LIBRISPEECH}: at 0.7, by default | {DEV}: at 0.7, by default |")
+        for lines in (100, 300, 1000, 3000):
+            model, cells = lmtool.build_model(text.decode().splitlines()[:lines]), [lines]
+            for own in map(self.sets_by_name.__getitem__, (LIBRISPEECH, DEV)):
+                for weights in {"lm": 0.7}, None:
+                    decoder = lmtool.CtcDecoder(own.tokens, model, weights=weights)
+                    cells.append(own.errors(_texts(decoder, own.arrays)).total.errors)
+            print("| {:,} | {:,}, {:,} | {:,}, {:,} |".format(*cells))
+
     def hotwords(self) -> None:
         """The hotwords are the references' rare words. Distractors are the model's other ones."""
         test, unigrams = self.test, self.model.unigram_log10_probs()
@@ -120,7 +140,9 @@ class Benchmark:
         print(f"{len(wanted)} hotwords in {test.name}, of which the model lacks {len(unknown)}.")
         print("| List | Recall | Of those it lacks | False alarms | Errors | Time |")
         sizes = (0, 2 * len(wanted), MANY_HOTWORDS)
-        decoders = [self._decoder(self.dev_weights, (wanted + others)[:size]) for size in sizes]
+        decoders = [
+            self._decoder(self.dev_weights, hotwords=(wanted + others)[:size]) for size in sizes
+        ]
         rounds = [
             [timed(partial(_texts, decoder, test.arrays)) for decoder in decoders]
             for _ in range(OUR_RUNS)
@@ -134,6 +156,13 @@ class Benchmark:
                 f"| {new.hits} of {new.in_references} | {counts.in_hypotheses - counts.hits} "
                 f"| {errors.total.errors:,} | {ratio:.2f} |"
             )
+
+        def call_with(size: int) -> None:
+            for call, array in enumerate(test.arrays):
+                decoders[0].decode(array, hotwords=others[call * size : (call + 1) * size] or None)
+
+        plain, hot = (timed(partial(call_with, n), OUR_RUNS)[0] for n in (0, HOTWORDS_PER_CALL))
+        print(f"A call with {HOTWORDS_PER_CALL} new hotwords takes {hot / plain:.2f} plain calls.")
 
     def long(self) -> None:
         """One utterance, made of a set's utterances over and over."""
@@ -159,10 +188,8 @@ class Benchmark:
         print(weights, file=sys.stderr)
         return weights
 
-    def _decoder(self, weights: lmtool.Weights, hotwords: list[str] | None = None) -> Any:
-        decoder = lmtool.CtcDecoder(
-            self.test.tokens, self.model, weights=weights, hotwords=hotwords
-        )
+    def _decoder(self, weights: lmtool.Weights, **options: Any) -> Any:
+        decoder = lmtool.CtcDecoder(self.test.tokens, self.model, weights=weights, **options)
         decoder.decode(self.test.arrays[0][:1])
         return decoder
 
