@@ -18,10 +18,13 @@ import numpy as np
 import lmtool
 from lmtool.consensus import calibration
 from lmtool.consensus.word_features import WordTable
+from lmtool.inputs import open_space
+from lmtool.rescoring.options import InputOptions
 from lmtool.rescoring.word_confidence import ChosenWords
 
 KINDS = ("lists", "lattice", "ctc", "transducer", "whisper")
 WORDS_FROM_EACH_RUN = 15_000
+DUTCH_SENTENCES = 150
 
 
 class Speech(NamedTuple):
@@ -29,6 +32,7 @@ class Speech(NamedTuple):
     hypotheses: Any
     references: dict[str, str]
     options: dict[str, Any]
+    own_model: Any = None
 
 
 def speech(data: Path, kind: str, split: str) -> Iterator[Speech]:
@@ -52,17 +56,29 @@ def speech(data: Path, kind: str, split: str) -> Iterator[Speech]:
             yield Speech(f"{name}-{split}", lmtool.Emissions(arrays, whole.tokens, 0.02), truth, {})
     else:
         files = sorted(f for f in (data / "audio/librispeech-other").iterdir() if f.stem in other)
-        options: dict[str, Any] = {"asr": data / "recognisers/zipformer"}
+        asr, options = data / "recognisers/zipformer", {}
         if kind == "whisper":
-            options = {"asr": "openai/whisper-tiny", "rules": lmtool.Normaliser(preset="english")}
-        yield Speech(f"librispeech-other-{split}", files, other, options)
+            asr, options = "openai/whisper-tiny", {"rules": lmtool.Normaliser(preset="english")}
+        space = open_space(files, InputOptions(asr=asr))  # Its searches share the encoder's work.
+        yield Speech(f"librispeech-other-{split}", space, other, options)
+    if kind == "whisper":
+        dutch = dict(list(references(f"audio/dutch/{split}.ref").items())[:DUTCH_SENTENCES])
+        files = [data / f"audio/dutch/{split}/{key}.opus" for key in dutch]
+        space = open_space(files, InputOptions(asr="openai/whisper-tiny", language="nl"))
+        plain = lmtool.TextFormat(
+            normaliser=lmtool.Normaliser(case="lower", strip_punctuation=True)
+        )
+        model = lmtool.build_model(data / "text/dutch.txt.xz", order=3, text_format=plain)
+        yield Speech(
+            f"dutch-{split}", space, dutch, {"rules": lmtool.Normaliser(preset="basic")}, model
+        )
 
 
 def fit(data: Path, kind: str, model: Any) -> calibration.Calibration:
     """On runs under default weights, with the model and without, since those use the defaults."""
     parts = []
-    for _, hypotheses, references, options in speech(data, kind, "dev"):
-        for models in (model, ()):
+    for _, hypotheses, references, options, own_model in speech(data, kind, "dev"):
+        for models in (own_model or model, ()):
             result = lmtool.rescore(hypotheses, models, **options)
             truths = result.features.rules.tokenise([references[key] for key in result.lists.ids])
             chosen = ChosenWords(result.features, result.weights, result.chosen_rows)
@@ -80,8 +96,9 @@ def fit(data: Path, kind: str, model: Any) -> calibration.Calibration:
     return calibration.fit_calibration(table, kind, *labels, {})
 
 
-def measure(data: Path, kind: str, model: Any) -> None:
+def measure(data: Path, kind: str, usual_model: Any) -> None:
     for dev, test in zip(speech(data, kind, "dev"), speech(data, kind, "test"), strict=False):
+        model = dev.own_model or usual_model
         weights = lmtool.tune(dev.hypotheses, model, dev.references, folds=0, **dev.options).weights
         tuned = lmtool.rescore(test.hypotheses, model, weights=weights, **test.options)
         runs = [tuned, replace(tuned, weights=replace(weights, calibration={}))]
