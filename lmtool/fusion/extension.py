@@ -58,7 +58,7 @@ class FusionTables(NamedTuple):
     Attributes:
         token_start: Where each token starts in `token_codes`, and where the last ends.
         token_factor: That of the `letters` feature.
-        models: A `WeightedModels`, or `NoModels`.
+        models: From `indirect_models`.
         asks_letters: Whether a model is of characters.
     """
 

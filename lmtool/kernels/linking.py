@@ -11,7 +11,7 @@ from typing import Any
 import llvmlite.binding as llvm
 
 from lmtool.kernels.caching import fingerprint, keep_code, kept_code, toolchain_fingerprint
-from lmtool.kernels.definition import Definition, Kind
+from lmtool.kernels.definition import Definition, Form, Kind
 from lmtool.progress import logger
 
 PYTHON_API = (
@@ -20,7 +20,9 @@ PYTHON_API = (
 )
 """What a bound kernel uses of Python's stable C interface."""
 
-_has_python = "python" in Path(sys.executable or "").name.lower()
+COMPILING = "Compiling for this machine, which takes some seconds, once."
+
+HAS_PYTHON = "python" in Path(sys.executable or "").name.lower()
 """False in a frozen program, or one that embeds Python."""
 
 _self_test_failure: str | None = None
@@ -31,13 +33,13 @@ class LinkError(Exception):
     """This Numba or platform gives machine code that we cannot run by ourselves."""
 
 
-def entry_address(kernel: Definition, kinds: tuple[Kind, ...], fixed: int | None) -> int:
+def entry_address(kernel: Definition, kinds: tuple[Kind, ...], form: Form) -> int:
     """For one thread at a time. Only code from a toolchain that passed the self-test is kept."""
-    symbol = f"{kernel.function.__name__}_{fingerprint(kernel, kinds, fixed, _processor())}"
+    symbol = symbol_of(kernel, kinds, form)
     if hasattr(_this_thread, "is_self_test"):
-        code = _compile(kernel, kinds, fixed, symbol)
+        code = compile_code(kernel, kinds, form, symbol)
     else:
-        code = kept_code(symbol) or _compile_and_keep(kernel, kinds, fixed, symbol)
+        code = kept_code(symbol) or _compile_and_keep(kernel, kinds, form, symbol)
     linker = _linker()
     linker.add_object_file(llvm.ObjectFileRef.from_data(code))
     linker.finalize_object()
@@ -46,43 +48,56 @@ def entry_address(kernel: Definition, kinds: tuple[Kind, ...], fixed: int | None
     return int(address)
 
 
+def symbol_of(kernel: Definition, kinds: tuple[Kind, ...], form: Form) -> str:
+    return f"{kernel.function.__name__}_{fingerprint(kernel, kinds, form, _processor())}"
+
+
+def record_name(name: str, *circumstances: object) -> str:
+    """For an empty file in the cache, which says that something was done with this toolchain."""
+    return f"{name}_{toolchain_fingerprint(_processor(), *circumstances)}"
+
+
 def trust_this_thread() -> None:
     """For the self-test, whose code is linked untested and is never kept."""
     _this_thread.is_self_test = True
 
 
 def _compile_and_keep(
-    kernel: Definition, kinds: tuple[Kind, ...], fixed: int | None, symbol: str
+    kernel: Definition, kinds: tuple[Kind, ...], form: Form, symbol: str
 ) -> bytes:
     global _self_test_failure
     if not _self_test_failure:
-        _announce("Compiling for this machine, which takes some seconds, once.")
+        announce(COMPILING)
         # In this thread, Ctrl-C could strike one of LLVM's callbacks, which would swallow it.
-        with ThreadPoolExecutor(2 if _has_python else 1) as other_threads:
-            compiling = other_threads.submit(_compile, kernel, kinds, fixed, symbol)
-            _self_test_failure = other_threads.submit(_run_self_test).result()
+        with ThreadPoolExecutor(2 if HAS_PYTHON else 1) as other_threads:
+            compiling = other_threads.submit(compile_code, kernel, kinds, form, symbol)
+            _self_test_failure = other_threads.submit(run_self_test).result()
     if _self_test_failure:
         raise LinkError(f"the self-test failed: {_self_test_failure}")
     if not keep_code(symbol, code := compiling.result()):
-        _announce("No folder is writable, so every run compiles anew. Set NUMBA_CACHE_DIR.")
+        announce("No folder is writable, so every run compiles anew. Set NUMBA_CACHE_DIR.")
     return code
 
 
-def _compile(kernel: Definition, kinds: tuple[Kind, ...], fixed: int | None, symbol: str) -> bytes:
+def compile_code(kernel: Definition, kinds: tuple[Kind, ...], form: Form, symbol: str) -> bytes:
     from lmtool.kernels.compiling import compile_entry
 
-    return bytes(_target_machine().emit_object(compile_entry(kernel, kinds, fixed, symbol)))
+    module, machine = compile_entry(kernel, kinds, form, symbol), _target_machine()
+    if form == "indirect":  # Inner loops call it, so the entry and the kernel are made one.
+        passes = llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options())
+        passes.getModulePassManager().run(module, passes)
+    return bytes(machine.emit_object(module))
 
 
 @cache
-def _run_self_test() -> str | None:
+def run_self_test(in_own_process: bool = HAS_PYTHON) -> str | None:
     """Why it failed, if it did. Only a pass is recorded, since a failure may be bad luck."""
-    record = f"self_test_{toolchain_fingerprint(_processor())}"
+    record = record_name("self_test")
     if kept_code(record) is not None:
         return None
     from lmtool.kernels import self_test
 
-    failure = self_test.failure_in_own_process() if _has_python else self_test.failure_here()
+    failure = self_test.failure_in_own_process() if in_own_process else self_test.failure_here()
     if not failure:
         keep_code(record, b"")
     return failure
@@ -116,6 +131,6 @@ def _processor() -> tuple[str, str, str]:
 
 
 @cache
-def _announce(message: str) -> None:
+def announce(message: str) -> None:
     """Once, and below the level of a note: commands show it, and a program only if it asks."""
     logger.info(message)
