@@ -1,4 +1,5 @@
-"""N-gram language models, n-best rescoring and word error rate for speech recognition.
+"""Language models for speech recognition: build n-gram models, decode Whisper, transducers and CTC
+models with them, rescore n-best lists and lattices, and count word errors.
 
 `__init__.pyi` lists the public API; every submodule is private. The names load on first use
 (Scientific Python SPEC 1), so that a command pays only for the imports that it needs.

@@ -14,16 +14,17 @@ from lmtool.cli.rescoring_summary import rescore_and_report
 @shared_options
 @choice_options
 def command(shared: SharedFlags, choice: ChoiceFlags) -> None:
-    """Find the best words for the CTC emissions in INPUT, or with --asr for the audio in it.
+    """Recognise the audio in INPUT with --asr, or decode the CTC emissions in it.
 
-    Emissions are .npz or safetensors files, or a folder of .npy files. The first --lm guides a
-    beam search, whose n-best lists are then rescored with all models. With --ref, it also reports
-    the WER of the greedy path (the first pass), the new choice and the oracle.
+    --asr is Whisper, a transducer or a CTC model. Emissions are .npz or safetensors files, or a
+    folder of .npy files. Every --lm and the hotwords act in the beam search (shallow fusion), and
+    a neural LM rescores its n-best lists. With --ref, it also reports the WER of the recogniser
+    alone (the first pass), of the new choice and of the oracle.
 
     \b
     Example:
       lmtool decode emissions.npz --tokens vocab.json --lm model.lmb --ref references.txt
-      lmtool decode talk.flac --asr facebook/wav2vec2-base-960h --lm model.lmb > talk.txt
+      lmtool decode talk.flac --asr openai/whisper-small --lm model.lmb > talk.txt
       lmtool decode audio/ --asr zipformer/ --lm model.lmb --hotwords names.txt -o best.txt
     """
     rescore_and_report("decode", shared, choice)

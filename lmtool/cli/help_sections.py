@@ -1,11 +1,16 @@
-"""Long `--help` pages in sections. A flag that is in none is one of the few that come first."""
+"""Long `--help` pages in sections. A flag that is in none is one of the few that come first.
+
+The commands with the most flags show only the usual ones, and the sections under `--help-all`.
+"""
+
+from typing import Any
 
 import click
 
 _MAX_FLAGS_IN_ONE_LIST = 16
 _SECTIONS = {
     "Smoothing": "k lambdas buckets discount simple-good-turing backoff-factor cutoffs",
-    "Vocabulary": "vocab min-count max-vocab closed-vocab unknown-word",
+    "Vocabulary": "vocab min-count max-vocab closed-vocab unknown-word tokeniser subword-style",
     "Large corpora": "counts memory temp-dir cluster",
     "Weights and features": "lm-weight word-bonus weight mix-weights lm-unit cache-by features mbr "
     "posterior-scale objective folds",
@@ -21,13 +26,37 @@ _SECTIONS = {
     "sclite": "sclite case-sensitive no-optional-words",
     "Normalising": "unit drop-spaces normalise case unicode-form strip-punctuation zero-digits "
     "alphabet ignore split-multiwords join-subwords",
-    "General": "seed threads json help",
+    "General": "seed threads json help-all help",
 }
 _OTHER_MEANINGS = {"info": "words"}
 """By command: the flags that mean something else there, and so are not in their section."""
 
+_COMMANDS_WITH_SHORT_HELP = ("decode", "rescore", "tune")
+_USUAL_FLAGS = "lm-weight word-bonus beam language words old-lm normalise json help-all help"
+"""These have a section, and are in the short help too."""
+
+
+def _show_all(ctx: click.Context, parameter: click.Parameter, is_asked: bool) -> None:
+    if is_asked and not ctx.resilient_parsing:
+        ctx.meta["help_all"] = True
+        click.echo(ctx.get_help(), color=ctx.color)
+        ctx.exit()
+
 
 class SectionedCommand(click.Command):
+    def __init__(self, *arguments: Any, **options: Any) -> None:
+        super().__init__(*arguments, **options)
+        if self.name in _COMMANDS_WITH_SHORT_HELP:
+            click.option(
+                "--help-all",
+                is_flag=True,
+                is_eager=True,
+                expose_value=False,
+                callback=_show_all,
+                help="Also show the rarer flags: more weights and outputs, file formats, the "
+                "search, the neural LM, normalising.",
+            )(self)
+
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         options = (p for p in self.get_params(ctx) if isinstance(p, click.Option))
         shown = {p: record for p in options if (record := p.get_help_record(ctx))}
@@ -36,9 +65,13 @@ class SectionedCommand(click.Command):
         for flag in _OTHER_MEANINGS.get(self.name or "", "").split():
             section_of.pop(f"--{flag}", None)
         records: dict[str, list[tuple[str, str]]] = {name: [] for name in ("Options", *sections)}
+        is_short = self.name in _COMMANDS_WITH_SHORT_HELP and not ctx.meta.get("help_all")
         for parameter, record in shown.items():
             long_flag = next(flag for flag in parameter.opts if flag.startswith("--"))
-            records[section_of.get(long_flag, "Options")].append(record)
+            if not is_short:
+                records[section_of.get(long_flag, "Options")].append(record)
+            elif long_flag not in section_of or long_flag[2:] in _USUAL_FLAGS.split():
+                records["Options"].append(record)
         for name, own in records.items():
             if own:
                 with formatter.section(name):
