@@ -51,6 +51,7 @@ SUITES = [
     "binary_models",
     "consensus",
     "decoding",
+    "first_run",
     "lattices",
     "neural",
     "preparing",

@@ -26,6 +26,7 @@ LAYERS = [
         "container",
         "parallel",
         "kernels",
+        "precompiling",
         "groups",
         "key_lookup",
         "trie",
@@ -97,7 +98,14 @@ def test_rescoring_has_no_import_circle():
 
 
 def test_files_of_users_are_opened_only_where_they_are_protected():
-    own_files = ("files/", "kernels/", "container.py", "text/token_store.py", "report/html.py")
+    own_files = (
+        "files/",
+        "kernels/",
+        "precompiling.py",
+        "container.py",
+        "text/token_store.py",
+        "report/html.py",
+    )
     own_files += ("building/cluster.py", "lattices/formats/lattice_detection.py")  # It only peeks.
     own_files += ("consensus/calibration.py",)
     opening = r"open|np\.(load|memmap)|.*\.read_(bytes|text)|.*([pP]ath\w*(\(.*\))?|file)\.open"

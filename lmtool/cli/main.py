@@ -24,7 +24,7 @@ COMMAND_GROUPS = {
         "prepare": "Turn raw text or templates into text as a recogniser writes it.",
         "build": "Build an n-gram model from text.",
         "rescore": "Choose the best hypothesis from n-best lists or lattices.",
-        "decode": "Find the best words for CTC emissions or audio.",
+        "decode": "Recognise audio (Whisper, transducers, CTC) or CTC emissions, with an LM.",
         "tune": "Find the weights for `rescore` or `decode` that minimise word error rate.",
         "combine": "Vote word by word across several recognisers.",
         "wer": "Count word errors against references.",
@@ -46,6 +46,7 @@ COMMAND_GROUPS = {
         "count": "Write the n-gram counts of a text.",
         "split": "Split a corpus into train, dev and test.",
     },
+    "Set up": {"precompile": "Compile every kernel now, as for a container image."},
 }
 COMMANDS = [name for group in COMMAND_GROUPS.values() for name in group]
 
@@ -95,11 +96,15 @@ class _LazyGroup(click.Group):
 )
 @click.version_option(lmtool.__version__, prog_name="lmtool", message="%(prog)s %(version)s")
 def cli() -> None:
-    """N-gram language models, n-best rescoring and word error rate for speech recognition.
+    """Language models for speech recognition.
+
+    Build n-gram models; decode Whisper, transducers and CTC models with them and with hotwords;
+    rescore n-best lists and lattices; and count word errors.
 
     \b
     Example:
       lmtool build corpus.txt --arpa model.arpa
+      lmtool decode talk.flac --asr openai/whisper-small --lm model.arpa --hotwords names.txt
       lmtool rescore nbest.txt --lm model.arpa --ref references.txt
     """
 

@@ -25,6 +25,7 @@ from lmtool.fusion.search_weights import Models, named_models, weights_for_decod
 from lmtool.fusion.shallow_fusion import ShallowFusion
 from lmtool.fusion.tokens import Tokens, TokenSet
 from lmtool.nbest.evidence import joined_evidence, written_words
+from lmtool.precompiling import compile_ahead
 from lmtool.rescoring.weights import Weights
 from lmtool.text.hotword_lists import read_hotwords
 from lmtool.text.phrases import Phrases
@@ -105,6 +106,7 @@ class CtcDecoder:
         self._weights, rules = weights_for_decoder(weights, models)
         self._calibration = weights.calibration if isinstance(weights, Weights) else {}
         self._rules, self._first_model = rules, next(iter(models.values()), None)
+        compile_ahead("decoder")
         self._fusion = ShallowFusion(spelled, models, rules, closed_vocabulary)
         self._hotwords = read_hotwords(hotwords)
         self._fusion.check_hotwords(self._hotwords)

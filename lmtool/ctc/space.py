@@ -23,6 +23,7 @@ from lmtool.kernels import Array, Doubles, Longs
 from lmtool.model.protocol import LanguageModel
 from lmtool.nbest.evidence import TokenEvidence
 from lmtool.nbest.lists import RECOGNISER, NbestLists, SearchedList
+from lmtool.precompiling import compile_ahead
 from lmtool.progress import note
 from lmtool.text.hotword_lists import HotwordLists
 from lmtool.text.phrases import Phrases
@@ -70,6 +71,7 @@ class CtcSearch(FusedSearch):
                 emissions.tokens, ids, hotwords=hotwords, closed_vocabulary=closed_vocabulary
             )
             hotword_files = files_read()
+        compile_ahead("decode")
         self._pieces: list[tuple[str, Any]] = []
         tokens_file = emissions.tokens.source
         self.files = (*emissions.files, *filter(None, [tokens_file]), *hotword_files)
