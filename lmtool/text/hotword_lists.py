@@ -18,7 +18,7 @@ _MAX_WORDS = 100
 def read_hotwords(hotwords: Phrases | None) -> dict[str, float]:
     """Each phrase as it was typed, with its factor: the largest, if it is repeated."""
     factors: dict[str, float] = {}
-    for phrase in () if hotwords is None else read_phrases(hotwords):
+    for phrase in () if hotwords is None else read_phrases(hotwords, guess_form=True):
         text = phrase.text
         if "\u2581" in text:  # sherpa-onnx also takes phrases that are cut into pieces.
             text = text.replace(" ", "").replace("\u2581", " ")

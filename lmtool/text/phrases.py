@@ -1,7 +1,7 @@
 """Reading a list of words and phrases: hotwords, phrases to boost, or keywords to count.
 
-Our own form is a phrase on each line, perhaps with a tab and a factor. The forms of other tools
-are read too, with a note.
+Our own form is a phrase on each line, perhaps with a tab and a factor. JSON and sherpa-onnx's
+`phrase :score` cannot be mistaken for it. Other tools' forms can, so only hotwords guess at them.
 """
 
 import json
@@ -23,9 +23,12 @@ ONE_ON_EACH_LINE = "Put one word or phrase on each line"
 _MAX_LINE_CHARACTERS = 10_000
 _MAX_USUAL_WORDS = 4
 _SHERPA_USUAL_SCORE, _FUNASR_USUAL_WEIGHT = 1.5, 20
+_SCORE = r"(-?(?:\d+\.?\d*|\.\d+))"
+_SHERPA_LINE = re.compile(rf"(.*\S) +:{_SCORE}")
 # After a digit, a colon is that of a time or a verse.
-_SHERPA_LINE = re.compile(r"(.*\S(?=\s)|.*[^\d\s])\s*:\s*(-?(?:\d+\.?\d*|\.\d+))")
-_FUNASR_LINE = re.compile(r"(.*[^\s:]) +([1-9][0-9]?|100)")
+_LOOSE_SHERPA_LINE = re.compile(rf"(.*\S(?=\s)|.*[^\d\s])\s*:\s*{_SCORE}")
+# Weights are round numbers, unlike those of Apollo 11 and Route 66, or they follow Chinese.
+_FUNASR_LINE = re.compile(r"(.*[^\s:](?= +\d*[05]$)|.*[\u3040-\u9fff]) +([1-9][0-9]?|100)")
 _CSV_LINE = re.compile(r'([^,;]*[^,;\d])[,;] *"?(\d+(?:\.\d+)?)"?')
 _DECORATED = re.compile(r'(?:[-*\u2022] +)?(?:"([^"]+)"|(.+?)),?')
 """A phrase with a list's bullet, quotes or comma, which a hit must not be written with."""
@@ -69,17 +72,23 @@ class ListedPhrase(NamedTuple):
         return InputError(finding, remedy, self.source, self.line)
 
 
-def read_phrases(phrases: Phrases) -> list[ListedPhrase]:
-    """In the order of the list, repeats and all. There may be none."""
+def read_phrases(phrases: Phrases, *, guess_form: bool = False) -> list[ListedPhrase]:
+    """In the order of the list, repeats and all. There may be none.
+
+    With `guess_form`, numbers, commas and `#` may be read as other tools would, with a note.
+    """
     name = text_name(phrases)
     if isinstance(phrases, Mapping):
         listed = [ListedPhrase(str(text), name, None, factor) for text, factor in phrases.items()]
     else:
         text = files_or_sentences(phrases)
         lines = list(_lines(text))
-        if isinstance(text, TextFiles):
-            lines = list(map(_undecorated, _of_file(lines, name)))
-        listed = _with_scores(lines, name)
+        if isinstance(text, TextFiles):  # A list from Python needs no guessing.
+            if (content := _json_list(lines)) is not None:
+                lines = [ListedPhrase(key, name, None, factor) for key, factor in content.items()]
+            elif guess_form:
+                lines = list(map(_undecorated, _in_guessed_form(lines, name)))
+        listed = _with_scores(lines, name, _LOOSE_SHERPA_LINE if guess_form else _SHERPA_LINE)
     for phrase in listed:
         if len(phrase.text) > _MAX_LINE_CHARACTERS:
             finding = f"the line is longer than {_MAX_LINE_CHARACTERS:,} characters"
@@ -97,10 +106,7 @@ def _lines(text: Text) -> Iterator[ListedPhrase]:
                 )
 
 
-def _of_file(lines: list[ListedPhrase], name: str) -> list[ListedPhrase]:
-    """These readings are guesses, which a list from Python has no need of."""
-    if (content := _json_list(lines)) is not None:
-        return [ListedPhrase(text, name, None, factor) for text, factor in content.items()]
+def _in_guessed_form(lines: list[ListedPhrase], name: str) -> list[ListedPhrase]:
     if any(_COMMENT.match(line.text) for line in lines):
         note(f"Lines of {name} that start with # and a space are read as comments.", "comments")
         lines = [line for line in lines if not _COMMENT.match(line.text)]
@@ -143,12 +149,12 @@ def _undecorated(line: ListedPhrase) -> ListedPhrase:
     return line._replace(text=text, given_factor=factor and str(factor).strip('"'))
 
 
-def _with_scores(lines: list[ListedPhrase], name: str) -> list[ListedPhrase]:
+def _with_scores(lines: list[ListedPhrase], name: str, form: re.Pattern[str]) -> list[ListedPhrase]:
     """sherpa-onnx's scores follow a colon, on any of the lines."""
     listed = []
     for line in lines:
         may_have_score = ":" in line.text and line.given_factor is None
-        if may_have_score and (match := _SHERPA_LINE.fullmatch(line.text)):
+        if may_have_score and (match := form.fullmatch(line.text)):
             note(
                 f"Numbers after a colon in {name} are read as sherpa-onnx's scores, and "
                 f"{_SHERPA_USUAL_SCORE} gives the default factor.",
@@ -183,4 +189,6 @@ def _json_list(lines: list[ListedPhrase]) -> dict[str, Any] | None:
         content = json.loads(" ".join(line.text for line in lines))
     except (ValueError, RecursionError):
         return None
-    return content if isinstance(content, dict) else dict.fromkeys(map(str, content))
+    if isinstance(content, dict):
+        return content
+    return dict.fromkeys(content) if all(isinstance(each, str) for each in content) else None

@@ -6,6 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+import lmtool
 from lmtool import InputError, word_errors
 from lmtool.text.hotword_lists import HotwordLists, read_hotwords
 from lmtool.text.hotword_matching import PhraseMatcher, match_words
@@ -20,6 +21,8 @@ from lmtool.text.hotword_matching import PhraseMatcher, match_words
         ("▁CA RA ▁NOW :99", {"CARA NOW": 1e9}, "sherpa-onnx's scores"),
         ("cara 20\n张伟 40\n", {"cara": 1000, "张伟": 1e6}, "FunASR's weight"),
         ("iPhone 15\niPhone 16", {"iPhone 15": 1000, "iPhone 16": 1000}, "part of the phrase"),
+        ("Apollo 11\nRoute 66", {"Apollo 11": 1000, "Route 66": 1000}, "part of the phrase"),
+        ("张伟 12", {"张伟": 1000**0.6}, "FunASR's weight"),
         ("Apollo 11\t5", {"Apollo 11": 5}, ""),
         ("Apollo 11\ncara", {"Apollo 11": 1000, "cara": 1000}, ""),
         ("cara, now，1,000 Oaks", {"cara": 1000, "now": 1000, "1,000 Oaks": 1000}, "at its commas"),
@@ -60,7 +63,21 @@ def test_bad_hotwords(hotwords, message):
         read_hotwords(hotwords)
 
 
-def test_keywords_are_read_as_hotwords_are(write):
+@pytest.mark.parametrize(
+    "content",
+    [
+        *("Apollo 11\nRoute 66", "Windows 10", "Lee, Ann", "Chapter: 5\nRe:2", "Boeing,747"),
+        *('yes,\n"no"\n- one', "# of items\ncara", "[1]"),
+    ],
+)
+def test_boost_and_keywords_take_each_line_as_it_is(write, content):
+    path, lines = write("list.txt", content), content.split("\n")
+    assert list(word_errors("a", "a", keywords=path).keywords.by_keyword) == lines
+    boosted = lmtool.boost_model(lmtool.build_model(["a b", "b a c"], order=2), path)
+    assert [each.text for each in boosted.phrases] == lines
+
+
+def test_keywords_pass_over_scores(write):
     found = word_errors(
         "call cara", "call cara", keywords=write("hot.txt", "cara :2\ncall\tK AO L")
     )
