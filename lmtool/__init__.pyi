@@ -58,7 +58,6 @@ from .model.protocol import SentenceScores as SentenceScores
 from .model.protocol import WordScore as WordScore
 from .nbest.list_files import read_nbest as read_nbest
 from .nbest.lists import NbestLists as NbestLists
-from .neural.asr.recogniser import recognise as recognise
 from .neural.lm.language_model import NeuralLM as NeuralLM
 from .neural.logits_processor import LogitsProcessor as LogitsProcessor
 from .parallel import set_threads as set_threads
@@ -92,6 +91,7 @@ from .text.splits import split_corpus as split_corpus
 from .text.word_rules import WordRules as WordRules
 from .transcribing import Recogniser as Recogniser
 from .transcribing import RecogniserStream as RecogniserStream
+from .transcribing import recognise as recognise
 from .transcripts.transcript_file import TranscriptFile as TranscriptFile
 from .transcripts.transcript_file import read_transcripts as read_transcripts
 from .transcripts.utterances import Transcripts as Transcripts

@@ -1,7 +1,7 @@
-"""A recogniser that stays loaded, for services: whole recordings, or audio as it arrives."""
+"""Running a recogniser from Python: once, or loaded for a service, or on audio as it arrives."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
 
@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lmtool.ctc.decoder import CtcDecoder, Decoding
-from lmtool.ctc.emissions import as_array
+from lmtool.ctc.emissions import Emissions, as_array
 from lmtool.ctc.stream import CtcStream
 from lmtool.errors import OptionError
 from lmtool.files import FilePath
@@ -17,9 +17,10 @@ from lmtool.files.listing import as_id
 from lmtool.fusion.shallow_fusion import Memo
 from lmtool.fusion.space import FusedSearch
 from lmtool.job import job
+from lmtool.nbest.lists import NbestLists
 from lmtool.neural.asr.asr_network import EmittingNetwork
-from lmtool.neural.asr.audio import AudioArray, AudioFile, Recording
-from lmtool.neural.asr.kinds import load_recogniser
+from lmtool.neural.asr.audio import AudioArray, AudioFile, Recording, open_audio
+from lmtool.neural.asr.kinds import check_language, load_recogniser
 from lmtool.neural.asr.live_audio import LiveAudio
 from lmtool.neural.asr.onnx.onnx_encoder import ChunkedEncoder, EncoderStream
 from lmtool.neural.asr.transducer_network import TransducerNetwork
@@ -34,6 +35,32 @@ from lmtool.text.phrases import Phrases
 from lmtool.transcripts.words import Word
 
 DEFAULT_RATE_HZ = 16000
+
+
+@job()
+def recognise(
+    audio: FilePath | Iterable[FilePath],
+    asr: FilePath,
+    *,
+    beam: int | None = None,
+    language: str | None = None,
+    device: str | None = None,
+) -> Emissions | NbestLists:
+    """Run a recogniser: a CTC model gives emissions, and any other gives n-best lists.
+
+    Args:
+        audio: Files, or folders to search. A file's name without its suffix is its id.
+        asr: The name of a model on Hugging Face, or its folder, or a folder of ONNX files.
+        beam: That of Whisper or a transducer, which is also the length of its lists.
+        language: Whisper's language, such as "en", which it otherwise guesses for each file; or
+            the language of an MMS adapter, such as "eng".
+        device: As torch names it. By default, a GPU if there is one.
+    """
+    if beam is not None and beam < 1:
+        raise OptionError(f"The beam is {beam}. Give 1 or more.")
+    check_language(language)
+    recordings = open_audio(audio)
+    return load_recogniser(asr, device, language).recognise(recordings, beam)
 
 
 class Recogniser:

@@ -14,8 +14,8 @@ import numpy as np
 from rich.progress import track
 
 import lmtool
+from lmtool import recognise
 from lmtool.files.writing import write_lines
-from lmtool.neural.asr.recogniser import recognise
 
 DATA = Path(__file__).resolve().parents[2] / "data"
 RECOGNISER = "facebook/wav2vec2-base-960h"

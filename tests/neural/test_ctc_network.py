@@ -9,9 +9,9 @@ import torch
 import transformers
 from safetensors.torch import save_file
 
+from lmtool import recognise
 from lmtool.errors import InputError, OptionError
 from lmtool.neural.asr.encoders import _seam
-from lmtool.neural.asr.recogniser import recognise
 
 VOCAB = {"a": 0, "_": 1, "b": 2, "<unk>": 3, "<pad>": 4}
 SMALL = {"hidden_size": 8, "num_attention_heads": 1, "intermediate_size": 8, "pad_token_id": 4}

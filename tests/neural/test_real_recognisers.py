@@ -10,7 +10,7 @@ import transformers
 from scipy.signal import resample_poly
 
 import lmtool
-from lmtool.neural.asr.recogniser import is_whisper, recognise
+from lmtool import recognise
 from lmtool.neural.pretrained import find_pretrained
 
 WAV2VEC2, WHISPER = "facebook/wav2vec2-base-960h", "openai/whisper-tiny"
@@ -40,7 +40,6 @@ def test_emissions_are_those_of_transformers_at_any_rate_and_in_stereo(clips, tm
     np.testing.assert_allclose(emissions.arrays[clips[2].stem], logits.log_softmax(-1), atol=1e-3)
     assert processor.decode(emissions.arrays["cd"].argmax(1)) == REFERENCES[clips[2].stem]
     assert (emissions.frame_seconds, emissions.tokens.blank) == (0.02, 0)
-    assert not is_whisper(WAV2VEC2)
 
 
 @pytest.fixture

@@ -1,6 +1,8 @@
 """Each layout of export gives the greedy text of sherpa-onnx. Anything else is refused."""
 
 import shutil
+import subprocess
+import sys
 from functools import partial
 
 import numpy as np
@@ -157,3 +159,19 @@ def test_no_output_overwrites_a_file_of_the_export(clips, tmp_path, run):
             "decode", *clips.values(), "--asr", tmp_path, "-o", tmp_path / name, exit_code=1
         )
         assert "overwrite" in result.stderr
+
+
+def test_nor_do_saved_emissions_overwrite_their_audio(clips, tmp_path):
+    tiny.icefall_ctc(tmp_path)
+    audio = shutil.copyfile(next(iter(clips.values())), tmp_path / "clip.flac")
+    with pytest.raises(lmtool.OutputError, match="overwrite"):
+        lmtool.recognise(audio, tmp_path).save(audio)
+
+
+def test_an_export_needs_no_torch(clips, tmp_path):
+    tiny.icefall_transducer(tmp_path)
+    script = (
+        "import sys; sys.modules.update(torch=None, transformers=None, huggingface_hub=None)\n"
+        "import lmtool; assert lmtool.Recogniser(sys.argv[1]).transcribe(sys.argv[2]).text"
+    )
+    subprocess.run([sys.executable, "-c", script, tmp_path, next(iter(clips.values()))], check=True)
