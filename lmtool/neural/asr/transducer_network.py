@@ -184,7 +184,7 @@ class TransducerSpace(FusedSearch):
 
 
 def _is_silence(paths: Sequence[TokenPath]) -> bool:
-    """Any model prefers a word to an empty sentence, so it gets no say in this."""
+    """Any model prefers a word to an empty sentence, so the recogniser alone decides this."""
     likeliest = max(paths, key=lambda path: path.log_prob)
     return not (len(paths[0].emissions) or len(likeliest.emissions))
 

@@ -55,7 +55,7 @@ def _transducer(
     transducer.frame_width = encoder.frame_width
     frame = np.zeros((1, encoder.frame_width), np.float32)
     outputs = transducer.join(frame, transducer.start_prediction()[0]).shape[-1]
-    # A TDT's export does not list its durations, which are those of every model that NeMo ships.
+    # A TDT's export does not list its durations. sherpa-onnx takes them to count up from zero.
     durations = outputs - len(transducer.tokens)
     if not 0 <= durations <= _MAX_DURATIONS * network.is_nemo:
         finding = f"it has {outputs:,} outputs for {len(transducer.tokens):,} tokens"
