@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lmtool.fusion.extension import END_CODE
 from lmtool.fusion.state import hash_letter
+from lmtool.fusion.token_codes import END_CODE
 from lmtool.groups import ABSENT
 from lmtool.kernels import Array, Doubles, Ints, Longs, inlined, int64, kernel
 

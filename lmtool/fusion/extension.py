@@ -30,23 +30,12 @@ from lmtool.fusion.state import (
     hash_letter,
     waiting_hash,
 )
+from lmtool.fusion.token_codes import END_CODE, FIRST_SYMBOL_CODE, RAW_BYTE_CODE
 from lmtool.fusion.word_scores import WordTables, take_letter
 from lmtool.groups import ABSENT
 from lmtool.kernels import Array, Bytes, Doubles, Ints, inlined, int64
 from lmtool.kernels.intrinsics import prefetch
 from lmtool.model.stepping import Storage
-
-RAW_BYTE_CODE, END_CODE, FIRST_SYMBOL_CODE = 0xDC00, 0x110000, 0x110001
-"""A token is a sequence of codes: code points; bytes of characters that it cuts, added to
-RAW_BYTE_CODE as Python's `surrogateescape` does; and a symbol for any models of tokens."""
-
-TOKEN_CODE = np.dtype(
-    [
-        ("code", np.int32),
-        ("letter", np.int32),  # If it is one PLAIN letter or a BOUNDARY. Otherwise ABSENT.
-        ("hotword_character", np.int32),  # Where there is such a letter, and there are hotwords.
-    ]
-)
 
 _REPLACEMENT_CODE, _SPACE_CODE = ord(REPLACEMENT), ord(" ")
 _MAX_LOG_FACTOR = 300.0

@@ -170,7 +170,8 @@ def _step_last(
 ) -> float:
     start, own = last.state_start, last.symbols[np.uint32(symbol)]
     score = _step_models(last.earlier, state[:start], symbol, is_hotword, next_state[:start], sums)
-    word, log_prob, is_oov = int64(own["word"]), np.float64(own["log_prob"]), False
+    word, is_oov = int64(own["word"]), False
+    log_prob: float = np.float64(own["log_prob"])
     if word == ABSENT:
         copy_state(state[start:], next_state[start:])
     else:

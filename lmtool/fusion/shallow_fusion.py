@@ -9,19 +9,11 @@ import numpy as np
 
 from lmtool.errors import OptionError, excerpt
 from lmtool.fusion.alphabet import (
-    BOUNDARY,
     DIGIT,
-    PLAIN,
-    REPLACEMENT,
+    UNSPACED,
     Alphabet,
-    CharacterMap,
-    token_texts,
 )
 from lmtool.fusion.extension import (
-    END_CODE,
-    FIRST_SYMBOL_CODE,
-    RAW_BYTE_CODE,
-    TOKEN_CODE,
     FusionTables,
 )
 from lmtool.fusion.hotwords import NO_HOTWORDS, Matcher, make_matcher
@@ -41,12 +33,13 @@ from lmtool.fusion.lm_states import (
     WeightedModels,
     indirect_models,
 )
-from lmtool.fusion.model_fitting import FittedModel, code_points
+from lmtool.fusion.model_fitting import FittedModel
 from lmtool.fusion.scorer import Scorer, ScorerParts
 from lmtool.fusion.search_weights import FusionWeights, fusion_weights
+from lmtool.fusion.token_codes import coded_tokens
 from lmtool.fusion.tokens import TokenSet
 from lmtool.fusion.word_scores import WordTables
-from lmtool.groups import ABSENT, starts_from_sizes
+from lmtool.groups import ABSENT
 from lmtool.kernels import Array, Ints
 from lmtool.model.protocol import MAX_LOG10_ZERO, LanguageModel, floor_zeros
 from lmtool.model.stepping import Storage, indirect_storage
@@ -57,9 +50,8 @@ from lmtool.text.word_rules import WordRules
 
 _NUMBER_LOG_PROB, _DIGIT_LOG_PROB = math.log(1e-3), math.log(0.1)
 """To a model without numbers, one costs about what a word does, and each further digit more."""
-
-_LETTER_LEAD_BYTES = [*range(0xC3, 0xE2), *range(0xE3, 0xF0)]
-"""A character that tokens cut counts as a letter by its first byte. The others start signs."""
+_WAITING_LETTERS = 3
+"""The most that earlier tokens can leave to be read: a joiner, and two invalid sequences."""
 
 Result = TypeVar("Result")
 
@@ -183,11 +175,14 @@ class ShallowFusion:
     def _weighted_parts(
         self, weights: FusionWeights, tokens: TokenSet, has_hotwords: bool
     ) -> ScorerParts:
-        alphabet, lexicon = self._alphabet, self._words.lexicon
-        token_start, token_codes, token_length = self._memo.get(
-            ("tokens", has_hotwords), self._listed_tokens, tokens, has_hotwords
-        )
+        alphabet = self._alphabet
         asks_letters = any(model.unit == "char" for model in self._models)
+        asks_tokens = any(model.is_of_tokens for model in self._models)
+        first_token = self._first_word + len(self._words.words) if asks_tokens else None
+        arguments = tokens, alphabet, first_token, asks_letters, has_hotwords
+        token_start, token_codes, token_length = self._memo.get(
+            ("tokens", has_hotwords), coded_tokens, *arguments
+        )
         tables = FusionTables(
             token_start,
             token_codes,
@@ -201,13 +196,7 @@ class ShallowFusion:
             NO_HOTWORDS,
             weights.hotwords,
         )
-        # A character may end three others, and each of their letters a space and some words.
-        depth, letters = len(lexicon.depth_start), int(np.diff(tables.letters.start).max()) + 3
-        symbols_per_code = depth + letters * (2 + MAX_ALIAS_WORDS) + 1
-        # Only aliases make more symbols of a letter than its own, a space and a word.
-        per_letter = 1 + 2 * asks_letters + MAX_ALIAS_WORDS * bool(len(self._words.aliases))
-        codes = int(np.diff(token_start).max())
-        lm_states_per_token = (codes * (letters - 3) + 3) * per_letter + depth + 2
+        per_code, per_token = self._most_symbols(tables)
         spells_unknown = any(model.unit == "word" for model in self._models)
         return ScorerParts(
             tokens,
@@ -215,13 +204,24 @@ class ShallowFusion:
             np.concatenate([np.zeros(0, np.int32), *(m.model.start_state() for m in self._models)]),
             self._names,
             token_length,
-            symbols_per_code,
-            lm_states_per_token,
+            per_code,
+            per_token,
             recombines_in_words=not spells_unknown
             and (bool(self._models) or not tokens.has_word_boundaries),
             counts_characters=self._rules.unit == "char",
             is_closed=self._is_closed,
         )
+
+    def _most_symbols(self, tables: FusionTables) -> tuple[int, int]:
+        """Bounds on what the models are asked for one code, and for one token."""
+        letters = int(np.diff(tables.letters.start).max())
+        # A letter may bring its own symbol and a space's, and in time a word or an alias's words.
+        per_letter = 1 + 2 * tables.asks_letters + MAX_ALIAS_WORDS * bool(len(self._words.aliases))
+        is_unspaced = UNSPACED in self._alphabet.kinds
+        unfinished = len(self._words.lexicon.depth_start) if is_unspaced else 1
+        spare = _WAITING_LETTERS * per_letter + unfinished + 2
+        codes = int(np.diff(tables.token_start).max())
+        return letters * per_letter + spare, codes * letters * per_letter + spare
 
     def _weighted_models(self, weights: FusionWeights, tokens: TokenSet) -> Storage:
         chain: Storage = NoModels()
@@ -282,49 +282,9 @@ class ShallowFusion:
             is_closed,
         )
 
-    def _listed_tokens(self, tokens: TokenSet, has_hotwords: bool) -> tuple[Ints, Array, Ints]:
-        """Where each token starts in the codes, the codes, and how many letters each token has.
-
-        One more token ends the sentence.
-        """
-        alphabet, texts = self._alphabet, token_texts(tokens)
-        codes = np.append(code_points("".join(texts)), END_CODE)
-        sizes = np.array([*map(len, texts), 1])
-        if any(model.is_of_tokens for model in self._models):
-            writers = np.flatnonzero(sizes[:-1])
-            first_symbol = FIRST_SYMBOL_CODE + self._first_word + len(self._words.words)
-            codes = np.insert(codes, sizes.cumsum()[writers], first_symbol + writers)
-            sizes[writers] += 1
-        byte = codes - RAW_BYTE_CODE
-        is_character = (codes < END_CODE) & ((byte < 0x80) | (byte > 0xFF))
-        character = np.where(is_character, codes, ord(REPLACEMENT))
-        own = np.zeros(len(codes), TOKEN_CODE)
-        own["code"], letter = codes, _only_item(alphabet.character_letters, character)
-        is_simple = is_character & (
-            (letter == BOUNDARY) | (alphabet.kinds[letter.clip(0)] == PLAIN)
-        )
-        if has_hotwords:
-            own["hotword_character"] = _only_item(alphabet.hotword_characters, character)
-            is_simple &= own["hotword_character"] != ABSENT
-        is_simple &= all(model.unit != "char" for model in self._models)
-        own["letter"] = np.where(is_simple, letter, ABSENT)
-        start, items = alphabet.character_letters
-        letters = np.diff(np.append(0, np.cumsum(items >= 0))[start])[character]
-        letters[~is_character] = np.isin(byte[~is_character], _LETTER_LEAD_BYTES)
-        token_start = starts_from_sizes(sizes)
-        return token_start, own, np.diff(np.append(0, letters.cumsum())[token_start])
-
 
 def _ask(symbols: Array, where: int | slice, words: int | Sequence[int] | Ints) -> None:
     symbols["word"][where], symbols["log_prob"][where] = words, np.nan
-
-
-def _only_item(mapping: CharacterMap, codes: Array) -> Ints:
-    """What each code point becomes, if that is one item. Otherwise ABSENT."""
-    first = mapping.start[codes]
-    return np.where(
-        mapping.start[codes + 1] == first + 1, mapping.items.take(first, mode="clip"), ABSENT
-    )
 
 
 def _new_word_log_share(model: FittedModel) -> float:

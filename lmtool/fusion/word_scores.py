@@ -70,9 +70,10 @@ def take_letter(
     Such a row has a symbol for the models, and whether it is a hotword. `listing` is that of the
     word with this letter. `stack` is scratch for the letters that are still to be read.
     """
-    score, stack[0], left = -_look_ahead(words, state), letter, 1
     if letter == BOUNDARY and state["word_kind"] == UNSPACED:
         return 0.0, count  # Recognisers of these scripts put spaces anywhere, or nowhere.
+    score, spare = -_look_ahead(words, state), stack[-STATE_WIDTH:]
+    stack[0], left = letter, 1
     while left:
         letter, node = int64(stack[left - 1]), int64(state["node"])
         kind, child = PLAIN, OFF_TRIE
@@ -80,54 +81,72 @@ def take_letter(
             kind, child = words.kinds[np.uint32(letter)], find_child(words.trie, node, letter)
             kind = PLAIN if kind == JOINER else kind
         is_other_word = kind != state["word_kind"] or (kind == UNSPACED and child == OFF_TRIE)
-        ends_word = node != ROOT and (letter < 0 or is_other_word)
-        entry = words.trie.nodes[np.uint32(node)]["entry"]
-        if ends_word and state["word_kind"] == UNSPACED:
-            while entry == ABSENT and words.parent[node] > ROOT:
+        if node != ROOT and (letter < 0 or is_other_word):
+            while state["word_kind"] == UNSPACED and _is_only_a_prefix(words, node):
                 # The longest match is a shorter one, and the rest is read again.
                 stack[left], left = words.trie.letter[node], left + 1
                 state["node"] = node = words.parent[node]
-                entry = words.trie.nodes[np.uint32(node)]["entry"]
-        left -= not ends_word
-        is_unknown = entry == ABSENT or words.first_known <= entry < words.first_alias
-        goes_off_trie = not ends_word and letter >= 0 and kind != DIGIT and child == OFF_TRIE
-        is_hotword = state["listing"] == LISTED_WORD
-        if goes_off_trie or (ends_word and is_unknown and not is_hotword):
-            _spell(speller, state, BOUNDARY if ends_word else letter, stack[-STATE_WIDTH:])
-
-        ended = 0
-        if ends_word and is_unknown and not is_hotword and words.is_closed:
-            score += _CUT_WORD_SCORE if letter == END else -np.inf
+            own, ended = _end_word(words, speller, state, letter, spare, asked[count:], sums)
+            score, count = score + own, count + ended
+            continue
+        left -= 1
+        if kind == DIGIT:
+            starts = state["word_kind"] != DIGIT
+            asked[count, 0], asked[count, 1] = NUMBER_STARTS if starts else NUMBER_GOES_ON, 0
+            score, count = score + words.word_weight * starts, count + 1
             if len(sums):
-                sums[FORBIDDEN_SUM] += 1
-        elif ends_word and entry >= words.first_alias:
-            for own in words.aliases[entry - words.first_alias]:
-                asked[count + ended, 0], asked[count + ended, 1] = words.first_symbol + own, 0
-                ended += own != ABSENT
-        elif ends_word:
-            asked[count, 0] = UNKNOWN_WORD if entry == ABSENT else words.first_symbol + entry
-            asked[count, 1], ended = is_hotword, 1
-            if is_unknown and not is_hotword:
-                score += words.spelling_weight * state["spelling_log_prob"]
-                if len(sums):
-                    sums[SPELLING_SUM] += state["spelling_log_prob"]
-        elif kind == DIGIT:
-            ended = state["word_kind"] != DIGIT
-            asked[count, 0], asked[count, 1] = NUMBER_STARTS if ended else NUMBER_GOES_ON, 0
-            count += not ended
+                sums[WORD_SUM] += starts
         elif letter >= 0:
             if node != OFF_TRIE or state["listing"] != UNLISTED:
                 state["listing"] = listing
+            if child == OFF_TRIE:
+                _spell(speller, state, letter, spare)
+                if words.is_closed and state["listing"] == UNLISTED:
+                    score = -np.inf
             state["node"] = child
-            if goes_off_trie and words.is_closed and state["listing"] == UNLISTED:
-                score = -np.inf
-        if ends_word:
-            state["node"], state["listing"] = ROOT, UNLISTED
-        state["word_kind"] = PLAIN if ends_word else kind
-        score, count = score + words.word_weight * ended, count + ended
-        if len(sums):
-            sums[WORD_SUM] += ended
+        state["word_kind"] = kind
     return score + _look_ahead(words, state), count
+
+
+@inlined
+def _is_only_a_prefix(words: WordTables, node: int) -> bool:
+    """A single letter always stands as a word, if only as an unknown one."""
+    return bool(words.trie.nodes[node]["entry"] == ABSENT and words.parent[node] > ROOT)
+
+
+@inlined
+def _end_word(
+    words: WordTables,
+    speller: Speller,
+    state: State,
+    next_letter: int,
+    spare: Ints,
+    asked: Ints,
+    sums: Doubles,
+) -> tuple[float, int]:
+    """Returns the score, and the number of words that it wrote to `asked`."""
+    entry = int64(words.trie.nodes[np.uint32(state["node"])]["entry"])
+    is_hotword = state["listing"] == LISTED_WORD
+    is_unknown = entry == ABSENT or words.first_known <= entry < words.first_alias
+    score, count, log_prob = 0.0, 1, 0.0
+    asked[0, 0] = UNKNOWN_WORD if entry == ABSENT else words.first_symbol + entry
+    asked[0, 1] = is_hotword
+    if is_unknown and not is_hotword and words.is_closed:
+        score, count = _CUT_WORD_SCORE if next_letter == END else -np.inf, 0
+    elif is_unknown and not is_hotword:
+        _spell(speller, state, BOUNDARY, spare)
+        log_prob = state["spelling_log_prob"]
+    elif entry >= words.first_alias:
+        alias, count = words.aliases[entry - words.first_alias], 0
+        while count < len(alias) and alias[count] != ABSENT:
+            asked[count, 0], asked[count, 1] = words.first_symbol + alias[count], 0
+            count += 1
+    if len(sums):
+        sums[WORD_SUM] += count
+        sums[SPELLING_SUM] += log_prob
+        sums[FORBIDDEN_SUM] += score < 0
+    state["node"], state["listing"], state["word_kind"] = ROOT, UNLISTED, PLAIN
+    return score + words.word_weight * count + words.spelling_weight * log_prob, count
 
 
 @inlined
