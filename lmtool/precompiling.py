@@ -4,6 +4,7 @@
 `python -m tests.ordinary_use` writes it, and a test holds it to the code.
 """
 
+import gc
 import json
 import os
 import sys
@@ -43,9 +44,9 @@ def precompile() -> tuple[int, int]:
     """Compile every kernel. Returns how many the cache lacked, and how many there are."""
     if not _is_linked():
         raise OptionError("Only linked kernels can be compiled ahead. Unset LMTOOL_KERNELS.")
-    if not all(keep_code(_record(group), b"") for group in GROUPS):
-        raise OutputError("No folder for compiled code is writable. Set NUMBA_CACHE_DIR to one.")
     missing = _missing(rows := _rows("all"))
+    if not all(keep_code(_record(group), b"") for group in GROUPS) and missing:
+        raise OutputError("No folder for compiled code is writable. Set NUMBA_CACHE_DIR to one.")
     try:
         with stage("Compiling", len(missing)) as advance:
             _compile_all(missing, advance)
@@ -167,9 +168,7 @@ def _feed_worker(rows: Iterator[Any]) -> list[Any]:
 
 def _serve() -> None:
     """A crash takes only this process, so it runs the self-test too, and spares another that."""
-    import gc
-
-    gc.disable()  # Compiling makes many objects and little garbage.
+    gc.set_threshold(200_000)  # Compiling makes many objects and little garbage.
     _rows("all")  # For the modules that it imports.
     if not linking.run_self_test(in_own_process=False):
         for line in sys.stdin:
