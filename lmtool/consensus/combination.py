@@ -24,12 +24,12 @@ from lmtool.text.word_rules import WordRules, as_rules
 from lmtool.transcripts.matching import Join
 from lmtool.transcripts.output import Output, format_for
 from lmtool.transcripts.pairing import Missing
-from lmtool.transcripts.recordings import WHOLE_FILE
+from lmtool.transcripts.recordings import WHOLE_FILE, segments_by_recording
 from lmtool.transcripts.transcript_file import TranscriptsLike, read_references
 from lmtool.transcripts.utterances import Transcripts
 from lmtool.transcripts.words import Word
 from lmtool.wer.aligned_set import WordErrors
-from lmtool.wer.alignment import check_lengths
+from lmtool.wer.alignment import check_lengths, count_edits
 from lmtool.wer.evaluation import system_names, word_errors
 
 VOTE, CROSS_VALIDATED = "vote", "cross-validated"
@@ -55,6 +55,7 @@ class Combination:
     systems: dict[str, WordErrors]
     files: tuple[str, ...]
     _evidence: dict[str, TokenEvidence] = field(repr=False)
+    _channels: dict[str, tuple[str, str]] = field(repr=False)
 
     def __repr__(self) -> str:
         return f"<Combination of {len(self.weights)} systems, {len(self.best):,} utterances>"
@@ -64,18 +65,29 @@ class Combination:
         weights = ", ".join(f"{weight:g}" for weight in self.weights.values())
         lines = [f"{len(self.weights)} systems voted, with the weights {weights}."]
         if self.systems:
-            errors = {name: each.total.errors for name, each in self.systems.items()}
-            best, vote = min(self.weights, key=errors.__getitem__), list(errors)[-1]
-            change = errors[vote] - errors[best]
-            outcome = f"{abs(change):,} {'more' if change > 0 else 'fewer'} error"
-            outcome += " than" if abs(change) == 1 else "s than"
-            share = f" ({change / errors[best]:+.1%})" if change and errors[best] else ""
-            lines.append(
-                f"The {vote if vote == VOTE else f'{vote} vote'} has "
-                f"{outcome if change else 'as many errors as'} the best system, {best}{share}."
-            )
-            lines.append(self.systems[VOTE].describe())
+            lines += [*self._comparison(), self.systems[VOTE].describe()]
         return lines
+
+    def _comparison(self) -> Iterator[str]:
+        """A system that skipped utterances has fewer errors, and is no better for that."""
+        scored = [each.alignments for each in self.systems.values()]
+        if not (shared := set(scored[0]).intersection(*scored)):
+            return
+        errors = {
+            name: count_edits([own[key].edits for key in shared]).errors
+            for name, own in zip(self.systems, scored, strict=True)
+        }
+        best, vote = min(self.weights, key=errors.__getitem__), list(errors)[-1]
+        change = errors[vote] - errors[best]
+        outcome = f"{abs(change):,} {'more' if change > 0 else 'fewer'} error"
+        outcome += " than" if abs(change) == 1 else "s than"
+        share = f" ({change / errors[best]:+.1%})" if change and errors[best] else ""
+        is_all = len(shared) == max(map(len, scored))
+        yield (
+            f"{'The' if is_all else 'On the utterances that every system has, the'} "
+            f"{vote if vote == VOTE else f'{vote} vote'} has "
+            f"{outcome if change else 'as many errors as'} the best system, {best}{share}."
+        )
 
     def to_dict(self) -> dict[str, object]:
         totals = {name: errors.total.to_dict() for name, errors in self.systems.items()}
@@ -105,7 +117,7 @@ class Combination:
 
         has_times = all(each.seconds is not None for each in self._evidence.values() if each.texts)
         timed = subtitle_words if has_times else None
-        return Output(self.best, lambda: self.best.words, timed, self.files)
+        return Output(self.best, lambda: self.best.words, timed, self.files, self._channels)
 
 
 def combine(
@@ -163,7 +175,18 @@ def combine(
                     errors[CROSS_VALIDATED] = score(poll.texts(poll.elect(own_weights, held_out)))
         read = (file for texts in (*as_read, truth) if texts for file in texts.files)
         by_name = dict(zip(names, own_weights.tolist(), strict=True))
-        return Combination(best, by_name, errors, (*files_read(), *read), evidence)
+        files = (*files_read(), *read)
+        return Combination(best, by_name, errors, files, evidence, _channels(as_read))
+
+
+def _channels(systems: list[Transcripts]) -> dict[str, tuple[str, str]]:
+    """The recording and the channel behind each id, as the first system that has them says."""
+    return {
+        name: (first.span.recording, first.span.channel)
+        for system in reversed(systems)
+        for name, (first, *_) in segments_by_recording(system.segments).items()
+        if first.span.recording and first.span.channel and system.format in ("ctm", "stm")
+    }
 
 
 def _checked_weights(

@@ -3,7 +3,7 @@
 import json
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from lmtool.errors import OptionError, OutputError, excerpt
@@ -42,12 +42,14 @@ class Output:
         subtitle_words: Gives the timed words of one id, each Chinese or Japanese character being
             one, so that a cue can end between them. None if there are no times.
         inputs: The files that must not be overwritten.
+        channels: The recording and the channel of the ids that stand for those, for CTM.
     """
 
     texts: Mapping[str, str]
     words: Callable[[], Mapping[str, Sequence[Word]]]
     subtitle_words: Callable[[str], Sequence[Word]] | None
     inputs: Sequence[FilePath] = ()
+    channels: Mapping[str, tuple[str, str]] = field(default_factory=dict)
 
     def lines(self, format: str) -> Iterator[str]:
         """A wrong request is refused now, not at the first line."""
@@ -64,7 +66,8 @@ class Output:
         if format == "ctm":
             words = self.words()
             # SCTK needs the order of `LC_ALL=C sort`.
-            return (_ctm_line(name, word) for name in sorted(names) for word in words[names[name]])
+            places = sorted((self.channels.get(key, (n, "1")), key) for n, key in names.items())
+            return (_ctm_line(*place, word) for place, key in places for word in words[key])
         layout = _LINE_LAYOUTS[format]
         return (layout.format(id=n, text=self.texts[key]).strip(" ") for n, key in names.items())
 
@@ -147,10 +150,10 @@ def safe_names(
     return names
 
 
-def _ctm_line(name: str, word: Word) -> str:
+def _ctm_line(recording: str, channel: str, word: Word) -> str:
     start, end = word.start_seconds or 0.0, word.end_seconds or 0.0
     confidence = "" if word.confidence is None else f" {word.confidence:.{_CONFIDENCE_DECIMALS}f}"
-    return f"{name} 1 {start:.3f} {end - start:.3f} {word.word}{confidence}"
+    return f"{recording} {channel} {start:.3f} {end - start:.3f} {word.word}{confidence}"
 
 
 def _json_line(key: str, text: str, words: Sequence[Word]) -> str:

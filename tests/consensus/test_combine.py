@@ -127,6 +127,23 @@ def test_an_utterance_that_a_system_lacks(run, write):
     assert "u2\n" in run("combine", short, short, full, "--missing", "empty").stdout
 
 
+def test_a_system_is_no_better_for_the_utterances_that_it_skips():
+    truth, full, short = {"u1": "a b", "u2": "c d"}, {"u1": "a b", "u2": "x y"}, {"u1": "a x"}
+    found = lmtool.combine({"short": short, "one": full, "two": full}, truth, missing="skip")
+    assert found.describe()[1] == (
+        "On the utterances that every system has, the vote has as many errors as the best system, "
+        "one."
+    )
+
+
+def test_a_ctm_keeps_the_channels_of_its_voters(run, write, tmp_path):
+    system = write("a.ctm", "call B 0.0 1.0 yes\ncall A 1.0 1.0 hello\ntalk A 0.0 1.0 so\n")
+    ref = write("ref.stm", "call A s 0 2 hello\ncall B t 0 2 yes\ntalk A s 0 2 so\n")
+    run("combine", system, system, "-o", vote := tmp_path / "vote.ctm")
+    assert [line[:6] for line in vote.read_text().splitlines()] == ["call A", "call B", "talk A"]
+    assert lmtool.word_errors(ref, vote).total.errors == 0
+
+
 def test_fitted_weights_find_the_one_good_system(run, write):
     rng = np.random.default_rng(0)
     truth = rng.integers(0, 50, (10, 20))
