@@ -13,6 +13,7 @@ from lmtool.rescoring.features.scorers import NamedScorers, Scorers
 from lmtool.rescoring.scale import rounded
 from lmtool.rescoring.search_space import SearchSpace
 from lmtool.rescoring.weights import Weights
+from lmtool.rescoring.word_confidence import SEARCH_KINDS, evidence_kind
 from lmtool.text.word_rules import WordRules
 
 ALREADY_SET = (
@@ -79,7 +80,18 @@ def features_for(weights: Weights, space: SearchSpace, models: Scorers) -> Featu
     feature_set = FeatureSet(space.for_weights(weights), scorers, *options, is_complete=True)
     features = compute_features(feature_set.search(weights.values), feature_set)
     _check_same_features(weights, features)
+    _note_other_recogniser(weights, evidence_kind(features.lists))
     return features
+
+
+def _note_other_recogniser(weights: Weights, kind: str) -> None:
+    """Their calibration tells which kind of recogniser the weights were tuned for."""
+    tuned = {name.partition("_")[0] for name in weights.calibration} & SEARCH_KINDS.keys()
+    if tuned and kind in SEARCH_KINDS.keys() - tuned:
+        note(
+            f"The weights were tuned for {SEARCH_KINDS[min(tuned)]}, and this is "
+            f"{SEARCH_KINDS[kind]}. The defaults may do better: drop --weights, or tune again."
+        )
 
 
 def _tuned_with(weights: Weights) -> str:

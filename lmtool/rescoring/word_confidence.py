@@ -12,7 +12,7 @@ from lmtool.consensus.calibration import (
 )
 from lmtool.consensus.word_features import Hypothesis, Rivals, WordMeasurer, WordTable
 from lmtool.kernels import Doubles, Flags
-from lmtool.nbest.lists import RECOGNISER, Rows
+from lmtool.nbest.lists import RECOGNISER, NbestLists, Rows
 from lmtool.parallel import slices
 from lmtool.progress import stage
 from lmtool.rescoring.features.feature_matrix import Features
@@ -25,6 +25,15 @@ _LISTS_AT_ONCE = 1000
 _WORDS_TO_FIT = 10_000
 """More would cost time, and change the two dozen coefficients little."""
 
+SEARCH_KINDS = {"ctc": "a CTC model", "transducer": "a transducer", "whisper": "Whisper"}
+
+
+def evidence_kind(lists: NbestLists) -> str:
+    """The name under which their calibration is stored."""
+    if not lists.evidence:
+        return "lists"
+    return lists.format if lists.format in SEARCH_KINDS else "lattice"
+
 
 class ChosenWords:
     """The words of one row from each list."""
@@ -34,10 +43,7 @@ class ChosenWords:
         self._log_scores = weights.posterior_scale * features.totals(weights.values)
         model = next(iter(features.hypotheses.models.values()), None)
         self._measurer = WordMeasurer(features.rules, model)
-        self._kind = "lists"
-        if features.lists.evidence:
-            format = features.lists.format
-            self._kind = format if format in ("ctc", "transducer", "whisper") else "lattice"
+        self._kind = evidence_kind(features.lists)
 
     def with_confidences(self) -> dict[str, list[Word]]:
         ids, words = self._features.lists.ids, list[list[Word]]()

@@ -71,6 +71,14 @@ def test_tuning_calibrates_and_the_file_keeps_it(name, model, tmp_path):
     assert found.confidences.mean() == pytest.approx(found.is_right.mean(), abs=0.01)
 
 
+@pytest.mark.parametrize(("kind", "is_noted"), [("whisper", True), ("ctc", False)])
+def test_weights_for_another_kind_of_recogniser_are_noted(kind, is_noted, caplog):
+    search = lmtool.CtcSearch(lmtool.Emissions({"u": np.eye(3)}, ["<blank>", "a", "|"]))
+    weights = lmtool.Weights({"recogniser": 1}, calibration={f"{kind}_local": {"bias": 1}})
+    lmtool.rescore(search, (), weights=weights)
+    assert ("tuned for Whisper, and this is a CTC model" in caplog.text) == is_noted
+
+
 def test_a_stored_calibration_gives_the_same_confidences():
     lists = {"u": [("a b", -1.0), ("a c", -1.0 - math.log(3))]}
     words = lmtool.rescore(lists, weights=STORED).words["u"]
