@@ -21,6 +21,7 @@ from lmtool.fusion.tokens import BLANK_NAMES
 from lmtool.model.token_model import TokenModel
 from lmtool.progress import note
 from lmtool.storage.loading import PYCTCDECODE_WEIGHTS, load_scorer
+from lmtool.text.hotword_matching import match_words
 
 DEFAULT_ALPHA, DEFAULT_BETA, DEFAULT_UNK_LOGP_OFFSET = 0.5, 1.5, -10.0
 DEFAULT_BEAM_WIDTH, DEFAULT_PRUNE_LOGP, DEFAULT_MIN_TOKEN_LOGP = 100, -10.0, -5.0
@@ -164,7 +165,8 @@ class BeamSearchDecoderCTC:
             oovs = self._alpha * math.log(10) * (self._unk_offset - DEFAULT_UNK_LOGP_OFFSET)
             weights |= {"lm": self._alpha, "words": self._beta, "lm_oovs": oovs}
         # The weight is earned by each word of a phrase.
-        factors = {p: math.exp(min(len(p.split()), 20)) for p in hotwords or () if p.strip()}
+        phrases = filter(match_words, () if hotwords is None else hotwords)
+        factors = {phrase: math.exp(min(len(phrase.split()), 20)) for phrase in phrases}
         weights = default_weights(self._model_names, weights, USUAL_WEIGHTS, {})
         return self._decoder._with(weights, beam, nbest).decode_batch(batch, hotwords=factors)
 

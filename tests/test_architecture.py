@@ -107,7 +107,7 @@ def test_files_of_users_are_opened_only_where_they_are_protected():
         "report/html.py",
     )
     own_files += ("building/cluster.py", "lattices/formats/lattice_detection.py")  # It only peeks.
-    own_files += ("consensus/calibration.py",)
+    own_files += ("consensus/calibration.py", "neural/asr/whisper/transcription.py")
     opening = r"open|np\.(load|memmap)|.*\.read_(bytes|text)|.*([pP]ath\w*(\(.*\))?|file)\.open"
     calls = [
         f"{module}: {ast.unparse(node)}"

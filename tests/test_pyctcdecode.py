@@ -67,6 +67,7 @@ def test_weights_and_hotwords_change_without_a_new_decoder(arpa):
     frames = spoken("set a tomer", "set a timer")
     assert decoder.decode_batch(None, [frames, frames[:9]]) == ["set a timer", "set"]
     assert decoder.decode(frames, hotwords=["tomer"]) == "set a tomer"
+    assert decoder.decode(frames, hotwords=np.array(["tomer", "&", ""])) == "set a tomer"
     decoder.reset_params(unk_score_offset=20)
     assert decoder.decode(frames) == "set a tomer"
     decoder.reset_params(alpha=0, unk_score_offset=-10)

@@ -30,7 +30,7 @@ _NOT_UNPICKLED = (
     "Unpickling can run any code, so save the arrays with numpy.savez, one for each utterance"
 )
 BFLOAT16 = np.dtype([("bfloat16", "<u2")])
-_SAFETENSORS_TYPES = {"F64": "<f8", "F32": "<f4", "F16": "<f2", "BF16": BFLOAT16}
+_SAFETENSORS_TYPES: dict[str, Any] = {"F64": "<f8", "F32": "<f4", "F16": "<f2", "BF16": BFLOAT16}
 _ZIP_ENTRY_HEADER = struct.Struct("<26xHH")
 _ZIP_END, _ZIP_END_BYTES = b"PK\x05\x06", 22
 
