@@ -3,7 +3,8 @@
 import os
 import re
 import threading
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,13 +16,24 @@ from lmtool.fusion.tokens import Tokens, TokenSet
 from lmtool.kernels import Array, Longs
 from lmtool.model.protocol import LanguageModel
 from lmtool.neural.candidate_scores import CANDIDATES, candidate_scores
+from lmtool.progress import note
+from lmtool.rescoring.features.list_features import WORDS
+from lmtool.rescoring.features.model_feature import OOVS
 from lmtool.rescoring.weights import Weights
 from lmtool.storage.loading import load_model
 from lmtool.text.hotword_lists import read_hotwords
 from lmtool.text.normalise import accepting_ize
 from lmtool.text.phrases import Phrases
 
-USUAL_WEIGHTS = {"lm": 0.17, SPELLING: 0.17, LETTERS: 0.3, HOTWORDS: 1.0}
+_USUAL_WEIGHTS = {
+    "lm": 0.15,
+    "lm" + OOVS: 1.2,
+    SPELLING: 0.16,
+    WORDS: -0.13,
+    LETTERS: 0.065,
+    HOTWORDS: 0.7,
+}
+"""Lower than those of our own search of Whisper, which can subtract its internal LM."""
 
 _TIMESTAMP = re.compile(r"<\|\d+\.\d+\|>")
 _CONTEXT_TOKENS = 64
@@ -38,7 +50,7 @@ class LogitsProcessor:
         tokeniser: The model's tokeniser, or its folder or name.
         model: A model from `load_model`, or its path.
         hotwords: Words and phrases to favour: a file, a list, or a mapping to their factors.
-        weights: Some by name, such as `{"lm": 0.2}`; or those of `tune`, or their file.
+        weights: Some by name, such as `{"lm": 0.2}`; or `Weights`, or their file.
     """
 
     def __init__(
@@ -52,7 +64,7 @@ class LogitsProcessor:
         tokens = TokenSet.of(getattr(tokeniser, "tokenizer", tokeniser))
         model = load_model(model) if isinstance(model, str | os.PathLike) else model
         models = {} if model is None else {"lm": model}
-        self._weights, rules = weights_for_decoder(weights, models, USUAL_WEIGHTS)
+        self._weights, rules = weights_for_decoder(_usable(weights, models), models, _USUAL_WEIGHTS)
         fusion, phrases = ShallowFusion(tokens, models, rules), read_hotwords(hotwords)
         fusion.check_hotwords(phrases)
         self._scorer = fusion.scorer(self._weights, phrases)
@@ -68,13 +80,13 @@ class LogitsProcessor:
 
     def __call__(self, input_ids: Any, scores: Any) -> Any:
         """New scores for the next token of each row. They may be logits or log probabilities."""
-        states = self._states(input_ids.cpu().numpy())
+        states = self._states(prefixes := input_ids.cpu().numpy())
         scorer = self._last_step.scorer
         top = scores.topk(min(CANDIDATES, scores.shape[1]))
         tokens, logits = top.indices.cpu().numpy(), top.values.detach().float().cpu().numpy()
         is_silent = self._is_silent.take(tokens, mode="clip")
         tokens = np.where(self._is_end.take(tokens, mode="clip"), scorer.end_token, tokens)
-        added = candidate_scores(scorer, states, tokens, logits, is_silent)
+        added = candidate_scores(scorer, states, prefixes, tokens, logits, is_silent)
         # The other tokens get the least of that, so none can win by going unscored.
         least = added.min(axis=1, keepdims=True, initial=0, where=np.isfinite(added))
         fused = scores + scores.new_tensor(least)
@@ -95,3 +107,20 @@ class LogitsProcessor:
             states[self._is_end.take(tokens, mode="clip")] = last.scorer.start(1)
         last.states, last.row_of = states, {row.tobytes(): at for at, row in enumerate(rows)}
         return states
+
+
+def _usable(
+    weights: Weights | Mapping[str, float] | FilePath | None, models: Collection[str]
+) -> Weights | Mapping[str, float]:
+    """With a weight for the model, whose default is low enough for a small one too."""
+    weights = Weights.load(weights) if isinstance(weights, str | os.PathLike) else weights
+    usual = dict.fromkeys(models, _USUAL_WEIGHTS["lm"])
+    if not isinstance(weights, Weights):
+        return usual | dict(weights or {})
+    if not (weights.values.get("internal_lm") or weights.values.get("tokens")):
+        return weights
+    note(
+        "The weights were tuned with the recogniser's internal LM, which a LogitsProcessor cannot "
+        "see. It keeps that of hotwords, and takes its own defaults for the others."
+    )
+    return replace(weights, values=usual | {HOTWORDS: weights.values.get(HOTWORDS, 0.0)})

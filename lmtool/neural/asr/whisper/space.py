@@ -78,6 +78,7 @@ class WhisperSearch(FusedSearch):
         LETTERS: 0.09,
         TOKENS: 0.0,
         INTERNAL_LM: -0.2,
+        HOTWORDS: 0.7,
     }
     max_searches = 2
 

@@ -55,7 +55,9 @@ class Fusion:
     ) -> Doubles:
         is_end = tokens == tree.rules.end
         own = np.where(is_end, self._scorer.end_token, tokens)
-        scores = candidate_scores(self._scorer, self._states, own, log_probs, is_end)
+        scores = candidate_scores(
+            self._scorer, self._states, np.array(prefixes), own, log_probs, is_end
+        )
         scores += self._token_bonus
         if self.internal_lm_weight:
             internal = np.stack([tree.internal_log_probs[prefix] for prefix in prefixes])

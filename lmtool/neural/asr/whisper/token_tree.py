@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from lmtool.kernels import Floats, Longs
+from lmtool.kernels import Array, Floats, Longs
 from lmtool.neural.asr.whisper.text_decoder import AttentionCache, Decoder, Job, Prefix, Request
 
 _MAX_ROWS = 64
@@ -71,7 +71,7 @@ class TokenTree:
         if unscored:
             tokens = np.stack([self.candidates[prefix].tokens for prefix in unscored])
             chosen = logits[-1].log_softmax(-1).gather(1, logits[-1].new_tensor(tokens).long())
-            self.internal_log_probs.update(zip(unscored, chosen.cpu().numpy(), strict=True))
+            self.internal_log_probs.update(zip(unscored, _copied(chosen), strict=True))
 
     def log_prob(self, tokens: Prefix) -> float:
         """Of tokens that a search has reached, and then the end."""
@@ -99,5 +99,10 @@ class TokenTree:
             log_probs[prefixes.index(()), self.rules.barred_first] = -torch.inf
         likeliest = log_probs[:, :end].topk(self._candidate_count).indices
         tokens = torch.cat([likeliest, torch.full_like(likeliest[:, :1], end)], dim=1)
-        rows = zip(tokens.cpu().numpy(), log_probs.gather(1, tokens).cpu().numpy(), strict=True)
+        rows = zip(_copied(tokens), _copied(log_probs.gather(1, tokens)), strict=True)
         self.candidates.update(zip(prefixes, map(Candidates._make, rows), strict=True))
+
+
+def _copied(values: Tensor) -> Array:
+    """Small tensors that are kept would pin the heap between the logits, and it would grow."""
+    return np.array(values.cpu().numpy())
