@@ -71,7 +71,7 @@ def report(own, setting, first_pass, best, keywords=None):
 def search(own, setting, space, model=(), weights=None, keywords=None):
     result = lmtool.rescore(space, model, weights=weights, rules=own.rules)
     first_pass = result.lists.chosen(result.lists.first_rows)
-    report(own, setting, first_pass, result.best, keywords)
+    report(own, f"{setting}: {result.weights.describe()}", first_pass, result.best, keywords)
 
 
 def defaults(given, language):
@@ -83,7 +83,7 @@ def tuned(given, language):
     dev, own = (speech(given, language, half) for half in ("dev", given.half))
     model = given.models[language]
     weights = lmtool.tune(dev.space(given), model, dev.references, rules=dev.rules).weights
-    search(own, f"Tuned: {weights.describe()}", own.space(given), model, weights)
+    search(own, "Tuned", own.space(given), model, weights)
 
 
 def wrong_model(given, language):
@@ -92,7 +92,8 @@ def wrong_model(given, language):
     search(own, "A model of another language", space, other)
     if language == "en":
         text = given.audio.parent / "text" / "earnings21-prose.txt.xz"
-        model = lmtool.build_model(text, order=3, normaliser=BASIC.normaliser)
+        lower = lmtool.Normaliser(case="lower", strip_punctuation=True)
+        model = lmtool.build_model(text, order=3, text_format=lmtool.TextFormat(normaliser=lower))
         search(own, "A model of earnings calls", space, model)
 
 

@@ -7,7 +7,7 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from lmtool.fusion.scorer import Scorer
+from lmtool.fusion.scorer import Replay, Scorer
 from lmtool.fusion.search_weights import HOTWORDS, LETTERS, SPELLING
 from lmtool.fusion.shallow_fusion import ShallowFusion
 from lmtool.fusion.space import FusedSearch
@@ -152,14 +152,11 @@ class WhisperSearch(FusedSearch):
     ) -> Job[_WindowList]:
         hotwords = self.hotwords_of(key)
         scorer, (first, *others) = fusion.scorer(weights, hotwords), window.first_pass or ()
-        idle = (RECOGNISER,) if hotwords else (RECOGNISER, HOTWORDS)
-        if any(weight for name, weight in weights.items() if name not in idle):
+        has_models = any(weights[name] for name in weights.keys() - {RECOGNISER, HOTWORDS})
+        if has_models or (hotwords and weights.get(HOTWORDS)):
             own = (weights.get(n, 0.0) / weights.get(RECOGNISER, 1) for n in (INTERNAL_LM, TOKENS))
             others = (yield from self._first_pass.search.run(tree, Fusion(scorer, *own))).finished
-        else:
-            # Whisper has ranked by the mean. The sum must not overrule that with a shorter text.
-            others = [found for found in others if found.log_prob <= first.log_prob]
-        hypotheses = _distinct([first, *others], scorer)[: max(self._nbest, 2)]
+        hypotheses = _worth_listing([first, *others], scorer, has_models)[: max(self._nbest, 2)]
         texts = [scorer.written(self.tokens.text_of(found.tokens)) for found in hypotheses]
         written = [scorer.written_by_token(found.tokens) for found in hypotheses]
         if is_respelled := (as_heard := self.tokens.text_of(first.tokens)) != texts[0]:
@@ -200,9 +197,21 @@ class WhisperSearch(FusedSearch):
         return SearchedList(key, texts, scores, evidence)
 
 
-def _distinct(hypotheses: Sequence[Hypothesis], scorer: Scorer) -> list[Hypothesis]:
-    """The first of those that read alike, so that Whisper's case and punctuation are kept."""
+def _worth_listing(
+    found: Sequence[Hypothesis], scorer: Scorer, has_models: bool
+) -> list[Hypothesis]:
+    """The first of those that read alike, so that Whisper's case and punctuation are kept.
+
+    Whisper has ranked by the mean. With no model, only a hotword may overrule that, and not the
+    higher sum of a shorter text.
+    """
+    replay = _replayed(found, scorer)
+    is_kept = np.array([has_models or each.log_prob <= found[0].log_prob for each in found])
+    kept = np.flatnonzero(is_kept | (replay.columns[HOTWORDS] > replay.columns[HOTWORDS][0]))
+    firsts = np.unique(replay.text_hashes[kept], return_index=True)[1]
+    return [found[at] for at in sorted(kept[firsts].tolist())]
+
+
+def _replayed(hypotheses: Sequence[Hypothesis], scorer: Scorer) -> Replay:
     ended = [(*found.tokens, scorer.end_token) for found in hypotheses]
-    replay = scorer.replay(np.cumsum([0, *map(len, ended)]), np.concatenate(ended))
-    firsts = np.unique(replay.text_hashes, return_index=True)[1]
-    return [hypotheses[at] for at in sorted(firsts.tolist())]
+    return scorer.replay(np.cumsum([0, *map(len, ended)]), np.concatenate(ended))

@@ -35,7 +35,7 @@ def token_evidence(first_pass: FirstPass, windows: Sequence[WindowText]) -> Toke
     parts = list(first_pass.model.decoder.run(jobs))
     if not parts:
         return TokenEvidence([], np.zeros((0, 2)), np.zeros(0))
-    written, *columns = zip(*(part[:3] for part in parts), strict=True)
+    written, *columns = zip(*parts, strict=True)
     return TokenEvidence([text for own in written for text in own], *map(np.concatenate, columns))
 
 

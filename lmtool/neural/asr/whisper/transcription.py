@@ -70,7 +70,7 @@ class FirstPass:
                     advance(window.seconds)
                 yield key, own
         if len(ids) == len(self.recordings):
-            self._note_guesses(ids)
+            self._note_findings()
 
     def windows(self, key: str) -> list[Window]:
         if key not in self._windows:
@@ -144,12 +144,20 @@ class FirstPass:
         in_silence = float(logits.log_softmax(-1)[range(len(tokens)), tokens].sum())
         return found.log_prob - in_silence < _MIN_LOG_RATIO_TO_SILENCE
 
-    def _note_guesses(self, ids: Collection[str]) -> None:
-        parts = ([part for own in self.windows(key) for part in own.leaves()] for key in ids)
-        languages = Counter(code for own in parts for code in {part.language for part in own})
+    def _note_findings(self) -> None:
+        leaves = [
+            [part for window in own for part in window.leaves()] for own in self._windows.values()
+        ]
+        languages = Counter(code for own in leaves for code in {part.language for part in own})
         counts = ", ".join(f"{code} for {n:,}" for code, n in languages.most_common() if code)
         if counts and self.model.language is None:
             note(f"Whisper guessed the language of each file: {counts}. --language sets it.")
+        if silent := [part for own in leaves for part in own if part.first_pass == []]:
+            first = silent[0]
+            note(
+                f"Whisper heard no speech in {sum(part.seconds for part in silent):,.0f} s of the "
+                f"audio, as in {first.recording.name} from {first.start / first.rate_hz:,.0f} s."
+            )
 
 
 def _before_repeats(tokens: Prefix) -> Prefix:
