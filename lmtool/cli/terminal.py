@@ -4,6 +4,7 @@ import json
 import logging
 import os
 import sys
+import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 
@@ -13,6 +14,8 @@ from lmtool import progress
 from lmtool.files import STANDARD_OUTPUT
 from lmtool.report.terminal_text import TextTable, json_value
 from lmtool.report.terminal_text import printable as printable
+
+_SECONDS_PER_PROGRESS_LINE = 60
 
 
 def print_json(result: Mapping[str, object]) -> None:
@@ -49,10 +52,14 @@ def print_result(
 
 class _NoteHandler(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        try:
-            print(f"Note: {printable(record.getMessage())}", file=sys.stderr, flush=True)
-        except OSError:  # The job matters more than a log that is full, or whose reader has gone.
-            discard_stderr()
+        _log(f"Note: {record.getMessage()}")
+
+
+def _log(line: str) -> None:
+    try:
+        print(printable(line), file=sys.stderr, flush=True)
+    except OSError:  # The job matters more than a log that is full, or whose reader has gone.
+        discard_stderr()
 
 
 def discard_stderr() -> None:
@@ -62,16 +69,31 @@ def discard_stderr() -> None:
 
 @contextmanager
 def reporting_to_stderr() -> Iterator[None]:
-    """Show the library's notes, and on a terminal its progress, while a command runs."""
+    """Show the library's notes and progress while a command runs."""
     handler = _NoteHandler()
     progress.logger.addHandler(handler)
     progress.logger.setLevel(logging.INFO)
-    progress.set_listener(_ProgressBar() if sys.stderr.isatty() else None)
+    progress.set_listener(_ProgressBar() if sys.stderr.isatty() else _progress_lines)
     try:
         yield
     finally:
         progress.set_listener(None)
         progress.logger.removeHandler(handler)
+
+
+@contextmanager
+def _progress_lines(description: str, total: int | None) -> Iterator[progress.Advance]:
+    """For a log, in which a long stage would otherwise look like a hang."""
+    done, last_line = 0, time.monotonic()
+
+    def advance(steps: int) -> None:
+        nonlocal done, last_line
+        done += steps
+        if total and time.monotonic() - last_line >= _SECONDS_PER_PROGRESS_LINE:
+            last_line = time.monotonic()
+            _log(f"{description}: {done:,} of {total:,}")
+
+    yield advance
 
 
 class _ProgressBar:
