@@ -60,7 +60,8 @@ def test_weights_that_need_the_internal_lm_give_way_to_the_defaults(model, caplo
     assert "internal LM" in caplog.text
 
 
-def test_a_text_model_is_steered_in_a_batch_with_beams(tiny):
+def test_a_text_model_is_steered_in_a_batch_with_beams(tiny, monkeypatch):
+    monkeypatch.setattr("lmtool.neural.logits_processor.CANDIDATES", 100)  # It is random.
     folder, network = tiny
     tokeniser = transformers.AutoTokenizer.from_pretrained(folder)
     prompts = torch.tensor([tokeniser.convert_tokens_to_ids([*text]) for text in ("so ", "in ")])

@@ -120,10 +120,11 @@ def test_a_long_recording_has_times_and_no_words_for_silence_or_music(
     result = lmtool.rescore(space, model, weights=weights)
     assert lmtool.word_errors(references, result.best, rules=RULES).total.errors == 0
     words, last_starts = result.words["talk"], (len(talk) - len(clips[2])) / 16000
-    assert 0.2 < words[0].start_seconds < words[9].end_seconds < len(clips[1]) / 16000
+    assert words[0].end_seconds < 0.6 < 2 < words[9].end_seconds < len(clips[1]) / 16000
     assert last_starts < words[10].start_seconds < words[-1].end_seconds < len(talk) / 16000
     assert sum(encoded) == len(talk) + 32000
     assert "guessed the language of each file: en for 1." in caplog.text
+    assert "heard no speech in" in caplog.text
 
 
 def test_weights_that_were_tuned_on_whisper_s_own_lists_choose_from_those(tmp_path):
@@ -137,6 +138,21 @@ def test_weights_that_were_tuned_on_whisper_s_own_lists_choose_from_those(tmp_pa
     result = lmtool.rescore(space_of(network, {"a": noise}), model, weights=weights)
     assert result.best["a"] == "a b"
     assert result.totals == pytest.approx(lmtool.rescore(lists, model, weights=weights).totals)
+
+
+def test_a_closed_vocabulary_overrules_the_first_pass(tmp_path):
+    network = load_recogniser(save_whisper(tmp_path), "cpu", None)
+    model = lmtool.build_model(["a b"] * 3, order=2, smoothing="witten-bell")
+    space = space_of(network, {"a": np.ones(8000) / 2}, closed_vocabulary=True)
+    result = lmtool.rescore(space, model, lm_weight=0.001)
+    assert (result.lists.texts[0], result.best["a"]) == ("a c", "a b")
+
+
+def test_progress_is_shown_in_a_log(tmp_path, run, monkeypatch):
+    monkeypatch.setattr("lmtool.cli.terminal._SECONDS_PER_PROGRESS_LINE", 0)
+    soundfile.write(tmp_path / "talk.wav", np.ones(12 * 16000) / 2, 16000)
+    result = run("decode", tmp_path / "talk.wav", "--asr", save_whisper(tmp_path))
+    assert result.stdout == "talk a c a c\n" and "(seconds): 12 of 12\n" in result.stderr
 
 
 def test_a_window_with_a_loop_is_halved_and_then_its_repeats_are_cut(tmp_path, monkeypatch, caplog):

@@ -7,6 +7,7 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
+from lmtool.ctc.space import FORBIDDEN_LOG_PROB
 from lmtool.fusion.scorer import Replay, Scorer
 from lmtool.fusion.search_weights import HOTWORDS, LETTERS, SPELLING
 from lmtool.fusion.shallow_fusion import ShallowFusion
@@ -163,14 +164,14 @@ class WhisperSearch(FusedSearch):
             hypotheses, texts = [first, *hypotheses], [as_heard, *texts]
             written = [self.tokens.texts_of(first.tokens), *written]
         tokens = [found.tokens for found in hypotheses]
+        replay = _replayed(hypotheses, scorer)
         own_columns = (
-            [found.log_prob for found in hypotheses],
+            FORBIDDEN_LOG_PROB * replay.is_forbidden + [found.log_prob for found in hypotheses],
             [len(found.tokens) + 1 for found in hypotheses],
             (yield from tree.total_internal_log_probs(tokens)),
         )
-        columns = scorer.columns(tokens)
-        columns[HOTWORDS][0] -= _TIE_BREAK * is_respelled
-        scores = np.column_stack([*own_columns, *columns.values()])
+        replay.columns[HOTWORDS][0] -= _TIE_BREAK * is_respelled
+        scores = np.column_stack([*own_columns, *replay.columns.values()])
         spelled = [WindowText(window, *own) for own in zip(tokens, written, strict=True)]
         return _WindowList(window, spelled, texts, scores)
 

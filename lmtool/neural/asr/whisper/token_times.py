@@ -19,6 +19,7 @@ from lmtool.neural.asr.whisper.windows import Window
 
 _MEDIAN_FRAMES = 7
 _QUIET_SHARE_OF_RANGE = 0.25
+_SPEECH_RANGE_DECIBELS = 35
 
 
 class WindowText(NamedTuple):
@@ -85,9 +86,10 @@ def monotonic_path(scores: Doubles) -> Longs:
 
 def _loud_frames(samples: Floats, samples_per_frame: int) -> Flags:
     frames = np.pad(samples, (0, -len(samples) % samples_per_frame)).reshape(-1, samples_per_frame)
-    log_power = np.log(np.square(frames, dtype=np.float64).mean(axis=1) + 1e-12)
-    floor, peak = np.percentile(log_power, [5, 99])
-    is_loud: Flags = log_power >= floor + _QUIET_SHARE_OF_RANGE * (peak - floor)
+    decibels = 10 * np.log10(np.square(frames, dtype=np.float64).mean(axis=1) + 1e-12)
+    floor, peak = np.percentile(decibels, [5, 99])
+    least = max(floor + _QUIET_SHARE_OF_RANGE * (peak - floor), peak - _SPEECH_RANGE_DECIBELS)
+    is_loud: Flags = decibels >= least
     return is_loud
 
 
