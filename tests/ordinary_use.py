@@ -4,6 +4,7 @@
 """
 
 import json
+import logging
 import shlex
 import shutil
 import subprocess
@@ -206,6 +207,12 @@ def name_of(definition):
     return f"{definition.__module__.removeprefix('lmtool.')}:{definition.__name__}"
 
 
+def is_defined_there(name):
+    """Other modules only import it."""
+    module, attribute = name.split(":")
+    return f"\n{attribute} = " in Path(sys.modules[f"lmtool.{module}"].__file__).read_text("utf-8")
+
+
 def written_kind(kind):
     if isinstance(kind, TupleKind):
         name = "tuple" if kind.python_class is tuple else name_of(kind.python_class)
@@ -215,7 +222,8 @@ def written_kind(kind):
     name = kind.dtype.name
     if kind.dtype.names:
         dtypes = ((own, v) for own, v in package_globals() if isinstance(v, np.dtype))
-        name = next(own for own, dtype in dtypes if repr(dtype) == repr(kind.dtype))
+        names = [own for own, dtype in dtypes if repr(dtype) == repr(kind.dtype)]
+        name = next(filter(is_defined_there, names))
     return f"{name}[{kind.dimensions}{'' if kind.is_contiguous else ' strided'}]"
 
 
@@ -231,7 +239,8 @@ def registering_modules():
 
 
 if __name__ == "__main__":
-    lmtool.set_threads(1)
+    lmtool.set_threads(1)  # So that nothing is compiled ahead from the old list.
+    logging.disable()
     with tempfile.TemporaryDirectory() as folder:
         lists = {name: map(written, own) for name, own in signatures_by_group(folder).items()}
     lists["registering_modules"] = map(json.dumps, registering_modules())

@@ -24,7 +24,7 @@ COMMAND_GROUPS = {
         "prepare": "Turn raw text or templates into text as a recogniser writes it.",
         "build": "Build an n-gram model from text.",
         "rescore": "Choose the best hypothesis from n-best lists or lattices.",
-        "decode": "Recognise audio (Whisper, transducers, CTC) or CTC emissions, with an LM.",
+        "decode": "Decode audio (Whisper, transducers, CTC) or CTC emissions.",
         "tune": "Find the weights for `rescore` or `decode` that minimise word error rate.",
         "combine": "Vote word by word across several recognisers.",
         "wer": "Count word errors against references.",
