@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -30,7 +31,7 @@ from lmtool.rescoring.options import InputOptions
 from lmtool.rescoring.search_space import SearchSpace
 from lmtool.rescoring.weights import Weights
 from lmtool.second_pass import rescore
-from lmtool.text.hotword_lists import read_hotwords
+from lmtool.text.hotword_lists import HotwordLists, read_hotwords
 from lmtool.text.phrases import Phrases
 from lmtool.transcripts.words import Word
 
@@ -56,11 +57,16 @@ def recognise(
             the language of an MMS adapter, such as "eng".
         device: As torch names it. By default, a GPU if there is one.
     """
-    if beam is not None and beam < 1:
-        raise OptionError(f"The beam is {beam}. Give 1 or more.")
+    _check_sizes(beam=beam)
     check_language(language)
     recordings = open_audio(audio)
     return load_recogniser(asr, device, language).recognise(recordings, beam)
+
+
+def _check_sizes(**sizes: int | None) -> None:
+    for name, size in sizes.items():
+        if size is not None and size < 1:
+            raise OptionError(f"The {name} is {size}. Give 1 or more.")
 
 
 class Recogniser:
@@ -91,11 +97,17 @@ class Recogniser:
         language: str | None = None,
         device: str | None = None,
     ) -> None:
+        _check_sizes(beam=beam, nbest=nbest)
         self._name, self._hotwords = os.fspath(asr), read_hotwords(hotwords)
         self._weights = Weights.load(weights) if isinstance(weights, str | os.PathLike) else weights
         scorers = NamedScorers.of(() if model is None else model)
         self._models = {**scorers.features, **scorers.models}
-        self._options = InputOptions(beam=beam, nbest=nbest, closed_vocabulary=closed_vocabulary)
+        self._options = InputOptions(
+            beam=beam,
+            nbest=nbest,
+            hotwords=self._hotwords or None,
+            closed_vocabulary=closed_vocabulary,
+        )
         self._noted: set[str] = set()
         self._prepared = Memo()
         self._network = load_recogniser(asr, device, language)
@@ -124,32 +136,41 @@ class Recogniser:
         else:
             recording = AudioArray(as_array(audio), rate_hz)
         recordings = {as_id(recording.name): recording}
-        return self._decoding(self._network.search_space(recordings, self._with(hotwords)))
+        return self._decoding(
+            self._network.search_space(recordings, self._with(hotwords, recording))
+        )
 
     def stream(
         self, rate_hz: int = DEFAULT_RATE_HZ, *, hotwords: Phrases | None = None
     ) -> "RecogniserStream":
         """Start a recording that comes in chunks, with a streaming model."""
-        network, options = self._network, self._with(hotwords)
+        network = self._network
         encoder = getattr(network, "encoder", None)
         if not isinstance(encoder, ChunkedEncoder):
             raise OptionError(f"{self._name} is not a streaming model. Use `transcribe`.")
         audio = LiveAudio(rate_hz)
-        if isinstance(network, TransducerNetwork):
-            own = TransducerStream(network, audio, options, self._decoding)
-            return RecogniserStream(audio, encoder, own)
-        assert isinstance(network, EmittingNetwork)
-        search = CtcDecoder(
-            network.tokens,
+        if not isinstance(network, TransducerNetwork):
+            return RecogniserStream(audio, encoder, self._ctc_decoder.stream(hotwords=hotwords))
+        own = TransducerStream(network, audio, self._with(hotwords, audio), self._decoding)
+        return RecogniserStream(audio, encoder, own)
+
+    @cached_property
+    def _ctc_decoder(self) -> CtcDecoder:
+        assert isinstance(self._network, EmittingNetwork)
+        return CtcDecoder(
+            self._network.tokens,
             NamedScorers.of(self._models).models,
             weights=self._weights,
-            frame_seconds=encoder.frame_seconds,
-            **{name: getattr(options, name) for name in options.given()},
-        ).stream()
-        return RecogniserStream(audio, encoder, search)
+            frame_seconds=self._network.encoder.frame_seconds,
+            **{name: getattr(self._options, name) for name in self._options.given()},
+        )
 
-    def _with(self, hotwords: Phrases | None) -> InputOptions:
-        return replace(self._options, hotwords=self._hotwords | read_hotwords(hotwords) or None)
+    def _with(self, hotwords: Phrases | None, recording: Recording) -> InputOptions:
+        """A call's list is its utterance's own: if none can be spelt, that is only noted."""
+        if not (own := read_hotwords(hotwords)):
+            return self._options
+        lists = HotwordLists({}, {as_id(recording.name): self._hotwords | own}, "the hotwords")
+        return replace(self._options, hotwords=lists)
 
     def _decoding(self, space: SearchSpace) -> Decoding:
         if isinstance(space, FusedSearch):

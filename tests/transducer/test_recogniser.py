@@ -73,7 +73,10 @@ def test_paths_and_arrays_from_several_threads_give_what_decode_gives(
 def test_hotwords_last_for_one_call(recogniser, samples):
     clip = samples[NO_WAIT]
     assert "WEIGHT" in recogniser.transcribe(clip, hotwords={"WEIGHT": 1e6}).text
-    assert "WEIGHT" not in recogniser.transcribe(clip).text
+    assert recogniser.transcribe(clip, hotwords=["张伟"]).text == "NO WAIT"
+    stream = recogniser.stream(hotwords={"WEIGHT": 1e6})
+    stream.feed(clip)
+    assert "WEIGHT" in stream.finish().text
 
 
 @pytest.mark.parametrize("rate_hz", [16000, 44100])
@@ -100,6 +103,12 @@ def test_a_ctc_export_streams_too_and_an_offline_one_does_not(samples, tmp_path)
     tiny.nemo_ctc(tmp_path)
     with pytest.raises(OptionError, match="not a streaming model"):
         lmtool.Recogniser(tmp_path).stream()
+    with pytest.raises(OptionError, match="The beam is 0"):
+        lmtool.Recogniser(tmp_path, beam=0)
+    stream, hotwords = recogniser.stream(hotwords={"dd": 1e4}), {"dd": 1e4}
+    stream.feed(clip)
+    assert stream.finish().text == recogniser.transcribe(clip, hotwords=hotwords).text
+    assert recogniser.transcribe(clip).text != stream.result().text
 
 
 def test_the_windows_of_an_offline_transducer_add_up_to_the_whole_recording(tmp_path):
@@ -136,10 +145,11 @@ def test_each_utterance_takes_its_own_hotwords_from_a_folder(zipformer, clips, w
     assert found == [{"FARTHER"}, set(), {"WEIGHT"}]
 
 
-def test_a_model_adds_no_word_to_silence(zipformer):
+def test_silence_gives_no_words(zipformer):
     sentences = 3000 * ["I"] + ["I AM"]
     model = lmtool.build_model(sentences, order=2, smoothing="witten-bell")
     recogniser = lmtool.Recogniser(zipformer, model, weights={"lm": 2})
+    assert lmtool.Recogniser(zipformer).transcribe(np.zeros(32000)).text == ""
     assert recogniser.transcribe(np.zeros(16000)).text == recogniser.stream().finish().text == ""
 
 

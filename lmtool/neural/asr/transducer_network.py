@@ -148,7 +148,8 @@ class TransducerSpace(FusedSearch):
     ) -> tuple[SearchedList, list[str]]:
         """With the names of its columns. Of several tokenisations of a text, the best is kept."""
         greedy, found = paths[0], dict[str, TokenPath]()
-        for path in () if _is_silence(paths) else paths[1:]:
+        # An empty greedy path is silence, in which summed alignments or a model would find a word.
+        for path in paths[1:] if len(greedy.emissions) else ():
             if path.score > -math.inf and len(found) < self._pruning.nbest:
                 found.setdefault(self._text(path, scorer), path)
         # Where the beam has the greedy text too, its sum over alignments is the more complete.
@@ -181,12 +182,6 @@ class TransducerSpace(FusedSearch):
         times = np.column_stack([starts, ends]) * self._store.encoder.frame_seconds
         texts = respelled_tokens(self.tokens.texts_of(own["token"].tolist()), phrases)
         return TokenEvidence(texts, times.clip(max=seconds), own["log_prob"])
-
-
-def _is_silence(paths: Sequence[TokenPath]) -> bool:
-    """Any model prefers a word to an empty sentence, so the recogniser alone decides this."""
-    likeliest = max(paths, key=lambda path: path.log_prob)
-    return not (len(paths[0].emissions) or len(likeliest.emissions))
 
 
 def pruning_for(options: InputOptions) -> Pruning:

@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 
 from lmtool.ctc.decoder import Decoding
 from lmtool.ctc.stream import MAX_DELAY_SECONDS, tokens_of_whole_words
+from lmtool.files.listing import as_id
 from lmtool.fusion.scorer import Scorer
 from lmtool.kernels import Floats
 from lmtool.model.protocol import LanguageModel
@@ -33,7 +34,7 @@ class TransducerStream(TransducerSpace):
         options: InputOptions,
         decode: Callable[[SearchSpace], Decoding],
     ) -> None:
-        super().__init__(network, {"stream": audio}, options)
+        super().__init__(network, {as_id(audio.name): audio}, options)
         self._decode, self._frames = decode, 0
         self.result()  # This brings the models and the weights.
 
