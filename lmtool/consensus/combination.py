@@ -10,9 +10,9 @@ import numpy as np
 
 from lmtool.consensus.ballots import Ballot, Units
 from lmtool.consensus.same_segments import cut_alike, read_systems
-from lmtool.consensus.scribe import Scribe
 from lmtool.consensus.voting import Election, fit_weights
 from lmtool.consensus.word_network import spelling_signatures
+from lmtool.consensus.written_form import FormChooser
 from lmtool.errors import OptionError
 from lmtool.files import FilePath
 from lmtool.job import files_read, job
@@ -235,17 +235,17 @@ class _Poll:
             np.array([[key in system.texts for key in self._ids] for system in systems]),
             spelling_signatures(self._units.id_of),
         )
-        self._note_strangers()
+        self._note_outliers()
 
     def elect(self, weights: Doubles, winners: Ints | None = None) -> dict[str, TokenEvidence]:
         election = self._election
         winners = election.winners(weights) if winners is None else winners
         agreement = election.agreement(winners, weights)
         samples = [" ".join(islice(s.values(), _STYLE_SAMPLE_UTTERANCES)) for s in self._systems]
-        scribe = Scribe(samples, weights, election.order, self._units)
+        chooser = FormChooser(samples, weights, election.order, self._units)
         slots = (slice(*ends) for ends in pairwise(election.starts.tolist()))
         return {
-            key: scribe.write(ballots, election.network[own], winners[own], agreement[own])
+            key: chooser.write(ballots, election.network[own], winners[own], agreement[own])
             for key, own, *ballots in zip(self._ids, slots, *self._ballots, strict=True)
         }
 
@@ -275,7 +275,7 @@ class _Poll:
             note("The weights were fitted on one recording, so its errors flatter them.")
         return weights, held_out
 
-    def _note_strangers(self) -> None:
+    def _note_outliers(self) -> None:
         """A system that is far from all the others is more likely a mistake than a voter."""
         distances = self._election.distances + np.diag(np.full(len(self._systems), np.inf))
         for system, ballots, own in zip(self._systems, self._ballots, distances, strict=True):

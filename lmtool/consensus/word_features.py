@@ -21,15 +21,15 @@ from lmtool.transcripts.words import Word
 from lmtool.wer.unit_sources import unit_sources
 
 _NEARBY_WORDS = 5
-_MAX_RIVALS = 32
+_MAX_ALTERNATIVES = 32
 _REMEMBERED_WORDS = 1 << 16
-_TRUSTED_WORDS_PER_RIVAL, _USELESS_WORDS_PER_RIVAL = 6, 18
-"""In a long recording each rival differs in one place, and most words go unchallenged."""
+_TRUSTED_WORDS_PER_ALTERNATIVE, _USELESS_WORDS_PER_ALTERNATIVE = 6, 18
+"""In a long recording each alternative differs in one place, and most words go unchallenged."""
 _MAX_NATS_PER_WORD = 5.0
 """A recogniser's score that is worse than this is no log posterior."""
 
 
-class Rivals(NamedTuple):
+class ScoredList(NamedTuple):
     """The n-best list that a hypothesis was chosen from. Its first row is the first pass.
 
     Attributes:
@@ -46,7 +46,7 @@ class Rivals(NamedTuple):
 class Hypothesis(NamedTuple):
     text: str
     evidence: TokenEvidence
-    rivals: Rivals | None = None
+    nbest: ScoredList | None = None
 
 
 class WordTable(NamedTuple):
@@ -54,7 +54,7 @@ class WordTable(NamedTuple):
 
     Attributes:
         local: The features that do not depend on the length of the recording.
-        from_list: Those that come from the rivals.
+        from_list: The features that come from the n-best list.
         list_trust: From 1, where the list is deep enough for its length, to 0.
     """
 
@@ -75,12 +75,12 @@ class WordMeasurer:
 
     def table(self, hypotheses: Iterable[Hypothesis]) -> WordTable:
         words, texts, measured = [], [], defaultdict[str, list[Array]](list)
-        for text, evidence, rivals in hypotheses:
+        for text, evidence, nbest in hypotheses:
             words.append(own := evidence.words(text, self._rules.unit))
             if own:
                 texts.append((text, spelt := [word.word for word in own]))
                 measured["letters"].append(np.array(list(map(len, spelt))))
-                measured["list"].append(self._in_list(spelt, rivals))
+                measured["list"].append(self._in_list(spelt, nbest))
                 measured["network"].append(_by_network(evidence, own))
         if not measured:
             return WordTable(words, {}, {}, np.empty(0))
@@ -114,27 +114,27 @@ class WordMeasurer:
             own = rows[first : first + len(tokens)]
             yield _lowest(own, words, tokens, self._tokens, [-2.5, 1, 2, 2])
 
-    def _in_list(self, words: list[str], rivals: Rivals | None) -> Doubles:
+    def _in_list(self, words: list[str], nbest: ScoredList | None) -> Doubles:
         """Trust, the cost per word and the best posterior; then the shares that have the word."""
         found = np.ones((len(words), 8))
         found[:, :3] = 0
-        count = min(len(rivals.log_scores), _MAX_RIVALS) - 1 if rivals else 0
-        if not rivals or len(words) >= _USELESS_WORDS_PER_RIVAL * count:
+        count = min(len(nbest.log_scores), _MAX_ALTERNATIVES) - 1 if nbest else 0
+        if not nbest or len(words) >= _USELESS_WORDS_PER_ALTERNATIVE * count:
             return found
-        limits = _TRUSTED_WORDS_PER_RIVAL, _USELESS_WORDS_PER_RIVAL
+        limits = _TRUSTED_WORDS_PER_ALTERNATIVE, _USELESS_WORDS_PER_ALTERNATIVE
         found[:, 0] = np.interp(len(words) / count, limits, (1, 0))
-        found[:, 1] = -rivals.recogniser[rivals.chosen] / (len(words) + 1)
-        best = np.argsort(-rivals.log_scores, kind="stable")[:_MAX_RIVALS]
-        rows = np.array(sorted({0, rivals.chosen, *best.tolist()}))
-        sentences = [text.split() for text in self._rules.tokenise(rivals.texts(rows))]
-        units = sentences[int(rows.searchsorted(rivals.chosen))]
+        found[:, 1] = -nbest.recogniser[nbest.chosen] / (len(words) + 1)
+        best = np.argsort(-nbest.log_scores, kind="stable")[:_MAX_ALTERNATIVES]
+        rows = np.array(sorted({0, nbest.chosen, *best.tolist()}))
+        sentences = [text.split() for text in self._rules.tokenise(nbest.texts(rows))]
+        units = sentences[int(rows.searchsorted(nbest.chosen))]
         agrees = np.ones((len(units) + 1, len(rows)))
         for row, other in enumerate(sentences):
             for kind, place, _ in Levenshtein.editops(units, other).as_list():  # type: ignore[misc]
                 if kind != "insert":
                     agrees[place, row] = 0
-        totals = rivals.log_scores[rows]
-        scores = np.array([totals, totals / 3, rivals.recogniser[rows] / 2, np.zeros(len(rows))])
+        totals = nbest.log_scores[rows]
+        scores = np.array([totals, totals / 3, nbest.recogniser[rows] / 2, np.zeros(len(rows))])
         masses = np.exp(scores - scores.max(axis=1, keepdims=True))
         masses /= masses.sum(axis=1, keepdims=True)
         found[:, 2], shares = masses[0].max(), agrees[:-1] @ masses.T

@@ -16,7 +16,7 @@ from lmtool.ctc.emissions import as_array, as_frames, checked_seconds, fit_token
 from lmtool.ctc.frames import Chunk
 from lmtool.ctc.options import DEFAULT_BEAM, DEFAULT_FRAME_SECONDS
 from lmtool.ctc.search import Search, SearchSetup
-from lmtool.ctc.search_results import Heard, collect
+from lmtool.ctc.search_results import PeakFrames, collect
 from lmtool.ctc.utterance_batches import Batch, map_batches, search_batch
 from lmtool.errors import OptionError
 from lmtool.files import FilePath
@@ -189,7 +189,7 @@ class CtcDecoder:
             search, peaks, starts = search_batch(batch, setup)
             parts = np.split(peaks, starts[1:-1])
             return self._decodings(
-                search, [Heard(p, setup.tokens, self._frame_seconds) for p in parts]
+                search, [PeakFrames(p, setup.tokens, self._frame_seconds) for p in parts]
             )
 
         batches = map_batches(decode, chunks, hotwords, setup.tokens)
@@ -201,7 +201,7 @@ class CtcDecoder:
         return SearchSetup(self._fitted_tokens[columns], self._fusion, self._weights, self._pruning)
 
     def _decodings(
-        self, search: Search, heard: Sequence[Heard], before: Sequence[Hypothesis] = ()
+        self, search: Search, peak_frames: Sequence[PeakFrames], before: Sequence[Hypothesis] = ()
     ) -> list[Decoding]:
         """`before` is what was said just before, in a stream."""
         found = collect(search, self._nbest)
@@ -210,7 +210,7 @@ class CtcDecoder:
         if self._nbest > 1:
             own = own - search.scorer.replay(found.paths.start, found.paths.token).scores
 
-        def decoding(paths: list[int], frames: Heard) -> Decoding:
+        def decoding(paths: list[int], frames: PeakFrames) -> Decoding:
             texts = [found.texts[path] for path in paths]
             return Decoding(
                 texts[0],
@@ -220,7 +220,7 @@ class CtcDecoder:
                 lambda: self._words(Hypothesis(texts[0], frames.evidence(found, paths[0])), before),
             )
 
-        return list(map(decoding, found.lists, heard))
+        return list(map(decoding, found.lists, peak_frames))
 
     def _words(
         self, own: Hypothesis, before: Sequence[Hypothesis], after: Sequence[Hypothesis] = ()

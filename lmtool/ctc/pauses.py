@@ -6,7 +6,7 @@ from lmtool.fusion.tokens import TokenSet
 from lmtool.kernels import Array
 
 _FEWEST_WORDS, _MOST_WORDS = 8, 32
-"""Of a piece: about as many as in a sentence."""
+"""A piece has about as many words as a sentence."""
 
 _LONGEST_UNCUT_WORDS = 64
 

@@ -52,7 +52,7 @@ def path_texts(paths: Paths, tokens: TokenSet) -> list[str]:
     return [line.strip(" ") for line in lines.split("\n")[:-1]]
 
 
-class Heard(NamedTuple):
+class PeakFrames(NamedTuple):
     """The frames that a search was given, from `first_frame` on, each as a `PEAK`."""
 
     peaks: Array
@@ -61,7 +61,7 @@ class Heard(NamedTuple):
     first_frame: int = 0
 
     def evidence(self, found: SearchResults, path: int, part: slice = slice(None)) -> TokenEvidence:
-        """Of a path's tokens, or of a part of them.
+        """The times and log probabilities of a path's tokens, or of a part of them.
 
         A token lasts while it is the best of the frames, but not into the next token.
         """

@@ -14,7 +14,7 @@ from lmtool.ctc.greedy import greedy_log_probs, greedy_paths, note_odd_tokens
 from lmtool.ctc.options import DEFAULT_BEAM, DEFAULT_FRAME_SECONDS, DEFAULT_NBEST
 from lmtool.ctc.pauses import cut_at_pauses
 from lmtool.ctc.search import Search, SearchSetup
-from lmtool.ctc.search_results import Heard, SearchResults, collect, path_texts
+from lmtool.ctc.search_results import PeakFrames, SearchResults, collect, path_texts
 from lmtool.ctc.utterance_batches import Batch, map_batches, search_batch
 from lmtool.errors import OptionError
 from lmtool.fusion.space import FusedSearch
@@ -122,7 +122,7 @@ class CtcSearch(FusedSearch):
                 f"Word times take a frame to last {DEFAULT_FRAME_SECONDS} s, as in wav2vec2. "
                 "If it does not, give --frame-seconds."
             )
-        return Heard(own.peaks, self.tokens, frame_seconds).evidence(*own.paths[place])
+        return PeakFrames(own.peaks, self.tokens, frame_seconds).evidence(*own.paths[place])
 
 
 def _search(setup: SearchSetup, nbest: int, batch: Batch) -> list[_List]:

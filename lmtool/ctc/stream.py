@@ -11,7 +11,7 @@ from lmtool.consensus.word_features import Hypothesis
 from lmtool.ctc.emissions import as_frames, fit_tokens
 from lmtool.ctc.frames import PEAK, Chunk, normalise_frames
 from lmtool.ctc.search import Search
-from lmtool.ctc.search_results import Heard, collect
+from lmtool.ctc.search_results import PeakFrames, collect
 from lmtool.ctc.utterance_batches import cut
 from lmtool.fusion.scorer import Scorer
 from lmtool.kernels import Array
@@ -61,8 +61,8 @@ class CtcStream:
         if self._search is None:
             return Decoding("", [("", 0.0)], lambda place: [])
         with self._search.ended_here():
-            heard = self._heard(self._search)
-            return self._decoder._decodings(self._search, [heard], tuple(self._context))[0]
+            peak_frames = self._peak_frames(self._search)
+            return self._decoder._decodings(self._search, [peak_frames], tuple(self._context))[0]
 
     def final_words(self) -> list[Word]:
         """The first words of `result`, which later frames will not change.
@@ -76,15 +76,17 @@ class CtcStream:
         """Hand over the `final_words` and forget them, so that time and memory stay constant."""
         return self._final_words(forget=True)
 
-    def _heard(self, search: Search) -> Heard:
+    def _peak_frames(self, search: Search) -> PeakFrames:
         self._peaks = [peaks := np.concatenate(self._peaks)]
-        return Heard(peaks, search.tokens, self._decoder._frame_seconds, self._frames - len(peaks))
+        return PeakFrames(
+            peaks, search.tokens, self._decoder._frame_seconds, self._frames - len(peaks)
+        )
 
     def _final_words(self, *, forget: bool) -> list[Word]:
         if (search := self._search) is None:
             return []
-        heard = self._heard(search)
-        shared = search.settle(self._frames - round(MAX_DELAY_SECONDS / heard.frame_seconds))
+        peak_frames = self._peak_frames(search)
+        shared = search.settle(self._frames - round(MAX_DELAY_SECONDS / peak_frames.frame_seconds))
         with search.ended_here():
             found = collect(search, 1)
         ids = found.paths.token[:-1].tolist()
@@ -92,15 +94,16 @@ class CtcStream:
             return []
         final, provisional = (
             Hypothesis(
-                search.scorer.written(search.tokens.text_of(ids[p])), heard.evidence(found, 0, p)
+                search.scorer.written(search.tokens.text_of(ids[p])),
+                peak_frames.evidence(found, 0, p),
             )
             for p in (slice(count), slice(count, None))
         )
         words = self._decoder._words(final, list(self._context), [provisional])
         if forget:
-            frames = int(found.paths.frame[count - 1]) + 1 - heard.first_frame
+            frames = int(found.paths.frame[count - 1]) + 1 - peak_frames.first_frame
             search.forget(count, frames)
-            self._peaks = [heard.peaks[frames:].copy()]
+            self._peaks = [peak_frames.peaks[frames:].copy()]
             self._context.append(final)
         return words
 

@@ -74,7 +74,7 @@ class FittedModel:
 
     @cached_property
     def characters(self) -> str:
-        """Those of its words, but for the symbols."""
+        """The characters of its words, but for the symbols."""
         own = self.codes[self.ends[FIRST_WORD - 1] :]
         return "".join(map(chr, np.flatnonzero(np.bincount(own)).tolist())).replace(" ", "")
 

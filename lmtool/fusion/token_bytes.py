@@ -20,7 +20,7 @@ _FALLBACK_BYTE = re.compile(r"<0x([0-9A-F]{2})>")
 _CONTROL = re.compile(rb"[\x00- ]+")
 _SAMPLE_TOKENS = 5000
 _MIN_MARKED_SHARE = 0.2
-"""Of the subwords, for a character that text also has to count as a mark of words."""
+"""The share of subwords that must carry a sign such as _ for it to mark word boundaries."""
 
 
 def _byte_alphabet(kept: Sequence[int], stand_ins: Sequence[int]) -> dict[str, int]:

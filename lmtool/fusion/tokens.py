@@ -133,7 +133,7 @@ class TokenSet:
 
     @cached_property
     def silent_columns(self) -> Ints:
-        """Those of the tokens that write nothing, but for the blank's."""
+        """The columns of the tokens that write nothing, but for the blank's."""
         silent = (column for column, token in enumerate(self.utf8) if not token)
         return np.array([column for column in silent if column != self.blank], np.int32)
 
@@ -154,7 +154,7 @@ class TokenSet:
         return next(exact, next((n for n in choices[:2] if len(n) == columns - 1), None))
 
     def _check_extra_column(self, columns: int) -> None:
-        """It is the blank, unless the tokens already have one, and so lack some other."""
+        """An extra column is the blank. If the tokens have a blank, some other is missing."""
         claimed = self.names if self.blank is None else self.names[self.blank % columns :][:1]
         if named := [name for name in claimed if name.lower() in BLANK_NAMES]:
             raise InputError(

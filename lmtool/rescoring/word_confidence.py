@@ -10,7 +10,7 @@ from lmtool.consensus.calibration import (
     fit_calibration,
     words_with_confidences,
 )
-from lmtool.consensus.word_features import Hypothesis, Rivals, WordMeasurer, WordTable
+from lmtool.consensus.word_features import Hypothesis, ScoredList, WordMeasurer, WordTable
 from lmtool.kernels import Doubles, Flags
 from lmtool.nbest.lists import RECOGNISER, NbestLists, Rows
 from lmtool.parallel import slices
@@ -86,7 +86,9 @@ class ChosenWords:
         def hypothesis(position: int) -> Hypothesis:
             rows, row = lists.rows(position), int(self._rows[position])
             scores = self._log_scores[rows], recogniser[rows]
-            rivals = Rivals(lambda own: lists.texts_of(own + rows.start), *scores, row - rows.start)
-            return Hypothesis(lists.text(row), lists.evidence_of(row), rivals)
+            nbest = ScoredList(
+                lambda own: lists.texts_of(own + rows.start), *scores, row - rows.start
+            )
+            return Hypothesis(lists.text(row), lists.evidence_of(row), nbest)
 
         return self._measurer.table(map(hypothesis, positions))

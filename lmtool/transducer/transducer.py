@@ -48,7 +48,7 @@ class Transducer(ABC):
 
 
 def log_softmax(logits: Floats) -> Floats:
-    """Of each row. SciPy's takes longer to import than a short recording takes to decode."""
+    """Row by row. SciPy's takes longer to import than a short recording takes to decode."""
     shifted: Floats = logits - logits.max(axis=1, keepdims=True)
     shifted -= np.log(np.exp(shifted).sum(axis=1, keepdims=True))
     return shifted

@@ -177,7 +177,7 @@ class TransducerSearch:
         return is_marked
 
     def _places(self, last: int) -> Longs:
-        """Those of one hypothesis's emissions in the backpointer table."""
+        """The rows of one hypothesis's emissions in the backpointer table."""
         return np.flatnonzero(self._history(np.array([last])))
 
     def _summed(self, indices: Longs, scores: Array) -> list[TokenPath]:

@@ -10,7 +10,7 @@ from scipy.optimize import minimize
 
 import lmtool
 from lmtool.consensus.calibration import fit_calibration
-from lmtool.consensus.word_features import Hypothesis, Rivals, WordMeasurer, WordTable
+from lmtool.consensus.word_features import Hypothesis, ScoredList, WordMeasurer, WordTable
 from lmtool.nbest.evidence import TokenEvidence
 
 DATA = Path(__file__).parents[2] / "data"
@@ -30,11 +30,11 @@ def quality(result, references):
 def test_features_by_hand():
     texts = ["A, c d", "a b d.", "a b", "a b d"]
     log_scores = np.log([0.1, 0.4, 0.2, 0.3])
-    rivals = Rivals(lambda rows: [texts[row] for row in rows], log_scores, np.zeros(4), 1)
+    nbest = ScoredList(lambda rows: [texts[row] for row in rows], log_scores, np.zeros(4), 1)
     evidence = TokenEvidence(["a", " b", " d", "."], None, np.array([0, -1, -2, -3]))
     rules = lmtool.WordRules(normaliser=lmtool.Normaliser(case="lower", strip_punctuation=True))
     model = lmtool.build_model(["a b"] * 3, order=2)
-    table = WordMeasurer(rules, model).table([Hypothesis(texts[1], evidence, rivals)])
+    table = WordMeasurer(rules, model).table([Hypothesis(texts[1], evidence, nbest)])
     assert 1 + table.from_list["share"] == pytest.approx([1, 0.9, 0.8])
     assert table.from_list["is_new"].tolist() == [0, 1, 0]
     assert table.local["oov"].tolist() == [0, 0, 1]

@@ -18,7 +18,7 @@ from lmtool.transcripts.words import Word
 from lmtool.transducer.transducer_search import TransducerSearch
 
 _CONTEXT_TOKENS = 40
-"""Of those that were taken, these stay in the hypotheses, as the history of the n-gram models."""
+"""So many of the tokens that were taken stay in the hypotheses, as the n-gram models' history."""
 
 
 class TransducerStream(TransducerSpace):

@@ -14,8 +14,8 @@ from lmtool.nbest.evidence import TokenEvidence
 
 _PUNCTUATED = re.compile("[.,?!\u3001\u3002\uff0c\uff1f](?:\\s|$|[^\\x00-\\x7f])")
 _SENTENCE_END = re.compile(r"\w\w[.?!]$")
-_UNSTYLED_SAY = 0.01
-"""A system that writes no case or punctuation says nothing against another's."""
+_UNSTYLED_WEIGHT = 0.01
+"""A system that writes no case or punctuation has next to no vote on them."""
 
 
 class _Phrase(NamedTuple):
@@ -31,14 +31,16 @@ class _Phrase(NamedTuple):
     voters: list[tuple[int, int]]
 
 
-class Scribe:
+class FormChooser:
     """Knows how each system writes, from a sample of its text in `texts`."""
 
     def __init__(self, texts: Sequence[str], weights: Doubles, order: Longs, units: Units) -> None:
         is_cased = np.array([text.lower() != text != text.upper() for text in texts])
         style = is_cased + 2 * np.array([bool(_PUNCTUATED.search(text)) for text in texts])
-        self._say = (weights * np.where(style == style.max(), 1, _UNSTYLED_SAY)).tolist()
-        self._order = sorted(order.tolist(), key=lambda system: -self._say[system])
+        self._style_weights = (
+            weights * np.where(style == style.max(), 1, _UNSTYLED_WEIGHT)
+        ).tolist()
+        self._order = sorted(order.tolist(), key=lambda system: -self._style_weights[system])
         self._is_upper = [text.isupper() for text in texts]
         self._has_sentences = is_cased[self._order[0]] and style.max() > 1
         self._lead_words = set(texts[self._order[0]].split())
@@ -71,7 +73,7 @@ class Scribe:
     ) -> Iterator[_Phrase]:
         """Cover the elected words with phrases of their voters, or failing that with units."""
 
-        def offers(at: int) -> Iterator[tuple[int, int, int]]:
+        def candidates(at: int) -> Iterator[tuple[int, int, int]]:
             """Each system that can write on from here, its place, and where it would end."""
             own = places[at].tolist()
             for system in self._order:
@@ -81,17 +83,19 @@ class Scribe:
 
         at = 0
         while at < len(elected):
-            found = list(offers(at))
+            found = list(candidates(at))
             if len({end for *_, end in found}) > 1:
                 # `I` will not do where the elected `have` is only a part of `I've`.
-                found = [f for f in found if f[2] == len(elected) or any(offers(f[2]))] or found
+                found = [f for f in found if f[2] == len(elected) or any(candidates(f[2]))] or found
             voters = defaultdict(list)
             for system, place, end in found:
                 voters[end, ballots[system].phrase(place)].append((system, place))
             if not voters:
                 unit = self._spellings[elected[at]]
                 voters[at + 1, tuple(with_spaces(unit, [unit]))] = []
-            best = max(voters, key=lambda each: sum(self._say[s] for s, _ in voters[each]))
+            best = max(
+                voters, key=lambda each: sum(self._style_weights[s] for s, _ in voters[each])
+            )
             yield _Phrase(at, *best, voters[best])
             at = best[0]
 
