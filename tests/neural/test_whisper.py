@@ -192,3 +192,14 @@ def test_the_monotonic_path_is_the_best_of_all():
 
         paths = [(0, *later) for later in combinations_with_replacement(range(6), 3)]
         assert tuple(monotonic_path(scores)) == max(paths, key=total)
+
+
+def test_a_search_needs_none_of_the_prefixes_that_hours_of_speech_push_out(
+    whisper, clips, model, monkeypatch
+):
+    def scored():
+        return lmtool.rescore(space_of(whisper, {"u": clips[0]}), model).totals
+
+    kept = scored()
+    monkeypatch.setattr(transcription, "_MAX_KEPT_PREFIXES", 0)
+    assert scored() == pytest.approx(kept, abs=0.01)

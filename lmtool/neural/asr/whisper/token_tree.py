@@ -11,7 +11,7 @@ from lmtool.kernels import Array, Floats, Longs
 from lmtool.neural.asr.whisper.text_decoder import AttentionCache, Decoder, Job, Prefix, Request
 
 _MAX_ROWS = 64
-"""Of logits at a time, where there is a choice. A row takes 200 kB."""
+"""The most rows of logits at a time, where there is a choice. A row takes 200 kB."""
 
 
 class TokenRules(NamedTuple):
@@ -74,17 +74,17 @@ class TokenTree:
             self.internal_log_probs.update(zip(unscored, _copied(chosen), strict=True))
 
     def log_prob(self, tokens: Prefix) -> float:
-        """Of tokens that a search has reached, and then the end."""
+        """Whisper's log probability of tokens that a search has reached, and then of the end."""
         return sum(
             float(self.candidates[at].log_probs[column]) for at, column in self._path(tokens)
         )
 
     def total_internal_log_probs(self, texts: Sequence[Prefix]) -> Job[list[float]]:
-        """The same for each of several, under the internal LM."""
-        paths = [list(self._path(tokens)) for tokens in texts]
-        unscored = list(dict.fromkeys(prefix for path in paths for prefix, _ in path))
-        for start in range(0, len(unscored), _MAX_ROWS):
-            yield from self.expand(unscored[start : start + _MAX_ROWS], with_internal_lm=True)
+        """The internal LM's `log_prob` of each. The tree may have forgotten their prefixes."""
+        prefixes = list(dict.fromkeys(own[:end] for own in texts for end in range(len(own) + 1)))
+        for start in range(0, len(prefixes), _MAX_ROWS):
+            yield from self.expand(prefixes[start : start + _MAX_ROWS], with_internal_lm=True)
+        paths = map(self._path, texts)
         return [sum(float(self.internal_log_probs[at][place]) for at, place in p) for p in paths]
 
     def _path(self, tokens: Prefix) -> Iterator[tuple[Prefix, int]]:
