@@ -30,7 +30,8 @@ def find_in_groups(start: Ints, keys: Ints, group: Ints, key: Ints) -> Ints:
     The answer is ABSENT if there is no such item, or if the query's group or key is ABSENT.
     """
     found = np.empty(len(group), np.int32)
-    _find_runs(start, np.ascontiguousarray(keys), group, key, found)
+    keys, group, key = map(np.ascontiguousarray, (keys, group, key))  # For one compiled form.
+    _find_runs(start, keys, group, key, found)
     return found
 
 
