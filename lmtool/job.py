@@ -16,6 +16,7 @@ class Job:
     Attributes:
         noted: The topics of the notes that have been given.
         inputs: The files that have been read, in order, by the names that they were given.
+        is_quiet: Its work is not shown to the user, so neither are its notes.
         outputs: The existing files that are still to be overwritten.
     """
 
@@ -23,13 +24,14 @@ class Job:
     noted: set[str] = field(default_factory=set)
     inputs: dict[FileIdentity, str] = field(default_factory=dict)
     outputs: dict[FileIdentity, str] = field(default_factory=dict)
+    is_quiet: bool = False
 
 
 _innermost: ContextVar[Job | None] = ContextVar("job", default=None)
 
 
 @contextmanager
-def job(noted: set[str] | None = None) -> Iterator[None]:
+def job(noted: set[str] | None = None, *, is_quiet: bool = False) -> Iterator[None]:
     """Within it, each note is given once, and no file that is read can be overwritten.
 
     Jobs that share a set of `noted` topics, as a service's requests do, give each note once in all.
@@ -37,6 +39,7 @@ def job(noted: set[str] | None = None) -> Iterator[None]:
     outer = _innermost.get()
     own = Job(outer, outer.noted, {}, outer.outputs) if outer else Job()
     own.noted = own.noted if noted is None else noted
+    own.is_quiet = is_quiet or bool(outer and outer.is_quiet)
     token = _innermost.set(own)
     try:
         yield

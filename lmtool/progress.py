@@ -47,7 +47,7 @@ def note(message: str, topic: str | None = None) -> None:
 
 def _is_new(topic: str) -> bool:
     if job := next(running_jobs(), None):
-        if topic in job.noted:
+        if job.is_quiet or topic in job.noted:
             return False
         job.noted.add(topic)
     return True

@@ -31,6 +31,12 @@ def test_subtitles_do_not_replace_the_references(run):
     assert Path("refs/u1.srt").read_bytes() == before
 
 
+def test_one_output_does_not_replace_another_in_a_folder(run):
+    Path("subtitles").mkdir()
+    flags = "--output-format", "srt", "-o", "subtitles", "--nbest-out", "subtitles/u1.srt"
+    assert "would overwrite" in run("decode", "em", *TOKENS, *flags, exit_code=1).stderr
+
+
 def test_any_reader_protects_its_file_until_the_job_ends():
     with job():
         read_bytes("sorted.stm")

@@ -14,7 +14,7 @@ from typing import IO
 from lmtool.errors import OptionError, OutputError
 from lmtool.files import STANDARD_OUTPUT, FilePath
 from lmtool.files.compression import compressor
-from lmtool.files.protection import overwriting, refuse_input, release, reserve
+from lmtool.files.protection import overwriting, protect, refuse_input, release, reserve
 
 _IS_WINDOWS = os.name == "nt"
 
@@ -131,6 +131,7 @@ def _open_destination(path: FilePath) -> Iterator[IO[bytes]]:
                 shutil.copymode(target, partial)
             refuse_input(path)  # The writer may have read it meanwhile.
             partial.replace(target)
+            protect(path)  # From the job's later outputs.
         finally:
             with suppress(OSError):
                 partial.chmod(stat.S_IWRITE)  # Windows does not remove a read-only file.

@@ -74,8 +74,11 @@ def test_one_long_recording_tunes_as_well_as_its_utterances(arrays, model):
 
 def test_references_in_another_case_are_noted(arrays, model, caplog):
     ids = list(arrays)[:10]
-    lmtool.tune(emissions_of(arrays, ids), model, {key: REFERENCES[key].upper() for key in ids})
-    assert "--case" in caplog.text
+    emissions = emissions_of(arrays, ids)
+    tuning = lmtool.tune(emissions, model, {key: REFERENCES[key].upper() for key in ids})
+    assert "--case" in caplog.text and "the defaults are kept" in caplog.text
+    assert "Word times" not in caplog.text
+    assert tuning.weights.values == lmtool.rescore(emissions, model).weights.values
 
 
 def test_hotwords_do_not_lose_on_the_tuning_set(arrays, model):

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lmtool.job import job
 from lmtool.kernels import Flags
 from lmtool.nbest.lists import NbestLists, Rows, best_rows
 from lmtool.progress import note, stage
@@ -29,6 +30,8 @@ from lmtool.transcripts.transcript_file import TranscriptsLike
 from lmtool.wer.aligned_set import WordErrors
 from lmtool.wer.counts import percent
 from lmtool.wer.list_references import cut_reference
+
+_HOPELESS_ERROR_RATE = 0.98
 
 
 @dataclass(frozen=True, repr=False)
@@ -99,13 +102,22 @@ def tune_weights(
         fitted = _tune_search(TuningSet(feature_set, space, per_list), first, objective, seed)
     else:
         fitted = _tune_lists(first, has_reference, axes_of, seed)
-    best, counted = fitted.trial, _only(fitted.trial, has_reference)
+    best, words = fitted.trial, sum(len((text or "").split()) for text in per_list)
+    if best.errors >= _HOPELESS_ERROR_RATE * words > 0 and best.errors < first.errors:
+        note(
+            "Almost no word matches the references under any weights, and writing nothing would "
+            "make the fewest errors. So the defaults are kept. Check the references."
+        )
+        best, folds = first, 0
+    counted = _only(best, has_reference)
     table = table.over(best.features, best.row_errors)
     scale = fit_posterior_scale(counted.features, best.weights, counted.row_errors)
     weights = Weights(best.weights, posterior_scale=scale, inputs=table.files)
     weights = with_options(weights, best.features, with_fingerprints=True)
     chosen = ChosenWords(best.features, weights, Rescoring(best.features, weights).chosen_rows)
-    rescoring = Rescoring(best.features, replace(weights, calibration=chosen.calibrate(per_list)))
+    with job(is_quiet=True):  # It asks for word times, which have caveats, and writes none.
+        weights = replace(weights, calibration=chosen.calibrate(per_list))
+    rescoring = Rescoring(best.features, weights)
     assessment, cross_validated = table.assess(rescoring.chosen_rows, seed), None
     if (folds := min(folds, int(has_reference.sum()))) > 1:
         texts = fitted.choose_held_out(_folds(best.features, has_reference, folds))
