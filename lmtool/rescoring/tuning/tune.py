@@ -103,7 +103,7 @@ def tune_weights(
     else:
         fitted = _tune_lists(first, has_reference, axes_of, seed)
     best, words = fitted.trial, sum(len((text or "").split()) for text in per_list)
-    if best.errors >= _HOPELESS_ERROR_RATE * words > 0 and best.errors < first.errors:
+    if space.max_searches and first.errors > best.errors >= _HOPELESS_ERROR_RATE * words > 0:
         note(
             "Almost no word matches the references under any weights, and writing nothing would "
             "make the fewest errors. So the defaults are kept. Check the references."
