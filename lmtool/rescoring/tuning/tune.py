@@ -9,7 +9,7 @@ import numpy as np
 
 from lmtool.job import job
 from lmtool.kernels import Flags
-from lmtool.nbest.lists import NbestLists, Rows, best_rows
+from lmtool.nbest.lists import NbestLists, Rows, SearchedList, best_rows
 from lmtool.progress import note, stage
 from lmtool.rescoring.choice import Rescoring
 from lmtool.rescoring.diagnosis.assessment import Assessment
@@ -165,7 +165,8 @@ def _tune_search(whole: TuningSet, first: Trial, objective: Objective, seed: int
 
     def choose_held_out(fold_of_list: Rows) -> list[str]:
         """Features are computed once for all folds, as the cache needs the other utterances."""
-        ids, by_fold, found = np.array(first.features.lists.ids, object), [], {}
+        ids, by_fold = np.array(first.features.lists.ids, object), []
+        found: dict[str, SearchedList] = {}
         with stage("Cross-validating", folds := int(fold_of_list.max()) + 1) as advance:
             for fold in range(folds):
                 own = ids[fold_of_list == fold].tolist()
