@@ -4,7 +4,7 @@
     scripts/benchmark.py build load --corpus a.txt.xz --corpus b.txt --text held-out.txt
     scripts/benchmark.py SUITE ARGUMENTS...
 
-Nothing else should run meanwhile. The inputs default to those of docs/performance.md.
+Nothing else should run meanwhile. The inputs default to those of docs/results.md.
 A suite is a file of scripts/benchmarks/, with arguments of its own; see scripts/README.md.
 """
 

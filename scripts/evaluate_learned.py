@@ -2,7 +2,7 @@
 
     python scripts/evaluate_learned.py DATA ptb librispeech large
 
-DATA holds the public corpora in text/ and the n-best lists in nbest/; see docs/learned.md.
+DATA holds the public corpora in text/ and the n-best lists in nbest/; see docs/results.md.
 """
 
 import argparse

@@ -1,4 +1,4 @@
-"""Version 1 of .lmb: a model's arrays as in memory. The layout: docs/binary-models.md."""
+"""Version 1 of .lmb: a model's arrays as in memory. The layout: docs/formats.md."""
 
 from collections.abc import Iterable, Sequence
 from itertools import accumulate

@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""Print the word errors in docs/tuning.md: of each objective, and of the default weights.
+"""Print the word errors in docs/results.md: of each objective, and of the default weights.
 
 scripts/evaluations/tuning.py objectives defaults --lm large4.lmb
 """

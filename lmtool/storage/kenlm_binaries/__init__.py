@@ -1,1 +1,1 @@
-"""KenLM's binary files, format version 5, read without KenLM. See docs/binary-models.md."""
+"""KenLM's binary files, format version 5, read without KenLM. See docs/formats.md."""

@@ -1,1 +1,1 @@
-"""The compact form of a model, version 2 of .lmb. The layout: docs/binary-models.md."""
+"""The compact form of a model, version 2 of .lmb. The layout: docs/formats.md."""
