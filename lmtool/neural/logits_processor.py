@@ -97,6 +97,7 @@ class LogitsProcessor:
         last = self._last_step
         row_of = getattr(last, "row_of", {})
         parents = [row_of.get(row[:-1].tobytes()) for row in rows]
+        states: Array
         if None in parents:
             last.scorer = self._scorer.copy()
             states, unread = last.scorer.start(len(rows)), rows[:, -_CONTEXT_TOKENS:]

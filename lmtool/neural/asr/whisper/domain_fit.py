@@ -29,7 +29,7 @@ def weight_shares(first_pass: FirstPass, fusion: ShallowFusion) -> dict[str, flo
     """For each model, from 0 to 1, by an even sample of the recordings."""
 
     def transcript(key: str, window: Window, tree: TokenTree) -> Job[tuple[Prefix, float]]:
-        first, *_ = window.first_pass or ()
+        first, *_ = window.first_pass or []
         (log_prob,) = yield from tree.total_internal_log_probs([first.tokens])
         return first.tokens, log_prob
 

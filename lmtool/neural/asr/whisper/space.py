@@ -1,6 +1,7 @@
 """Recordings and Whisper as a search space, which `rescore` and `tune` take in place of lists."""
 
 from collections.abc import Callable, Collection, Mapping, Sequence
+from copy import copy
 from functools import cache, partial
 from itertools import chain
 from typing import ClassVar, NamedTuple
@@ -85,7 +86,9 @@ class WhisperSearch(FusedSearch):
 
     def __init__(self, model: WhisperModel, recordings: Recordings, options: InputOptions) -> None:
         hotwords, is_closed = options.hotwords, options.closed_vocabulary
-        super().__init__(model.tokens, recordings, hotwords=hotwords, closed_vocabulary=is_closed)
+        super().__init__(
+            model.tokens, list(recordings), hotwords=hotwords, closed_vocabulary=is_closed
+        )
         self._first_pass = FirstPass(model, recordings, options.beam or DEFAULT_BEAM)
         self._nbest = options.nbest or DEFAULT_NBEST
         self._is_in_pieces = False
@@ -139,8 +142,8 @@ class WhisperSearch(FusedSearch):
         counts = [len(self._first_pass.windows(key)) for key in self.ids]
         if max(counts) == 1:
             return None
-        part = self.only(np.repeat(self.ids, counts).tolist())
-        part._is_in_pieces = True
+        part = copy(self)
+        part.ids, part._is_in_pieces = np.repeat(self.ids, counts).tolist(), True
         return part
 
     def _search_window(
@@ -152,7 +155,7 @@ class WhisperSearch(FusedSearch):
         tree: TokenTree,
     ) -> Job[_WindowList]:
         hotwords = self.hotwords_of(key)
-        scorer, (first, *others) = fusion.scorer(weights, hotwords), window.first_pass or ()
+        scorer, (first, *others) = fusion.scorer(weights, hotwords), window.first_pass or []
         has_models = any(weights[name] for name in weights.keys() - {RECOGNISER, HOTWORDS})
         if has_models or (hotwords and weights.get(HOTWORDS)):
             own = (weights.get(n, 0.0) / weights.get(RECOGNISER, 1) for n in (INTERNAL_LM, TOKENS))

@@ -164,7 +164,7 @@ class Decoder:
             states = states + attention.out_proj(torch.cat(mixed))
             states = states + feed_forward(layer, states)
         logits: Tensor = self._to_logits(decoder.layer_norm(states[wanted]))
-        return logits.split([len(request.prefixes) for request in requests])
+        return list(logits.split([len(request.prefixes) for request in requests]))
 
 
 def _keys_and_values(attention: Any, states: Tensor) -> Tensor:

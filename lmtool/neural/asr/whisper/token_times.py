@@ -18,6 +18,7 @@ from lmtool.neural.asr.whisper.transcription import FirstPass
 from lmtool.neural.asr.whisper.windows import Window
 
 _MEDIAN_FRAMES = 7
+_PAUSE_FRAMES = 10
 _QUIET_SHARE_OF_RANGE = 0.25
 _SPEECH_RANGE_DECIBELS = 35
 
@@ -98,6 +99,8 @@ def _without_pauses(edges: Longs, is_loud: Flags, texts: Sequence[str]) -> Longs
     spans, previous_end = np.zeros((len(texts), 2), np.int64), 0
     for span, text, start, end in zip(spans, texts, edges, edges[1:], strict=False):
         loud = start + np.flatnonzero(is_loud[start:end])
+        # A click or a breath may lie in the pause, so only the longest sound counts.
+        loud = max(np.split(loud, 1 + np.flatnonzero(np.diff(loud) > _PAUSE_FRAMES)), key=len)
         if previous_end and text and not text[0].isspace() and not any(map(str.isalnum, text)):
             span[:] = previous_end  # Punctuation takes no time.
         else:
