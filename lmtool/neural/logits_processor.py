@@ -31,7 +31,7 @@ _USUAL_WEIGHTS = {
     SPELLING: 0.16,
     WORDS: -0.13,
     LETTERS: 0.065,
-    HOTWORDS: 0.7,
+    HOTWORDS: 0.65,
 }
 """Lower than those of our own search of Whisper, which can subtract its internal LM."""
 

@@ -54,7 +54,7 @@ def test_a_hotword_earns_nothing_by_being_repeated():
 
 
 def test_weights_that_need_the_internal_lm_give_way_to_the_defaults(model, caplog):
-    tuned = lmtool.Weights({"recogniser": 1, "lm": 0.4, "internal_lm": -0.3, "hotwords": 0.7})
+    tuned = lmtool.Weights({"recogniser": 1, "lm": 0.4, "internal_lm": -0.3, "hotwords": 0.65})
     processor = lmtool.LogitsProcessor(NAMES, model, weights=tuned)
     assert repr(processor) == repr(lmtool.LogitsProcessor(NAMES, model))
     assert "internal LM" in caplog.text

@@ -176,9 +176,10 @@ def test_the_language_of_generation_config_is_the_default(tmp_path, settings):
 
 def test_windows_hold_every_sample_and_end_in_pauses():
     samples = np.random.default_rng(0).uniform(-1, 1, 560_000).astype(np.float32)
-    samples[200_000:202_400] = samples[410_000:412_400] = 0
+    samples[200_000:202_400] = samples[410_000:412_400] = samples[480_000:504_000] = 0
     windows = list(cut_at_pauses(AudioArray(samples, 8000), 8000, 240_000))
-    assert [window.stop for window in windows] == pytest.approx([201_200, 411_200, 560_000], abs=1)
+    stops = [window.stop for window in windows]
+    assert stops == pytest.approx([201_200, 411_200, 501_600, 560_000], abs=160)
     assert np.array_equal(np.concatenate([window.samples() for window in windows]), samples)
 
 

@@ -80,7 +80,7 @@ class WhisperSearch(FusedSearch):
         LETTERS: 0.09,
         TOKENS: 0.0,
         INTERNAL_LM: -0.2,
-        HOTWORDS: 0.7,
+        HOTWORDS: 0.65,
     }
     max_searches = 2
 

@@ -11,16 +11,15 @@ import numpy as np
 import torch
 from scipy.ndimage import median_filter
 
-from lmtool.kernels import Doubles, Flags, Floats, Longs
+from lmtool.kernels import Doubles, Flags, Longs
 from lmtool.nbest.evidence import TokenEvidence
 from lmtool.neural.asr.whisper.text_decoder import AttentionCache, Job, Prefix, Request
 from lmtool.neural.asr.whisper.transcription import FirstPass
-from lmtool.neural.asr.whisper.windows import Window
+from lmtool.neural.asr.whisper.windows import Window, loud_frames
 
 _MEDIAN_FRAMES = 7
 _PAUSE_FRAMES = 10
-_QUIET_SHARE_OF_RANGE = 0.25
-_SPEECH_RANGE_DECIBELS = 35
+_MAX_FIRST_TOKEN_FRAMES = 25
 
 
 class WindowText(NamedTuple):
@@ -48,9 +47,11 @@ def _align(
     prompt = model.prompt(window.language)
     (logits,) = yield [Request(cache, [prompt + tokens[:at] for at in range(len(tokens) + 1)])]
     log_probs = logits.log_softmax(-1)[range(len(tokens)), list(tokens)].cpu().numpy()
-    is_loud = _loud_frames(window.samples(), model.encoder.samples_per_frame)
+    is_loud = loud_frames(window.samples(), model.encoder.samples_per_frame)
     attention = _attention(cache, model.alignment_heads, len(tokens) + 1, len(is_loud))
-    frames = _without_pauses(monotonic_path(attention), is_loud, texts)
+    edges = monotonic_path(attention)
+    edges[0] = max(edges[1] - _MAX_FIRST_TOKEN_FRAMES, 0)  # The path gives it all that came before.
+    frames = _without_pauses(edges, is_loud, texts)
     samples = np.minimum(window.start + frames * model.encoder.samples_per_frame, window.stop)
     return TokenEvidence(texts, samples / model.rate_hz, log_probs)
 
@@ -83,15 +84,6 @@ def monotonic_path(scores: Doubles) -> Longs:
     for entry in reversed(entries):
         starts.append(int(entry[: starts[-1] + 1].argmax()))
     return np.array([0, *starts[:0:-1]])
-
-
-def _loud_frames(samples: Floats, samples_per_frame: int) -> Flags:
-    frames = np.pad(samples, (0, -len(samples) % samples_per_frame)).reshape(-1, samples_per_frame)
-    decibels = 10 * np.log10(np.square(frames, dtype=np.float64).mean(axis=1) + 1e-12)
-    floor, peak = np.percentile(decibels, [5, 99])
-    least = max(floor + _QUIET_SHARE_OF_RANGE * (peak - floor), peak - _SPEECH_RANGE_DECIBELS)
-    is_loud: Flags = decibels >= least
-    return is_loud
 
 
 def _without_pauses(edges: Longs, is_loud: Flags, texts: Sequence[str]) -> Longs:
