@@ -21,7 +21,7 @@ import numpy as np
 from lmtool.errors import OptionError, OutputError
 from lmtool.kernels import linking
 from lmtool.kernels.caching import keep_code, kept_code
-from lmtool.kernels.definition import ArrayKind, Definition, Form, Kind, TupleKind
+from lmtool.kernels.definition import ArrayKind, Definition, Kind, TupleKind
 from lmtool.parallel import thread_count
 from lmtool.progress import Advance, logger, stage
 
@@ -37,7 +37,8 @@ _WORKER = "import sys; sys.path[:] = sys.argv[1:]; from lmtool.precompiling impo
 class Signature(NamedTuple):
     kernel: Definition
     kinds: tuple[Kind, ...]
-    form: Form
+    fixed: int | None
+    """The number of fixed arguments, if it is bound."""
 
 
 def precompile() -> tuple[int, int]:
@@ -89,8 +90,8 @@ def _rows(group: str) -> list[Any]:
 
 
 def read_signature(row: Any) -> Signature:
-    name, form, kinds = row
-    return Signature(_named(name), tuple(map(_read_kind, kinds)), form)
+    name, fixed, kinds = row
+    return Signature(_named(name), tuple(map(_read_kind, kinds)), fixed)
 
 
 def _read_kind(written: str | dict[str, list[Any]]) -> Kind:

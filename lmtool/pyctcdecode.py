@@ -210,7 +210,7 @@ def _beams(decoding: Decoding, prune_log_prob: float) -> list[tuple[str, Words, 
             first, end = (round(cast(float, own) / _FRAME_SECONDS) for own in seconds)
             yield word, (first, end)
 
-    scores, lowest = decoding._recogniser_scores, decoding.nbest[0][1] + prune_log_prob
+    scores, lowest = decoding._acoustic_scores, decoding.nbest[0][1] + prune_log_prob
     return [
         (text, (_LazyWords if place else list)(words(place)), scores[place], total)
         for place, (text, total) in enumerate(decoding.nbest)

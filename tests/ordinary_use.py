@@ -36,9 +36,8 @@ MODELS = [
     *(f"--lm {storage}" for storage in STORAGES),
     "",
     "--lm char.lmb",
-    *(" ".join(f"--lm {s}" for s in STORAGES[:count]) for count in (2, 3, 4)),
-    "--lm m.lmb --lm probing.bin --mix-weights 0.5,0.5",
-    "--lm m.lmb --lm m.lmb --lm trie.bin --mix-weights 0.5,0.25,0.25",
+    "--lm m.lmb --lm char.lmb",
+    "--lm m.lmb --lm m.lmb --mix-weights 0.5,0.5",
 ]
 DECODE = "decode test.npz --tokens tokens.txt"
 COMMANDS = """
@@ -64,7 +63,7 @@ info m.lmb --context the
 info train.txt
 compare train.txt --test dev.txt --methods katz --orders 2
 identify m.lmb probing.bin --text dev.txt
-ppl m.lmb dev.txt --mix probing.bin --per-word
+ppl m.lmb dev.txt --mix m.lmb --per-word
 ppl english.scorer dev.txt
 ppl wordless.bin dev.txt
 wer dev.ref dev.ref --alignments --html wer.html
@@ -147,7 +146,7 @@ def use_the_rest():
         use_from_python(storage)
     noise = np.random.default_rng(0).normal(0, 3, (3000, len(test_contract.TOKENS)))
     lmtool.CtcDecoder(test_contract.TOKENS, nbest=100).decode(noise)  # It runs out of backpointers.
-    lmtool.Mixture([lmtool.load_scorer(storage) for storage in STORAGES[:2]]).score("the oven")
+    lmtool.Mixture([lmtool.load_scorer("m.lmb")] * 2).score("the oven")
 
 
 def use_from_python(storage):
@@ -169,8 +168,8 @@ def recording(used):
         real = getattr(Kernel, method)
 
         def record(kernel, *arguments):
-            given, form = signature(*arguments)
-            used.add(Signature(kernel, tuple(map(kind_of, given)), form))
+            given, fixed = signature(*arguments)
+            used.add(Signature(kernel, tuple(map(kind_of, given)), fixed))
             return real(kernel, *arguments)
 
         return patch.object(Kernel, method, record)
@@ -178,7 +177,6 @@ def recording(used):
     with (
         recorder("__call__", lambda *arguments: (arguments, None)),
         recorder("bind", lambda fixed, like: ((*fixed, *like), len(fixed))),
-        recorder("indirect", lambda first, like: ((first, *like), "indirect")),
     ):
         yield
 
@@ -228,8 +226,8 @@ def written_kind(kind):
 
 
 def written(signature):
-    kernel, kinds, form = signature
-    return json.dumps([name_of(kernel.function), form, list(map(written_kind, kinds))])
+    kernel, kinds, fixed = signature
+    return json.dumps([name_of(kernel.function), fixed, list(map(written_kind, kinds))])
 
 
 def registering_modules():

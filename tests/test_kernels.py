@@ -184,30 +184,6 @@ def test_code_is_kept_until_it_is_outdated_or_damaged_and_bounds_are_checked_on_
     assert "NUMBA_DISABLE_JIT is set" in run(0, NUMBA_DISABLE_JIT="1")
 
 
-INDIRECT_PROGRAM = """
-import numpy as np
-from lmtool.kernels import indirect, kernel
-from lmtool.kernels.intrinsics import call_indirectly
-@kernel
-def inner(first, values, place) -> tuple[float, int]:
-    return first[0] * values[place], place
-@kernel
-def outer(frame, values, place) -> tuple[float, int]:
-    return call_indirectly(frame, (values, place))
-values = np.array([10, 20])
-for place in (1, 2):
-    print(outer(indirect(inner, (0.25,), values, 0).frame, values, place))
-"""
-
-
-def test_an_indirect_call_returns_its_results_and_its_index_errors(tmp_path):
-    environment = users_environment(tmp_path, NUMBA_BOUNDSCHECK="1", LMTOOL_KERNELS="linked")
-    command = [sys.executable, "-c", INDIRECT_PROGRAM]
-    result = subprocess.run(command, env=environment, capture_output=True, text=True)
-    assert result.stdout == "(5.0, 1)\n", result.stderr
-    assert result.stderr.splitlines()[-1].startswith("IndexError")
-
-
 SWALLOWING_COMPILER = """
 import contextlib, os, signal, time
 from lmtool.kernels import compiling

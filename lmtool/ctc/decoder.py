@@ -48,7 +48,7 @@ class Decoding:
     nbest: list[tuple[str, float]] = field(repr=False)
     _timed_words: Callable[[int], list[Word]] = field(repr=False)
     """The words of the hypothesis at a place in `nbest`."""
-    _recogniser_scores: Sequence[float] = field(default=(), repr=False)
+    _acoustic_scores: Sequence[float] = field(default=(), repr=False)
     """The recogniser's part of each score in `nbest`, if several were asked for."""
     _rated_words: Callable[[], list[Word]] | None = field(default=None, repr=False)
     """The words of `text` with their confidences."""

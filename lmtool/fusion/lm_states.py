@@ -10,9 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from lmtool.groups import ABSENT
-from lmtool.kernels import Array, Doubles, Ints, Longs, dispatched, indirect, inlined, int64, kernel
-from lmtool.kernels.definition import Indirect
-from lmtool.kernels.intrinsics import GOLDEN_RATIO, call_indirectly
+from lmtool.kernels import Array, Doubles, Ints, Longs, dispatched, inlined, int64
+from lmtool.kernels.intrinsics import GOLDEN_RATIO
 from lmtool.model.protocol import floor_zero
 from lmtool.model.stepping import Storage, copy_state, state_hash, step
 from lmtool.text.vocabulary import UNKNOWN
@@ -128,28 +127,6 @@ def _step_models(
     models: Storage, state: Ints, symbol: int, is_hotword: bool, next_state: Ints, sums: Doubles
 ) -> float:
     raise NotImplementedError
-
-
-def indirect_models(models: Storage) -> Storage:
-    """The same models under one type, so that a search compiles only once for any number."""
-    row = np.empty(0, np.int32)
-    hidden: Storage = indirect(_step_models_once, models, row, 0, False, row, np.empty(0))
-    return hidden
-
-
-@kernel
-def _step_models_once(
-    models: Storage, state: Ints, symbol: int, is_hotword: bool, next_state: Ints, sums: Doubles
-) -> float:
-    return _step_models(models, state, symbol, is_hotword, next_state, sums)
-
-
-@_step_models.register(Indirect)
-def _step_hidden(
-    hidden: Indirect, state: Ints, symbol: int, is_hotword: bool, next_state: Ints, sums: Doubles
-) -> float:
-    others = state, int64(symbol), bool(is_hotword), next_state, sums
-    return call_indirectly(hidden.frame, others)[0]
 
 
 @_step_models.register(NoModels)

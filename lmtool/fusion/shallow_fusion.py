@@ -31,7 +31,6 @@ from lmtool.fusion.lm_states import (
     UNKNOWN_WORD,
     NoModels,
     WeightedModels,
-    indirect_models,
 )
 from lmtool.fusion.model_fitting import FittedModel
 from lmtool.fusion.scorer import Scorer, ScorerParts
@@ -42,7 +41,7 @@ from lmtool.fusion.word_scores import WordTables
 from lmtool.groups import ABSENT
 from lmtool.kernels import Array, Ints
 from lmtool.model.protocol import MAX_LOG10_ZERO, LanguageModel, floor_zeros
-from lmtool.model.stepping import Storage, indirect_storage
+from lmtool.model.stepping import Storage
 from lmtool.progress import note
 from lmtool.text.hotword_matching import PhraseMatcher, match_words
 from lmtool.text.vocabulary import SENTENCE_END, UNKNOWN
@@ -235,10 +234,9 @@ class ShallowFusion:
                     ids = list(map(model.model.vocabulary.id_of, model.token_words(tokens)))
                     _ask(of_tokens, slice(None), ids)
             forbids_oovs = self._is_closed and not place and model.unit != "word"
-            storage = model.model.storage
             chain = WeightedModels(
                 chain,
-                storage if len(self._models) == 1 else indirect_storage(storage),
+                model.model.storage,
                 symbols,
                 start,
                 FIRST_MODEL_SUM + 2 * place,
@@ -247,7 +245,7 @@ class ShallowFusion:
                 _new_word_log_share(model),
             )
             start += model.model.state_width
-        return indirect_models(chain)
+        return chain
 
     def _word_tables(self, weights: FusionWeights) -> WordTables:
         """The look-ahead is that of the unigrams."""

@@ -58,15 +58,6 @@ def bind(
     return cast(Kernel, compiled).bind(fixed, like)
 
 
-def indirect(compiled: Callable[..., Any], first: tuple[Any, ...], *like: Any) -> Any:
-    """Hide the type of a dispatched name's first argument, so that its callers compile only once.
-
-    `compiled` passes its arguments on to that name, which registers for `Indirect` a kernel that
-    uses `call_indirectly`. Under plain Numba the result is `first` itself.
-    """
-    return cast(Kernel, compiled).indirect(first, like)
-
-
 def frozen(array: Array) -> Array:
     """A contiguous, read-only view."""
     view = np.ascontiguousarray(array).view()

@@ -36,11 +36,6 @@ class Kernel(Definition):
         with _loading:
             return _load(lambda runner: runner.load_bound(self, kinds, fixed))
 
-    def indirect(self, first: Any, like: Sequence[Any]) -> Any:
-        kinds = tuple(map(kind_of, (first, *like)))
-        with _loading:
-            return _load(lambda runner: runner.load_indirect(self, kinds, first))
-
 
 class Dispatched(Dispatch, Generic[Parameters, Result]):
     def register(self, python_class: type) -> Callable[[Function], Function]:

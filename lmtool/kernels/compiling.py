@@ -13,45 +13,21 @@ import llvmlite.binding as llvm
 import numba
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils, codegen, compiler
+from numba.core import cgutils
 
 from lmtool.kernels import instructions
-from lmtool.kernels.definition import ArrayKind, Definition, Form, Kind, TupleKind
+from lmtool.kernels.definition import ArrayKind, Definition, Kind, TupleKind
 from lmtool.kernels.linking import PYTHON_API, LinkError
 from lmtool.kernels.translating import Translator
 
 _I32, _I64, _DOUBLE = ir.IntType(32), ir.IntType(64), ir.DoubleType()
 _SCALAR_TYPES = {bool: types.boolean, int: types.int64, float: types.float64}
-
-
-class _LibraryWithoutMachineCode(codegen.JITCodeLibrary):  # type: ignore[misc]
-    def _finalize_final_module(self) -> None:
-        self._finalized = True
-
-
-def _stand_in_for_executable(library: Any, *_: Any) -> Any:
-    """Numba files each compiled function under a distinct built-in one. None of ours is called."""
-    library.finalize()
-    return [].clear
-
-
-class _CompilerToLlvm(compiler.Compiler):  # type: ignore[misc]
-    """Numba would make machine code of each piece of a kernel, and none of that is ever run."""
-
-    def compile_extra(self, function: Any) -> Any:
-        context = self.state.targetctx  # A copy, for this function alone.
-        self.state.library = _LibraryWithoutMachineCode(context.codegen(), function.__qualname__)
-        context.get_executable = _stand_in_for_executable
-        return super().compile_extra(function)
-
-
 # With no allocation there is no reference counting, and so no call into Numba's run-time library.
 _OPTIONS = {
     "_nrt": False,
     "error_model": "numpy",
     "no_cfunc_wrapper": True,
     "no_cpython_wrapper": True,
-    "pipeline_class": _CompilerToLlvm,
 }
 # NumPy's PyArrayObject, which is part of its stable C interface, in words of eight bytes.
 _DATA, _DIMENSIONS, _SHAPE, _STRIDES = (object.__basicsize__ // 8 + field for field in range(4))
@@ -60,19 +36,22 @@ _C_LIBRARY = {*dir(math), "exp2", "rint", "round", "fmin", "fmax", "memcpy", "me
 _translator = Translator(_OPTIONS, lambda intrinsic: getattr(instructions, intrinsic.__name__))
 
 
-def compile_entry(kernel: Definition, kinds: tuple[Kind, ...], form: Form, symbol: str) -> Any:
-    """A module whose only public symbol is an entry of a form that `linked.py` describes."""
+def compile_entry(
+    kernel: Definition, kinds: tuple[Kind, ...], fixed: int | None, symbol: str
+) -> Any:
+    """A module whose only public symbol is an entry of a form that `linked.py` describes.
+
+    `fixed` is the number of fixed arguments if the kernel is bound, or else None.
+    """
     signature = tuple(map(_numba_type, kinds))
     dispatcher = _translator.translate(kernel)
     dispatcher.compile(signature)
     module = llvm.parse_assembly(dispatcher.inspect_llvm(signature))
     writer = _EntryWriter(dispatcher.overloads[signature], kernel.results, symbol)
-    if form is None:
+    if fixed is None:
         writer.write_usual(kinds)
-    elif form == "indirect":
-        writer.write_usual(kinds[:1], kinds[1:])
     else:
-        writer.write_bound(kinds[:form], kinds[form:])
+        writer.write_bound(kinds[:fixed], kinds[fixed:])
     module.link_in(llvm.parse_assembly(str(writer.module)))
     for value in (*module.functions, *module.global_variables):
         if not value.is_declaration and value.name != symbol:
@@ -109,15 +88,10 @@ class _EntryWriter:
         self.module = self._context.create_module(symbol)
         self._builder = ir.IRBuilder()
 
-    def write_usual(self, kinds: tuple[Kind, ...], others: tuple[Kind, ...] = ()) -> None:
-        builder, (frame, result, *rest) = self._builder, self._begin(_I32, 3 if others else 2)
+    def write_usual(self, kinds: tuple[Kind, ...]) -> None:
+        builder, (frame, result) = self._builder, self._begin(_I32, 2)
         words = (self._word(frame, place) for place in count())
-        arguments = [self._argument(kind, words) for kind in kinds]
-        if others:
-            layout = self._context.get_value_type(_numba_type(TupleKind(tuple, others)))
-            address = builder.inttoptr(rest[0], layout.as_pointer())
-            arguments += cgutils.unpack_tuple(builder, builder.load(address))
-        has_failed, values = self._call(arguments)
+        has_failed, values = self._call([self._argument(kind, words) for kind in kinds])
         for place, value in enumerate(values):
             builder.store(builder.bitcast(value, _I64), self._place(result, place))
         builder.ret(builder.zext(has_failed, _I32))

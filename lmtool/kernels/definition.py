@@ -1,8 +1,7 @@
 """A kernel as it is written, and the types of argument that it may be compiled for."""
 
 from collections.abc import Callable, Iterable, Iterator
-from operator import getitem
-from typing import Any, Literal, NamedTuple, get_args
+from typing import Any, NamedTuple, get_args
 
 import numpy as np
 
@@ -21,20 +20,6 @@ class TupleKind(NamedTuple):
 
 Kind = type | ArrayKind | TupleKind
 """The types are `bool`, `int`, `float` and, for a bound kernel, `bytes`."""
-
-Form = int | Literal["indirect"] | None
-"""Which entry of `linked.py` a kernel has: bound to so many arguments, indirect, or the usual."""
-
-
-class Indirect(NamedTuple):
-    """A kernel and its first argument, which other kernels call without knowing that one's type."""
-
-    frame: Any
-    """The address of the entry, and then its frame. `frame.arguments` holds the one argument."""
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        """Another process gets the argument itself, since the addresses mean nothing there."""
-        return getitem, (self.frame.arguments, 0)
 
 
 class Definition:

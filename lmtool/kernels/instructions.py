@@ -158,25 +158,3 @@ def tile(typing_context: Any) -> Any:
         return array._getvalue()
 
     return array_type(), generate
-
-
-@_intrinsic
-def call_indirectly(typing_context: Any, frame: Any, others: Any) -> Any:
-    returned = types.Tuple([types.float64, types.int64])
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        words = context.make_array(frame)(context, builder, args[0]).data
-        result = cgutils.alloca_once(builder, context.get_value_type(returned))
-        pointers = (
-            builder.gep(words, [_I64(1)]),
-            result,
-            cgutils.alloca_once_value(builder, args[1]),
-        )
-        entry_type = ir.FunctionType(_I32, [_I64] * len(pointers))
-        entry = builder.inttoptr(builder.load(words), entry_type.as_pointer())
-        status = builder.call(entry, [builder.ptrtoint(pointer, _I64) for pointer in pointers])
-        if context.enable_boundscheck:
-            cgutils.do_boundscheck(context, builder, builder.zext(status, _I64), _I64(1))
-        return builder.load(result)
-
-    return returned(frame, others), generate

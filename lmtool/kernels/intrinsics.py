@@ -95,14 +95,6 @@ def prefetch(array: NDArray[Any], index: Any) -> None:
     """Start loading `array[index]` into the cache. It is a hint, and safe for any index."""
 
 
-def call_indirectly(frame: NDArray[np.int64], others: tuple[Any, ...]) -> tuple[float, int]:
-    """Call the kernel of an `Indirect`, which returns a float and perhaps an integer.
-
-    `others` must have exactly the types that it was made for. Plain Numba never meets this.
-    """
-    raise NotImplementedError
-
-
 def tile() -> NDArray[np.int32]:
     """Uninitialised scratch space, which a kernel has on its stack."""
     return np.empty(TILE, np.int32)

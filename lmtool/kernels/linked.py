@@ -5,9 +5,6 @@ tuples flattened: a number, or the address of an array object. The result has ei
 
 A bound kernel is a built-in function of Python's, which costs a tenth of a call through ctypes.
 Its `self` is a frame that holds the addresses of PYTHON_API and then the fixed arguments.
-
-An indirect kernel is called by other kernels, as `int entry(frame, result, others)`. The frame has
-its first argument, and `others` points to a tuple of the rest, as Numba lays that out.
 """
 
 import ctypes
@@ -18,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from lmtool.kernels.definition import Definition, Indirect, Kind, TupleKind, nested_kinds
+from lmtool.kernels.definition import Definition, Kind, TupleKind, nested_kinds
 from lmtool.kernels.linking import PYTHON_API, entry_address
 
 _ENTRY_TYPE = ctypes.CFUNCTYPE(ctypes.c_int32, ctypes.c_char_p, ctypes.c_void_p)
@@ -61,30 +58,16 @@ def load_bound(
     kernel: Definition, kinds: tuple[Kind, ...], fixed: Sequence[Any]
 ) -> Callable[..., Any]:
     api = [ctypes.cast(getattr(ctypes.pythonapi, n), ctypes.c_void_p).value for n in PYTHON_API]
-    frame = _lasting_frame(api, kinds, fixed)
+    packed = struct.pack(f"{len(api)}Q", *api)
+    packed += _layout(kinds[: len(fixed)]).pack(*_in_frame(fixed))
+    frame = np.frombuffer(packed, np.int64).view(_Frame)
+    frame.arguments = fixed
     new_function = ctypes.PYFUNCTYPE(
         ctypes.py_object, ctypes.c_void_p, ctypes.py_object, ctypes.c_void_p
     )(("PyCFunction_NewEx", ctypes.pythonapi))
     method = _method(kernel, kinds, len(fixed))
     bound: Callable[..., Any] = new_function(ctypes.addressof(method), frame, None)
     return bound
-
-
-def load_indirect(kernel: Definition, kinds: tuple[Kind, ...], first: Any) -> Indirect:
-    return Indirect(_lasting_frame([_indirect_entry(kernel, kinds)], kinds, [first]))
-
-
-@cache
-def _indirect_entry(kernel: Definition, kinds: tuple[Kind, ...]) -> int:
-    return entry_address(kernel, kinds, "indirect")
-
-
-def _lasting_frame(addresses: list[Any], kinds: tuple[Kind, ...], fixed: Sequence[Any]) -> _Frame:
-    packed = struct.pack(f"{len(addresses)}Q", *addresses)
-    packed += _layout(kinds[: len(fixed)]).pack(*_in_frame(fixed))
-    frame = np.frombuffer(packed, np.int64).view(_Frame)
-    frame.arguments = fixed
-    return frame
 
 
 @cache

@@ -11,7 +11,7 @@ from typing import Any
 import llvmlite.binding as llvm
 
 from lmtool.kernels.caching import fingerprint, keep_code, kept_code, toolchain_fingerprint
-from lmtool.kernels.definition import Definition, Form, Kind
+from lmtool.kernels.definition import Definition, Kind
 from lmtool.progress import logger
 
 PYTHON_API = (
@@ -33,13 +33,13 @@ class LinkError(Exception):
     """This Numba or platform gives machine code that we cannot run by ourselves."""
 
 
-def entry_address(kernel: Definition, kinds: tuple[Kind, ...], form: Form) -> int:
+def entry_address(kernel: Definition, kinds: tuple[Kind, ...], fixed: int | None) -> int:
     """For one thread at a time. Only code from a toolchain that passed the self-test is kept."""
-    symbol = symbol_of(kernel, kinds, form)
+    symbol = symbol_of(kernel, kinds, fixed)
     if hasattr(_this_thread, "is_self_test"):
-        code = compile_code(kernel, kinds, form, symbol)
+        code = compile_code(kernel, kinds, fixed, symbol)
     else:
-        code = kept_code(symbol) or _compile_and_keep(kernel, kinds, form, symbol)
+        code = kept_code(symbol) or _compile_and_keep(kernel, kinds, fixed, symbol)
     linker = _linker()
     linker.add_object_file(llvm.ObjectFileRef.from_data(code))
     linker.finalize_object()
@@ -48,8 +48,8 @@ def entry_address(kernel: Definition, kinds: tuple[Kind, ...], form: Form) -> in
     return int(address)
 
 
-def symbol_of(kernel: Definition, kinds: tuple[Kind, ...], form: Form) -> str:
-    return f"{kernel.function.__name__}_{fingerprint(kernel, kinds, form, _processor())}"
+def symbol_of(kernel: Definition, kinds: tuple[Kind, ...], fixed: int | None) -> str:
+    return f"{kernel.function.__name__}_{fingerprint(kernel, kinds, fixed, _processor())}"
 
 
 def record_name(name: str, *circumstances: object) -> str:
@@ -63,14 +63,14 @@ def trust_this_thread() -> None:
 
 
 def _compile_and_keep(
-    kernel: Definition, kinds: tuple[Kind, ...], form: Form, symbol: str
+    kernel: Definition, kinds: tuple[Kind, ...], fixed: int | None, symbol: str
 ) -> bytes:
     global _self_test_failure
     if not _self_test_failure:
         announce(COMPILING)
         # In this thread, Ctrl-C could strike one of LLVM's callbacks, which would swallow it.
         with ThreadPoolExecutor(2 if HAS_PYTHON else 1) as other_threads:
-            compiling = other_threads.submit(compile_code, kernel, kinds, form, symbol)
+            compiling = other_threads.submit(compile_code, kernel, kinds, fixed, symbol)
             _self_test_failure = other_threads.submit(run_self_test).result()
     if _self_test_failure:
         raise LinkError(f"the self-test failed: {_self_test_failure}")
@@ -79,14 +79,12 @@ def _compile_and_keep(
     return code
 
 
-def compile_code(kernel: Definition, kinds: tuple[Kind, ...], form: Form, symbol: str) -> bytes:
+def compile_code(
+    kernel: Definition, kinds: tuple[Kind, ...], fixed: int | None, symbol: str
+) -> bytes:
     from lmtool.kernels.compiling import compile_entry
 
-    module, machine = compile_entry(kernel, kinds, form, symbol), _target_machine()
-    if form == "indirect":  # Inner loops call it, so the entry and the kernel are made one.
-        passes = llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options())
-        passes.getModulePassManager().run(module, passes)
-    return bytes(machine.emit_object(module))
+    return bytes(_target_machine().emit_object(compile_entry(kernel, kinds, fixed, symbol)))
 
 
 @cache

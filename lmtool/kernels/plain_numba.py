@@ -9,7 +9,7 @@ import numba
 import numpy as np
 
 from lmtool.kernels.caching import fingerprint
-from lmtool.kernels.definition import Definition, Indirect, Kind
+from lmtool.kernels.definition import Definition, Kind
 from lmtool.kernels.translating import Translator
 
 
@@ -45,10 +45,6 @@ def load_bound(
     return partial(load(kernel, kinds), *map(_for_numba, fixed))
 
 
-def load_indirect(kernel: Definition, kinds: tuple[Kind, ...], first: Any) -> Any:
-    return first
-
-
 class _WritableAlias:
     """To Numba a read-only array is of another type, which may not mix with the others."""
 
@@ -59,8 +55,6 @@ class _WritableAlias:
 
 def _for_numba(argument: Any) -> Any:
     """With the types that a linked kernel sees, so that the arithmetic is the same."""
-    if isinstance(argument, Indirect):
-        [argument] = argument.frame.arguments
     if isinstance(argument, bytes):
         argument = np.frombuffer(argument, np.uint8)
     if isinstance(argument, np.ndarray) and not argument.flags.writeable:

@@ -1,4 +1,4 @@
-"""One linked kernel that takes every kind of argument and uses the intrinsics, against Python."""
+"""One linked kernel that takes every kind of argument and uses every intrinsic, against Python."""
 
 import math
 import subprocess

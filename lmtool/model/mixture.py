@@ -13,7 +13,7 @@ from lmtool.kernels import Bytes, Doubles, Floats, Ints, frozen
 from lmtool.model.context_sums import to_probs
 from lmtool.model.mixture_step import MixtureStorage, NoParts
 from lmtool.model.protocol import LOG10_ZERO, MAX_LOG10_ZERO
-from lmtool.model.stepping import Storage, indirect_storage
+from lmtool.model.stepping import Storage
 from lmtool.model.token_model import TokenModel, checked_ids
 from lmtool.text.format import TextFormat
 from lmtool.text.normalise import Normaliser
@@ -96,10 +96,9 @@ class Mixture(TokenModel):
         chain: Storage = NoParts()
         start = 0
         for (model, own_id, log10_share), weight in zip(self.parts, self.weights, strict=True):
-            own = indirect_storage(model.storage)
-            chain = MixtureStorage(chain, start, own, own_id, log10_share, weight)
+            chain = MixtureStorage(chain, start, model.storage, own_id, log10_share, weight)
             start += model.state_width
-        return indirect_storage(chain)
+        return chain
 
     @property
     def state_width(self) -> int:

@@ -13,9 +13,8 @@ from typing import Any
 
 import numpy as np
 
-from lmtool.kernels import Bytes, Floats, Ints, bind, dispatched, indirect, inlined, int64, kernel
-from lmtool.kernels.definition import Indirect
-from lmtool.kernels.intrinsics import GOLDEN_RATIO, call_indirectly
+from lmtool.kernels import Bytes, Floats, Ints, bind, dispatched, inlined, int64, kernel
+from lmtool.kernels.intrinsics import GOLDEN_RATIO
 from lmtool.text.vocabulary import SENTENCE_START, UNKNOWN
 
 Storage = tuple[Any, ...]
@@ -59,20 +58,6 @@ def bound_step(storage: Storage) -> Callable[[Ints, int, Ints], tuple[float, int
     """`step` for Python, without the storage. Like a kernel, it takes its arguments on trust."""
     row = np.empty(0, np.int32)
     return bind(_step_once, storage, like=(row, 0, row))
-
-
-def indirect_storage(storage: Storage) -> Storage:
-    """The same steps under one type for all storages, so that a long kernel compiles only once."""
-    if isinstance(storage, Indirect):
-        return storage
-    row = np.empty(0, np.int32)
-    hidden: Storage = indirect(_step_once, storage, row, 0, row)
-    return hidden
-
-
-@step.register(Indirect)
-def _step(hidden: Indirect, state: Ints, word: int, next_state: Ints) -> tuple[float, int]:
-    return call_indirectly(hidden.frame, (state, int64(word), next_state))
 
 
 @kernel

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import lmtool
-from lmtool.model.stepping import bound_step, indirect_storage, same_state, state_hash, step
+from lmtool.model.stepping import same_state, state_hash, step
 from lmtool.model.token_model import TokenModel
 from lmtool.text.vocabulary import SENTENCE_START
 from tests.corpora import corpora, zipf_sentences
@@ -88,18 +88,3 @@ def test_a_model_that_cannot_list_its_ngrams_mixes_predicts_and_samples(tmp_path
     assert probs[0] == pytest.approx(probs[1], rel=1e-5)
     greedy = [list(lmtool.generate(model, temperature=0)) for model in (packed, listed)]
     assert greedy[0] == greedy[1]
-
-
-def test_an_indirect_storage_steps_alike_and_is_pickled_without_its_addresses():
-    model = lmtool.build_model(zipf_sentences(50), order=3, smoothing="witten-bell")
-    tokens, hidden = (
-        model.tokenise(zipf_sentences(5, seed=1)).tokens,
-        indirect_storage(model.storage),
-    )
-    state, direct, indirect = np.zeros((3, model.state_width), np.int32)
-    steps = bound_step(model.storage), bound_step(hidden)
-    for word in tokens.clip(0).tolist():
-        assert steps[0](state, word, direct) == steps[1](state, word, indirect)
-        assert direct.tolist() == indirect.tolist()
-        state[:] = direct
-    assert type(pickle.loads(pickle.dumps(hidden))) is type(model.storage)
