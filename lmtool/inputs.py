@@ -165,7 +165,7 @@ def _read_audio(paths: Paths, options: InputOptions, references: object) -> Sear
         space = _search_of(network.recognise(recordings), options)
     else:
         space = network.search_space(recordings, options)
-    space.recogniser = os.fspath(asr)
+    space.asr = os.fspath(asr)
     return space
 
 

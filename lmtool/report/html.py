@@ -81,7 +81,7 @@ def _inputs(rescoring: Rescoring, assessment: Assessment) -> list[str]:
     named: dict[str, Sequence[FilePath]] = {
         f"Input, in the {features.lists.format} format": [*features.lists.files, *own.space.files],
         "References": [assessment.references],
-        "Recogniser": [own.space.recogniser or ""],
+        "Recogniser": [own.space.asr or ""],
         "N-gram models": own.scorers.file_names,
         "Other models": [f"{name} {feature!r}" for name, feature in others.items()],
     }

@@ -26,7 +26,7 @@ class SearchSpace(ABC):
         files: Those that it is read from.
         references: Those that came with it.
         hotword_feature: The hotwords of a space whose search does not score them itself.
-        recogniser: The name of the network that heard its audio, for reports.
+        asr: The name of the network that heard its audio, for reports.
         max_searches: How often `tune` may search again, under other weights. Zero if the lists
             do not depend on them.
     """
@@ -35,7 +35,7 @@ class SearchSpace(ABC):
     files: tuple[str, ...] = ()
     references: Transcripts | None = None
     hotword_feature: HotwordFeature | None = None
-    recogniser: str | None = None
+    asr: str | None = None
     max_searches = 12
 
     @abstractmethod
