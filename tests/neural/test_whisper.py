@@ -92,7 +92,7 @@ def test_fusion_finds_what_whisper_s_list_lacks_and_keeps_its_style(whisper, cli
 
 
 def test_hotwords_need_no_model_and_are_written_as_typed(whisper, clips):
-    hotwords = ["Graeme", "COURSE", "zebra"]
+    hotwords = {"Graeme": 1e6, "COURSE": 1000, "zebra": 1000}
     result = lmtool.rescore(space_of(whisper, {"a": clips[0], "b": clips[2]}, hotwords=hotwords))
     assert "Lady Graeme" in result.best["a"] and "of COURSE" in result.best["b"]
     first_pass = " ".join(result.lists.texts_of(result.lists.first_rows))
