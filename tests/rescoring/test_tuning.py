@@ -119,13 +119,14 @@ def test_tuning_never_loses_to_the_first_pass_even_if_lists_are_out_of_order(obj
 
 
 @each_objective
-def test_cross_validation_does_not_see_the_fold_that_it_scores(objective):
+def test_cross_validation_does_not_see_the_fold_that_it_scores(objective, caplog):
     """The two halves want opposite weights, so each is wrong under the other's."""
     lists = NbestLists.from_dict({key: [("a", 0), ("b", -1)] for key in "wxyz"})
     tuning = tune(
         lists, scorer({"a": -1, "b": 0}), ["a", "a", "b", "b"], folds=2, objective=objective
     )
     assert (errors_of(tuning), tuning.cross_validated.total.errors) == (2, 4)
+    assert "tuning makes 4 errors, and the default weights make 2" in caplog.text
 
 
 def test_lists_with_only_ranks():

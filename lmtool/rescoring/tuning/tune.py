@@ -122,6 +122,12 @@ def tune_weights(
     if (folds := min(folds, int(has_reference.sum()))) > 1:
         texts = fitted.choose_held_out(_folds(best.features, has_reference, folds))
         cross_validated = table.paired.errors(texts)
+        untuned = table.paired.errors(features.lists.texts_of(first.chosen_rows)).total.errors
+        if cross_validated.total.errors > untuned:
+            note(
+                f"Cross-validated, tuning makes {cross_validated.total.errors:,} errors, and the "
+                f"default weights make {untuned:,}. Keep the defaults, or tune on more speech."
+            )
     return Tuning(rescoring, assessment, cross_validated)
 
 
