@@ -14,8 +14,9 @@ PREFIX = np.dtype(
         ("blank_mass", np.float64),  # Of its alignments that end in a blank, times its factors.
         ("token_mass", np.float64),  # Likewise, of those that end in its last token.
         ("last_token", np.int32),
-        ("pointer", np.int32),  # Its backpointer.
         ("is_new", np.bool_),  # Until it survives pruning, `pointer` is its parent's.
+        # Its backpointer. Beside `last_token`, one load would copy both, and stall after a store.
+        ("pointer", np.int32),
         ("fusion", STATE),
     ],
     align=True,

@@ -8,7 +8,7 @@ import numpy as np
 from lmtool.ctc.backpointers import RECOMBINATION
 from lmtool.ctc.beam import Beam, Prefix, copy_prefix, first_with
 from lmtool.errors import OptionError
-from lmtool.fusion.lexicon import OFF_TRIE
+from lmtool.fusion.lexicon import OFF_TRIE, Trie, prefetch_children
 from lmtool.fusion.state import recombination_key
 from lmtool.kernels import Longs, inlined, int64
 from lmtool.kernels.intrinsics import bits_of_float, tile
@@ -58,11 +58,7 @@ def pruning_for(beam: int, nbest: int) -> Pruning:
 
 @inlined
 def prune(
-    pruning: Pruning,
-    beam: Beam,
-    lm_hashes: Longs,
-    best: float,
-    is_end: bool,
+    pruning: Pruning, beam: Beam, trie: Trie, lm_hashes: Longs, best: float, is_end: bool
 ) -> None:
     """Keep the prefixes that are near the best, give new ones their pointers, and scale them."""
     status, prefixes = beam.status[0], beam.prefixes
@@ -79,6 +75,7 @@ def prune(
                 pointer["frame"], prefix["pointer"] = status["frame"], pointers
                 prefix["is_new"] = False
                 pointers += 1
+                prefetch_children(trie, int64(prefix["fusion"]["node"]))
             copy_prefix(prefix, prefixes[np.uint32(kept)])
             kept += 1
     has_new = pointers > status["pointers"]
@@ -101,7 +98,8 @@ def _recombine(pruning: Pruning, beam: Beam, lm_hashes: Longs) -> None:
             key = recombination_key(lm_hashes, prefix["fusion"]) + prefix["last_token"]
             same = first_with(beam, key, kept)
         if same == kept:
-            copy_prefix(prefix, prefixes[np.uint32(kept)])
+            if kept < index:
+                copy_prefix(prefix, prefixes[np.uint32(kept)])
             kept += 1
         else:
             _absorb(pruning, beam, same, index)

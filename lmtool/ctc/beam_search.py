@@ -64,7 +64,7 @@ def search_frames(
             best = _extend(
                 tables, scratch, beam, candidates, best, 0.0 if is_end else status["min_ratio"]
             )
-            prune(pruning, beam, lm_states.hashes, best, is_end)
+            prune(pruning, beam, tables.words.trie, lm_states.hashes, best, is_end)
         else:
             _skip_blank_frame(beam, probs[row, blank])
         if is_end:
@@ -196,18 +196,22 @@ def _list_extenders(
     Tokens get less likely and the best gets better, so one that falls short is out of the frame.
     """
     letter, hotword_bit = int64(first["letter"]), character_bit(int64(first["hotword_character"]))
-    left = extender_count = 0
     for place in range(within_count):
         index = np.uint32(beam.within_threshold[place])
         mass, state = beam.parents[index]["mass"], beam.prefixes[index]["fusion"]
-        beam.within_threshold[np.uint32(left)] = beam.extenders[np.uint32(extender_count)] = index
-        left += mass > min_mass
         # The trie can tell nothing of other letters, or of hotwords.
         is_unsure = (letter == ABSENT) | (not state["is_plain"])
         if len(matcher.states):
             is_unsure |= matcher.states[np.uint32(state["match"])]["next_mask"] & hotword_bit != 0
         is_within = mass * first_factor(trie, int64(state["node"]), letter) > min_mass
-        extender_count += is_within | is_unsure
+        beam.extenders[place] = is_within | is_unsure
+    # In one loop, each prefix's loads would wait for the last one's place in the list.
+    left = extender_count = 0
+    for place in range(within_count):
+        index, extends = np.uint32(beam.within_threshold[place]), beam.extenders[place]
+        beam.within_threshold[np.uint32(left)] = beam.extenders[np.uint32(extender_count)] = index
+        left += beam.parents[index]["mass"] > min_mass
+        extender_count += extends
     return left, extender_count
 
 

@@ -14,7 +14,7 @@ import numpy as np
 from lmtool.fusion.alphabet import Spellings
 from lmtool.groups import ABSENT
 from lmtool.kernels import Array, Doubles, Floats, Longs, inlined, int64
-from lmtool.kernels.intrinsics import popcount, select
+from lmtool.kernels.intrinsics import popcount, prefetch, select
 from lmtool.key_lookup import find_sorted
 
 OFF_TRIE, ROOT = 0, 1
@@ -126,6 +126,13 @@ def first_factor(trie: Trie, node: int, letter: int) -> float:
         column = select(child == OFF_TRIE, LEAVE, ENTER)
     factor: float = trie.factors[np.uint32(node), np.uint32(column)]
     return factor
+
+
+@inlined
+def prefetch_children(trie: Trie, node: int) -> None:
+    """Start loading what `first_factor` will read, and what the word's end will."""
+    prefetch(trie.factors, trie.factors.shape[1] * trie.nodes[np.uint32(node)]["first_child"])
+    prefetch(trie.look_ahead, node)
 
 
 @inlined

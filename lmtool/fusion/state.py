@@ -30,8 +30,8 @@ STATE = np.dtype(
         ("position", np.uint8),
         ("word_kind", np.uint8),
         ("listing", np.uint8),  # Of the unfinished word, among the hotwords' words.
-        ("after_apostrophe", np.bool_),  # To the matcher, which waits for the next character.
-        ("is_plain", np.bool_),  # Whether a PLAIN letter would only move down the trie.
+        ("after_apostrophe", np.uint8),  # To the matcher, which waits for the next character.
+        ("is_plain", np.uint8),  # Whether a PLAIN letter would only move down the trie.
     ],
     align=True,
 )
