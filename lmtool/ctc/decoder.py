@@ -5,9 +5,8 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import pairwise
 from typing import TYPE_CHECKING, Any
-
-import numpy as np
 
 from lmtool.consensus.calibration import words_with_confidences
 from lmtool.consensus.word_features import Hypothesis, WordMeasurer
@@ -187,7 +186,7 @@ class CtcDecoder:
 
         def decode(batch: Batch) -> list[Decoding]:
             search, peaks, starts = search_batch(batch, setup)
-            parts = np.split(peaks, starts[1:-1])
+            parts = (peaks[first:end] for first, end in pairwise(starts.tolist()))
             return self._decodings(
                 search, [PeakFrames(p, setup.tokens, self._frame_seconds) for p in parts]
             )

@@ -40,7 +40,7 @@ class Frames(NamedTuple):
     def peaks(self, blank: int) -> Array:
         """A `PEAK` for each frame: all that word times and confidences need of it."""
         peaks = np.empty(len(self.probs), PEAK)
-        prob = self.probs[np.arange(len(peaks)), self.best_token]
+        prob = self.probs.take(np.arange(0, self.probs.size, self.probs.shape[1]) + self.best_token)
         # A token that writes nothing has given its probability to the blank.
         peaks["token"], peaks["prob"] = self.best_token, np.maximum(prob, self.probs[:, blank])
         return peaks

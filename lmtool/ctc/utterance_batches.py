@@ -55,9 +55,7 @@ def search_batch(
     look_at: Callable[[Frames, Longs], None] | None = None,
 ) -> Searched:
     """`look_at` is shown the frames as they pass, with the rows at which utterances start."""
-    whole = [
-        each._replace(values=np.asarray(each.values)) for each in batch.utterances
-    ]  # From disk.
+    whole = [Chunk(np.asarray(each.values), *each[1:]) for each in batch.utterances]  # From disk.
     search = Search(setup, batch.hotwords, len(whole))
     starts = np.array([0, *accumulate(len(chunk.values) for chunk in whole)], np.int64)
     runs = [whole] if len(whole) > 1 else [[part] for part in cut(whole[0], setup.tokens)]
@@ -69,7 +67,7 @@ def search_batch(
         peaks.append(frames.peaks(setup.tokens.blank_column))
         if look_at:
             look_at(frames, own_starts)
-    return Searched(search, np.concatenate(peaks), starts)
+    return Searched(search, peaks[0] if len(runs) == 1 else np.concatenate(peaks), starts)
 
 
 def cut(chunk: Chunk, tokens: TokenSet) -> list[Chunk]:

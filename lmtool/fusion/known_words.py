@@ -52,7 +52,8 @@ class KnownWords:
 
     def ids_in(self, model: FittedModel) -> Ints:
         ids = self._folded[id(model)]
-        return np.array([ids.get(word, UNKNOWN) for word in self.words], np.int32)
+        own = ids.values() if list(ids) == self.words else (ids.get(w, UNKNOWN) for w in self.words)
+        return np.fromiter(own, np.int32, len(self.words))
 
     def _aliases(
         self, models: Sequence[FittedModel], alphabet: Alphabet, rules: WordRules

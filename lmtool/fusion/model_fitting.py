@@ -7,6 +7,7 @@ import re
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from functools import cached_property
+from itertools import compress, count
 from typing import Literal
 
 import numpy as np
@@ -82,7 +83,8 @@ class FittedModel:
         """The share of its text in words that hold such a character."""
         if not (wanted := "".join(filter(is_wanted, self.characters))):
             return 0.0
-        has_one = np.logical_or.reduceat(np.isin(self.codes, code_points(wanted)), self.starts)
+        is_in = np.bincount(code_points(wanted), minlength=self.codes.max() + 1) > 0
+        has_one = np.logical_or.reduceat(is_in.take(self.codes), self.starts)
         return float(self.probs[has_one].sum())
 
     @cached_property
@@ -109,8 +111,10 @@ class FittedModel:
         model, tokens = self.model, self._tokens
         if self.text_format.unit == "char":
             return "char"
-        space = model.settings.with_unit("char", model.vocabulary).text_format.space_token
         longer = FIRST_WORD + np.flatnonzero((self.ends - self.starts)[FIRST_WORD:] > 1)
+        # A look-up in a large vocabulary would first index all its words, which takes long.
+        words = model.vocabulary if len(longer) < 2 else ()
+        space = model.settings.with_unit("char", words).text_format.space_token
         if all(self.words[word] == space for word in longer[:2].tolist()):
             if not len(longer) and self._is_nemo(space):
                 note("The model's words are token numbers, as NeMo writes them. It scores tokens.")
@@ -140,10 +144,10 @@ class FittedModel:
         return not is_spelled or (tokens.has_word_boundaries and space is None)
 
     def _is_of_pieces(self) -> bool:
-        tokens, vocabulary = self._tokens, self.model.vocabulary
-        known = {n: t for n, t in zip(tokens.names, tokens.texts, strict=True) if n in vocabulary}
-        share = self.probs[list(map(vocabulary.id_of, known))].sum()
-        if share >= _MOST:
+        texts = dict(zip(self._tokens.names, self._tokens.texts, strict=True))
+        ids = list(compress(count(), map(texts.__contains__, self.words)))
+        known = {self.words[word]: texts[self.words[word]] for word in ids}
+        if (share := self.probs[ids].sum()) >= _MOST:
             return any(text and name != text.strip() for name, text in known.items())
         commonest = np.argsort(-self.probs)[:_MIN_CHARACTERS].tolist()
         pieces = [word for word in commonest if re.search(_SUBWORD_MARKS, self.words[word])]

@@ -64,7 +64,9 @@ def usual_weight_share(model: LanguageModel) -> float:
     if not isinstance(model, TokenModel) or len(model.vocabulary) < _MAX_GRAMMAR_WORDS:
         return 1.0
     probs = 10.0 ** model.unigram_log10_probs()[FIRST_WORD:].astype(np.float64)
-    rare_share = float(probs[probs < _RARE_RATIO * np.percentile(probs, 5)].sum())
+    # The fifth percentile. np.percentile would import numpy.ma, which slows every start.
+    rare_prob = np.interp(0.05 * (len(probs) - 1), np.arange(len(probs)), np.sort(probs))
+    rare_share = float(probs[probs < _RARE_RATIO * rare_prob].sum())
     sparsity = max(rare_share * len(probs) ** 0.25, _HARMLESS_SPARSITY)
     return round(max((_HARMLESS_SPARSITY / sparsity) ** 3, _MIN_SHARE), 1)
 

@@ -52,8 +52,9 @@ def make_speller(words: Sequence[str], letters: str, lexicon: Lexicon) -> Spelle
     model, usual_length = _indifferent_model(), MAX_ITEMS
     if words:
         sample = words[:: math.ceil(len(words) / _MAX_WORDS)]
+        spaced_letters = "\n".join(sample).replace("", " ").split("\n")
         # Witten-Bell, as it needs no counts of counts, which a small vocabulary lacks.
-        model = build_model(map(" ".join, sample), order=ORDER, smoothing="witten-bell")
+        model = build_model(spaced_letters, order=ORDER, smoothing="witten-bell")
         lengths = sorted(map(len, sample))
         usual_length = max(lengths[len(lengths) * _USUAL_PERCENTILE // 100], _MIN_USUAL_LENGTH)
     speller = Speller(
