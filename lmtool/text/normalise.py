@@ -15,7 +15,8 @@ Target = TypeVar("Target", bound=Callable[..., Any])
 UnicodeForm = Literal["NFC", "NFD", "NFKC", "NFKD"]
 
 # Whole words such as <s> and <unk> are symbols, not text, and pass unchanged.
-SYMBOL = re.compile(r"(?<![^\x00- ])(</?s>|<unk>|<UNK>)(?![^\x00- ])")
+# The pattern starts with a literal, which is found far faster than a look-behind.
+SYMBOL = re.compile(r"(<(?<![^\x00- ]<)(?:/?s|unk|UNK)>)(?![^\x00- ])")
 _IZE_KEYWORDS = {"normalizer": "normaliser", "renormalize": "renormalise", "tokenizer": "tokeniser"}
 _APOSTROPHES = "'\u2019"
 _OUTER_APOSTROPHE = re.compile(r"'(?:(?<![^\s']')|(?![^\s']))")  # A literal first is faster.
