@@ -21,7 +21,7 @@ from lmtool.neural.asr.audio import open_audio
 from lmtool.neural.pretrained import find_pretrained, quiet_transformers
 from lmtool.rescoring.options import InputOptions
 
-RATE_HZ, BATCH_SIZE = 16000, 8
+RATE_HZ = 16000
 BASIC, ENGLISH = (
     lmtool.WordRules(normaliser=lmtool.Normaliser(preset=name)) for name in ("basic", "english")
 )
@@ -125,11 +125,8 @@ def processor(given, language):
     network = files.load_network("WhisperForConditionalGeneration")
     fusion = lmtool.LogitsProcessor(reader.tokenizer, given.models[language])
     texts = {(beams, is_fused): [] for beams in (1, 5) for is_fused in (False, True)}
-    clips = own.samples()
-    for start in range(0, len(clips), BATCH_SIZE):
-        batch = reader(
-            clips[start : start + BATCH_SIZE], sampling_rate=RATE_HZ, return_tensors="pt"
-        )
+    for clip in own.samples():
+        batch = reader(clip, sampling_rate=RATE_HZ, return_tensors="pt")
         encoded = network.model.encoder(batch.input_features)
         for (beams, is_fused), so_far in texts.items():
             with quiet_transformers():
