@@ -189,7 +189,7 @@ def _read_emissions(paths: Paths, options: InputOptions, references: object) -> 
 
 
 def _checked_for_search(options: InputOptions) -> InputOptions:
-    """With the hotwords read, so that a mistake shows before a network has run."""
+    """The options with their hotwords read, so that a mistake shows before a network has run."""
     from lmtool.text.hotword_lists import HotwordLists
 
     if options.save_emissions and Path(options.save_emissions).suffix.lower() != ".npz":
@@ -290,4 +290,4 @@ KINDS = (
     InputKind("lattices", "rescore", _LATTICE_OPTIONS, _is_lattices, _read_lattices),
     InputKind("n-best lists", "rescore", _LIST_OPTIONS, lambda paths, options: False, _read_lists),
 )
-"""In the order in which they are tried. Lists have too many formats to be told by their looks."""
+"""The kinds are tried in this order. Lists have too many formats to be told by their looks."""

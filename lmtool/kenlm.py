@@ -135,7 +135,7 @@ class Model:
         return total
 
     def perplexity(self, sentence: str | bytes) -> float:
-        """Of one whole sentence, given without `<s>` and `</s>`."""
+        """The perplexity of one whole sentence, given without `<s>` and `</s>`."""
         return float(10.0 ** (-self.score(sentence) / (len(_encoded(sentence).split()) + 1)))
 
     def full_scores(

@@ -81,7 +81,7 @@ def _record(group: str) -> str:
 
 
 def _rows(group: str) -> list[Any]:
-    """Those of a group and of the groups before it, with the longest to compile first."""
+    """The signatures of a group and of the groups before it, the slowest to compile first."""
     listed = json.loads(SIGNATURES.read_bytes())
     for module in listed["registering_modules"]:
         import_module(f"lmtool.{module}")

@@ -52,7 +52,7 @@ def recognise(
     Args:
         audio: Files, or folders to search. A file's name without its suffix is its id.
         asr: The name of a model on Hugging Face, or its folder, or a folder of ONNX files.
-        beam: That of Whisper or a transducer, which is also the length of its lists.
+        beam: The beam of Whisper or a transducer, which is also the length of its lists.
         language: Whisper's language, such as "en", which it otherwise guesses for each file; or
             the language of an MMS adapter, such as "eng".
         device: As torch names it. By default, a GPU if there is one.

@@ -158,7 +158,7 @@ class Reader:
         self._layout = layout
 
     def text(self, *paths: str) -> "lmtool.TextFiles":
-        """With no paths, standard input."""
+        """The text of the paths, or else of standard input."""
         return lmtool.TextFiles(*paths or ["-"], encoding=self.encoding, **self._layout)
 
     def optional_text(self, path: str | None) -> "lmtool.TextFiles | None":

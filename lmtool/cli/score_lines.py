@@ -40,7 +40,7 @@ def _tidied(sentence: str) -> str:
 
 
 def _word_lines(tokens: TokenScores) -> Iterator[str]:
-    """Those of each sentence."""
+    """The lines of each sentence's words."""
     size = int((tokens.end - tokens.start).sum()) + _MAX_BYTES_BESIDES_WORD * len(tokens.start)
     output, offsets = np.empty(size, np.uint8), np.zeros(len(tokens.sentence_start), np.int64)
     _write_word_lines(tokens, output, offsets)
@@ -73,7 +73,7 @@ def _write_word_lines(tokens: TokenScores, output: Bytes, offsets: Longs) -> Non
 
 @inlined
 def _write_log10(output: Bytes, at: int, value: float) -> int:
-    """As `.4f` does: a float32 times 10,000 is exact in a double, and `rint` rounds ties alike."""
+    """This equals `.4f`: a float32 times 10,000 is exact in a double, and ties round alike."""
     if not MAX_LOG10_ZERO < value < 1e9:  # The upper limit keeps a line within its room.
         store_eight(output, at, _INFINITY)
         return at + 4

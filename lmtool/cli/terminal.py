@@ -39,7 +39,7 @@ def print_result(
     as_json: bool,
     outputs: Iterable[str | None] = (),
 ) -> None:
-    """As JSON or as tables, which go to stderr if one of the command's `outputs` has stdout."""
+    """Print JSON or tables. Tables go to stderr if one of the command's `outputs` has stdout."""
     if as_json:
         print_json(result)
         return

@@ -99,7 +99,7 @@ class Combination:
         return {"utterances": len(self.best), "systems": systems, **votes}
 
     def transcript_lines(self, format: str | None = None) -> Iterator[str]:
-        """As `Rescoring.transcript_lines`. By default, lines have ids if the systems' had."""
+        """The vote in an output format. By default, lines have ids if the systems' had."""
         return self._output.lines(format or self._usual_format)
 
     def write_transcripts(self, path: FilePath, format: str | None = None) -> None:

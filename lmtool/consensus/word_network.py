@@ -14,7 +14,7 @@ NO_WORD = 0
 _BAND = 20
 """How many words an alignment may stray from the one by plain edit distance."""
 _UNLIKE_COST, _ALIKE_COST = 1.3, 0.7
-"""Of a word in a slot with another, by their spelling. A word against no word costs 1."""
+"""The cost of putting two words in one slot, by their spelling. A word against none costs 1."""
 _PAIR, _SKIP_SLOT, _NEW_SLOT = range(3)
 
 

@@ -84,7 +84,7 @@ def _best_paths(
     hashes: Array,
     paths: Paths,
 ) -> None:
-    """As in Eppstein (1998), a path is an earlier one with one more sidetrack, nearer the start."""
+    """Each path is an earlier one with one more sidetrack, nearer the start (Eppstein 1998)."""
     path = 0
     for utterance in range(len(last_pointers)):
         first_path, listed, tried = path, 1, 0

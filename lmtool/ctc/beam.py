@@ -47,7 +47,7 @@ class Beam(NamedTuple):
         parents: The prefixes as they were before this frame.
         candidates: This frame's tokens, likeliest first.
         within_threshold: The prefixes that the latest token leaves within the threshold.
-        extenders: Those of them that its first letter leaves there too.
+        extenders: The prefixes that are still within it after the token's first letter.
         slots: A hash table of prefixes, whose size is a power of two.
     """
 

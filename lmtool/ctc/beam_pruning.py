@@ -22,8 +22,8 @@ class Pruning(NamedTuple):
     """
     Attributes:
         beam: The most prefixes that are kept after a frame.
-        min_ratio: Of a prefix's mass to the best one's.
-        min_token_prob: Of a token that is tried.
+        min_ratio: The least ratio of a prefix's mass to the best one's.
+        min_token_prob: The least probability of a token that is tried.
         max_tokens: That are tried in a frame.
         max_unmerged: While there are no more prefixes than this, none is recombined.
         keeps_recombined: Whether recombined prefixes stay in the lattice, as n-best lists need.
@@ -89,7 +89,7 @@ def prune(
 
 @inlined
 def _recombine(pruning: Pruning, beam: Beam, lm_hashes: Longs) -> None:
-    """Of prefixes with the same future, keep the best. An unknown word must be finished first."""
+    """Keep the best of the prefixes with the same future. An unknown word must end first."""
     status, prefixes, kept = beam.status[0], beam.prefixes, 0
     status["stamp"] += len(prefixes)
     for index in range(status["prefixes"]):

@@ -17,7 +17,7 @@ _PADDING_VALUES = (0.0, -100.0)
 """A frame with nothing but one of these is padding, as NeMo and Transformers write it."""
 
 _MIN_LOG_RATIO = -80.0
-"""Of a token to its frame's best. Further down, a float32 would be denormal, and slow."""
+"""The floor of a token below its frame's best. Further down, a float32 is denormal, and slow."""
 
 PEAK = np.dtype([("token", np.int32), ("prob", np.float32)])
 

@@ -40,8 +40,8 @@ class StoredArray:
     """NumPy reads it wherever it takes an array.
 
     Attributes:
-        start: Of its bytes in the file, which end with its values once they are inflated.
-        crc: Of those bytes, if the file keeps one.
+        start: The offset of its bytes in the file. Once inflated, they end with its values.
+        crc: The checksum of those bytes, if the file keeps one.
     """
 
     path: Path

@@ -89,7 +89,7 @@ def header_candidates(lines: Sequence[str], delimiters: str = _DELIMITERS) -> It
 
 
 def column_name(cell: str) -> str:
-    """In lower case, with _ for spaces and hyphens."""
+    """A header cell in lower case, with _ for spaces and hyphens."""
     return re.sub(r"[\s-]+", "_", cell.strip().strip('"#').strip()).lower()
 
 

@@ -55,9 +55,9 @@ class Alphabet:
     The first of the models decides what punctuation and digits are.
 
     Attributes:
-        tokens_case: The one that the tokens are in, unless they have both.
+        tokens_case: The case that the tokens are in, unless they have both.
         fold: Puts text in the case of the letters.
-        kinds: Of each letter.
+        kinds: The kind of each letter.
     """
 
     def __init__(
@@ -193,7 +193,7 @@ class _Signs:
 
 
 def token_texts(tokens: TokenSet) -> list[str]:
-    """With a lone surrogate for each byte of a character that the token cuts."""
+    """Each token's text, with a lone surrogate for each byte of a character that it cuts."""
     return [token.decode(errors="surrogateescape") for token in tokens.utf8]
 
 

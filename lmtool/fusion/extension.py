@@ -46,7 +46,7 @@ class FusionTables(NamedTuple):
 
     Attributes:
         token_start: Where each token starts in `token_codes`, and where the last ends.
-        token_factor: That of the `letters` feature.
+        token_factor: Each token's score factor from the `letters` feature.
         models: A `WeightedModels`, or `NoModels`.
         asks_letters: Whether a model is of characters.
     """

@@ -92,7 +92,7 @@ class Lexicon:
 
     @cached_property
     def _nodes(self) -> Array:
-        """Of a word that occurs twice, the later entry counts."""
+        """The trie's nodes. If a word occurs twice, the later entry counts."""
         nodes = np.zeros(len(self) + 1, _NODE)
         parent, letter = self.parent[ROOT + 1 :], self.letter[ROOT + 1 :]
         nodes["first_child"] = ROOT + 1

@@ -154,7 +154,7 @@ class Scorer:
         return Replay(scores, columns, is_forbidden, states["text_hash"])
 
     def written(self, text: str) -> str:
-        """With each hit of a hotword as it was typed, if the recogniser writes both cases."""
+        """The text with each hotword as it was typed, if the recogniser writes both cases."""
         if self.parts.phrases is None:
             return text
         return " ".join(own for own, _, _ in self.parts.phrases.respell(text.split(" ")))

@@ -77,7 +77,7 @@ def recombination_key(lm_hashes: Longs, state: State) -> int:
 
 @inlined
 def waiting_hash(state: State) -> Any:
-    """Of what has been written but not yet read. It is zero if there is nothing."""
+    """A hash of what has been written but not yet read. It is zero if there is nothing."""
     partial = 4 * int64(state["partial_code"]) + state["missing_bytes"]
     return np.uint64((partial << 32) + state["joiner"] - ABSENT) * GOLDEN_RATIO
 

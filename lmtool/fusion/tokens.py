@@ -82,7 +82,7 @@ class TokenSet:
         return self._names_for(columns) is not None
 
     def fitted(self, columns: int) -> "TokenSet":
-        """With a name for each of the columns, which it `fits`, and with its blank settled."""
+        """The tokens with a name for each column, and the blank settled. Check `fits` first."""
         names = self._names_for(columns)
         assert names is not None
         blank = self.blank
@@ -117,7 +117,7 @@ class TokenSet:
         return tuple(token.decode(errors="replace") for token in self.utf8)
 
     def text_of(self, token_ids: Iterable[int]) -> str:
-        """With single spaces between words, and U+FFFD for bytes that are not UTF-8."""
+        """The text, with single spaces between words, and U+FFFD for bytes that are not UTF-8."""
         written = b"".join(map(self.utf8.__getitem__, token_ids))
         return b" ".join(written.split()).decode(errors="replace")
 
@@ -142,7 +142,7 @@ class TokenSet:
         return any(b" " in token for token in self.utf8)
 
     def _names_for(self, columns: int) -> tuple[str, ...] | None:
-        """As many as the columns, or all but the blank."""
+        """A name for each of the columns, or for all but the blank."""
         own = self.names[: len(self) - self.added]
         spoken = tuple(name for name in own if not _DISAMBIGUATION.fullmatch(name))
         choices = [self.names, own]

@@ -33,10 +33,10 @@ class WordTables(NamedTuple):
     """The lexicon's entries are those of a `KnownWords`.
 
     Attributes:
-        first_symbol: That of the first entry.
+        first_symbol: The symbol of the first entry.
         first_known: How many entries the first model knows. Later ones pay for their spelling.
         unknown_look_ahead: The score of an unknown word before its spelling.
-        hotword_look_ahead: That of a hotword which the models lack.
+        hotword_look_ahead: The look-ahead score of a hotword that the models lack.
     """
 
     trie: Trie

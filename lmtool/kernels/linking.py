@@ -107,7 +107,7 @@ def _linker() -> Any:
 
 
 def _target_machine() -> Any:
-    """With the options that Numba gives its own."""
+    """LLVM's target machine, with the options that Numba gives its own."""
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
     triple, name, features = _processor()

@@ -54,7 +54,7 @@ class _WritableAlias:
 
 
 def _for_numba(argument: Any) -> Any:
-    """With the types that a linked kernel sees, so that the arithmetic is the same."""
+    """The argument in the types that a linked kernel sees, so that the arithmetic is the same."""
     if isinstance(argument, bytes):
         argument = np.frombuffer(argument, np.uint8)
     if isinstance(argument, np.ndarray) and not argument.flags.writeable:

@@ -73,7 +73,7 @@ def check_sums(model: BackoffModel, tolerance: float, is_quantised: bool = False
 
 
 def _rounded(levels: Sequence[Level], step: int) -> list[Level]:
-    """With each value moved to the next below or above it that its order has.
+    """The levels, with each value moved to the next below or above it that its order has.
 
     The value that it was quantised from lies between those two. Unigrams are never quantised.
     """

@@ -64,7 +64,7 @@ class TokenEvidence(NamedTuple):
 
 
 def joined_evidence(parts: Sequence[TokenEvidence]) -> TokenEvidence:
-    """Of consecutive stretches of speech, each with times and log probabilities."""
+    """The evidence of consecutive stretches of speech, each with times and log probabilities."""
     texts, seconds, log_probs = zip(*parts, strict=True)
     return TokenEvidence(list(chain(*texts)), np.concatenate(seconds), np.concatenate(log_probs))
 

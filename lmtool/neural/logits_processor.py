@@ -113,7 +113,7 @@ class LogitsProcessor:
 def _usable(
     weights: Weights | Mapping[str, float] | FilePath | None, models: Collection[str]
 ) -> Weights | Mapping[str, float]:
-    """With a weight for the model, whose default is low enough for a small one too."""
+    """The weights, with one for the model. Its default is low enough for a small model too."""
     weights = Weights.load(weights) if isinstance(weights, str | os.PathLike) else weights
     usual = dict.fromkeys(models, _USUAL_WEIGHTS["lm"])
     if not isinstance(weights, Weights):

@@ -81,7 +81,7 @@ def ranking_table(result: Identification) -> TextTable:
 
 
 def description_tables(facts: Mapping[str, Any]) -> Iterator[TextTable]:
-    """Of what `describe_files` found."""
+    """The tables of what `describe_files` found."""
     yield _sizes_table(facts)
     if counts := facts.get("counts_of_counts"):
         header = ["c", "N(c)", "Good-Turing c*", "Simple Good-Turing c*"]

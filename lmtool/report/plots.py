@@ -140,7 +140,7 @@ def _panels(path: FilePath, count: int) -> Iterator[list[Any]]:
 
 
 def _use_log_scale(axes: Any, which: str) -> None:
-    """With plain numbers at the ticks, and enough of them in a narrow range."""
+    """The ticks get plain numbers, and a narrow range gets enough of them."""
     from matplotlib import ticker
 
     axis = getattr(axes, f"{which}axis")

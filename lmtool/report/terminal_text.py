@@ -22,7 +22,7 @@ def display_width(text: str) -> int:
 
 
 def json_value(value: object) -> object:
-    """In JSON's own types. Infinite and undefined numbers become null."""
+    """The value in JSON's own types. Infinite and undefined numbers become null."""
     if hasattr(value, "tolist"):
         value = value.tolist()
     if isinstance(value, Mapping):

@@ -46,7 +46,7 @@ class GivenLists(SearchSpace):
         return self._lists
 
     def for_weights(self, weights: Weights) -> "GivenLists":
-        """With only the columns that they weigh, and the sign of the scores that they expect."""
+        """The lists with only the weighted columns, and the sign that the weights expect."""
         lists = self._lists
         if lists.lower_is_better == weights.lower_is_better or RECOGNISER not in lists.scores:
             pass

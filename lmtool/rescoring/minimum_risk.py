@@ -60,7 +60,7 @@ def _shared_cut(windows: list[Sentence], reach: int) -> list[int] | None:
 
 
 def merge_equal_hypotheses(hypotheses: Hypotheses, posteriors: Scores) -> Scores:
-    """Of the rows of a list that have the same words, the likeliest gets the posteriors of all."""
+    """Where rows of a list have the same words, the likeliest gets the posteriors of all."""
     merged = np.zeros_like(posteriors)
     for rows, sentences in _word_ids_by_list(hypotheses):
         likeliest: dict[Sentence, int] = {}

@@ -22,7 +22,7 @@ class SearchSpace(ABC):
     """The hypotheses of some utterances. A subclass needs only `default_weights` and `search`.
 
     Attributes:
-        ids: Those of its utterances, if they are known before a search.
+        ids: The utterance ids, if they are known before a search.
         files: Those that it is read from.
         references: Those that came with it.
         hotword_feature: The hotwords of a space whose search does not score them itself.
@@ -81,7 +81,7 @@ class SearchSpace(ABC):
     def columns(
         self, lists: NbestLists, taken: Collection[str], weighted: Collection[str]
     ) -> dict[str, Scores]:
-        """Those of the lists' `scores` that are features, under names that are not `taken`."""
+        """The lists' `scores` that are features, under names that are not `taken`."""
         return dict(lists.scores)
 
     def unvouched_columns(self) -> Collection[str]:

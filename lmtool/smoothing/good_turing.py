@@ -23,7 +23,7 @@ class SimpleGoodTuring(NamedTuple):
     """Smoothed counts c*, before they are scaled to leave room for the unseen."""
 
     slope: float
-    """Of log N(c) against log c. Unless it is below -1, the counts are not discounted."""
+    """The slope of log N(c) against log c. Unless it is below -1, nothing is discounted."""
     turing_counts: Doubles
     """For c = 0, 1, 2 and so on, for as long as N(c) is reliable. The first is zero."""
 

@@ -118,7 +118,7 @@ def discounted(block: ContextBlock, discount: Doubles) -> Mass:
 
 
 def normalised(block: ContextBlock, mass: Mass) -> Mass:
-    """As shares of one. A context with no mass at all backs off entirely."""
+    """The masses as shares of one. A context with no mass at all backs off entirely."""
     kept_total = block.sum_by_context(mass.kept)
     backoff_mass = mass.handed_down + (kept_total + mass.handed_down == 0)
     scale = 1 / (kept_total + backoff_mass)

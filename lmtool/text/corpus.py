@@ -47,7 +47,7 @@ class Corpus:
     Attributes:
         word_count: How often each word of the vocabulary occurs.
         source_tokens: How many of the tokens came from each file, in order.
-        files: Those of the text and of its word list.
+        files: The text's files and its word list.
     """
 
     vocabulary: Vocabulary

@@ -66,7 +66,7 @@ class TextFormat:
         return WORD.findall(self.apply(sentence))
 
     def entry_tokens(self, word: str) -> list[str]:
-        """Of a word in a list or a count file, where the space token stands for itself."""
+        """The tokens of a word in a list or count file, where the space token stands for itself."""
         return [word] if word == self.space_token else self.tokens(word)
 
     def join(self, tokens: list[str]) -> str:

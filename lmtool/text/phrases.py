@@ -73,7 +73,7 @@ class ListedPhrase(NamedTuple):
 
 
 def read_phrases(phrases: Phrases, *, guess_form: bool = False) -> list[ListedPhrase]:
-    """In the order of the list, repeats and all. There may be none.
+    """The phrases in the order of the list, repeats and all. There may be none.
 
     With `guess_form`, numbers, commas and `#` may be read as other tools would, with a note.
     """

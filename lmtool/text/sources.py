@@ -34,7 +34,7 @@ class TextFiles:
 
     Args:
         paths: Plain, gz, bz2 or xz files; "-" is standard input.
-        encoding: That of any file that is not UTF-8.
+        encoding: The encoding of any file that is not UTF-8.
         drop_ids: Drop the first word of each line, as in Kaldi's `text`.
         format: One of those of `read_transcripts`; "plain" reads whole lines. Detected if None.
         column: The name, or number from 1, of the column or JSON key that holds the text.

@@ -19,7 +19,7 @@ _LAST_FIELD = re.compile(r"(?<=.)[-_/:#][A-Za-z]{0,8}[0-9]+(?:\.[0-9]+)?$")
 
 
 def segments_by_recording(segments: Sequence[Segment]) -> dict[str, list[Segment]]:
-    """In order of time. Each channel of a recording that has several is a recording."""
+    """Each recording's segments in order of time. Each channel counts as a recording."""
     channels = defaultdict(set)
     for segment in segments:
         channels[segment.span.recording].add(segment.span.channel)

@@ -146,7 +146,7 @@ class TransducerSpace(FusedSearch):
     def _list_of(
         self, utterance_id: str, paths: Sequence[TokenPath], scorer: Scorer
     ) -> tuple[SearchedList, list[str]]:
-        """With the names of its columns. Of several tokenisations of a text, the best is kept."""
+        """The n-best list and the names of its columns. A text keeps its best tokenisation."""
         greedy, found = paths[0], dict[str, TokenPath]()
         # An empty greedy path is silence, in which summed alignments or a model would find a word.
         for path in paths[1:] if len(greedy.emissions) else ():

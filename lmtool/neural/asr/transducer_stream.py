@@ -69,7 +69,7 @@ class TransducerStream(TransducerSpace):
         return words
 
     def _final_words(self) -> tuple[list[Word], int]:
-        """With the number of their tokens."""
+        """The words that can no longer change, and the number of their tokens."""
         frame_seconds = self._store.encoder.frame_seconds
         shared = self._search.settle(self._frames - round(MAX_DELAY_SECONDS / frame_seconds))
         shared = shared[self._hidden_tokens :]

@@ -21,7 +21,7 @@ _USUAL_LM_SCALES = np.arange(1, 61) / 2
 class FirstPass:
     """
     Attributes:
-        weights: Of the lists' own scores. The first one sets the scale of all weights.
+        weights: The weights of the lists' own scores. The first sets the scale of all weights.
         totals: The weighted sum of those scores.
     """
 

@@ -81,7 +81,7 @@ class NamedScorers:
 
     @property
     def file_names(self) -> tuple[str, ...]:
-        """Those of the n-gram models in order, if all were loaded from files."""
+        """The n-gram models' file names in order, if all were loaded from files."""
         files = [_settings(part).model_files for part in self._parts]
         return tuple(Path(own[0]).name for own in files) if all(files) else ()
 

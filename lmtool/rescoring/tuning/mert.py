@@ -123,7 +123,7 @@ def _line_minimum(surface: ErrorSurface, point: Point, direction: Scores) -> Poi
 
 
 def _most_central(surface: ErrorSurface, found: list[Point]) -> Point:
-    """Of the points with the fewest errors, the one whose surroundings have the fewest too."""
+    """The point with the fewest errors. A tie goes to the one with the best surroundings."""
     fewest = min(point.errors for point in found)
     nudges = 0.1 * np.concatenate([sign * np.eye(len(surface.lowest)) for sign in (1, -1)])
     return min(

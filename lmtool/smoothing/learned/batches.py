@@ -33,7 +33,7 @@ class BatchOrder(NamedTuple):
     Its *queries* are what needs a probability: the tokens, and then the n-grams.
 
     Attributes:
-        features: Of the n-grams, in tiles.
+        features: The n-grams' features, in tiles.
         base: Their `Training.base`, each scaled up for the n-grams that it stands for.
         source_share: Shape (sources, n-grams).
         query_context: The number of its context in the batch. Unseen contexts share one, empty.

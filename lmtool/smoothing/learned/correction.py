@@ -55,7 +55,7 @@ class _Step(NamedTuple):
     prob: Doubles
     backoff_mass: Doubles
     given_back: Doubles
-    """As a multiple of `backoff_mass`."""
+    """The mass given back, as a multiple of `backoff_mass`."""
     total: Doubles
 
 

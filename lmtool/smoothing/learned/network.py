@@ -29,7 +29,7 @@ def as_tiles(rows: Array, min_padding: int = 0) -> Array:
 
 class Activations(NamedTuple):
     inputs: list[Floats]
-    """Of each layer, in tiles."""
+    """Each layer's inputs, in tiles."""
     log_factor: Floats
     """Shape (3, n-grams with the padding)."""
 

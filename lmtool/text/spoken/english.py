@@ -119,7 +119,7 @@ def _digits(written: str) -> str:
 
 
 def _in_pairs(digits: str) -> str:
-    """As years, rooms and times are read: 1905 is nineteen oh five."""
+    """Years, rooms and times are read in pairs of digits: 1905 is nineteen oh five."""
     if len(digits) == 2 and digits[0] == "0":
         return f"oh {_number(digits[1])}"
     if len(digits) < 3 or digits[0] == "0" or (len(digits) == 4 and digits[1:3] == "00"):
@@ -128,7 +128,7 @@ def _in_pairs(digits: str) -> str:
 
 
 def _plural(words: str) -> str:
-    """Of a noun phrase, whose head comes before any `per`, `of` or name."""
+    """The plural of a noun phrase, whose head comes before any `per`, `of` or name."""
     head, *rest = re.split(r"(?= per | of | Celsius| Fahrenheit)", words)
     if not head.endswith(_INVARIABLE):
         head = _PLURALS.get(head) or re.sub("y$", "ie", head) + ("es" if head[-1] == "x" else "s")
@@ -228,7 +228,7 @@ def _roman(numeral: str) -> str:
 
 
 def rules(numerals: Numerals) -> list[Rule]:
-    """Of those that match at one place, the first is used. Only America puts the month first."""
+    """Where several rules match, the first is used. Only America puts the month first."""
     is_day_first = numerals.region not in ("", "us")
     return [
         Rule("dates", r"\b(\d{4})-([01]\d)-([0-3]\d)(?!\d)", _date),

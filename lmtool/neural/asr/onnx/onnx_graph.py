@@ -19,7 +19,7 @@ class OnnxGraph:
     """Several threads may run it at once.
 
     Attributes:
-        shapes: Those of the inputs, with None for each size that is left open.
+        shapes: The inputs' shapes, with None for each size that is left open.
     """
 
     def __init__(self, path: Path, threads: int = 1) -> None:

@@ -18,7 +18,7 @@ from lmtool.kernels import Floats
 
 _PADDING_CLUSTERS = 384
 _MAX_MERGED_WIDTH = 768
-"""That of whisper-small. The effect on larger models has not been measured."""
+"""The width of whisper-small. The effect on larger models has not been measured."""
 
 _UNMERGED_PADDING_FRAMES = 50
 _USUAL_PADDING_LOG_MEL = -0.7

@@ -26,7 +26,7 @@ _PRIOR_NATS = 100.0
 
 
 def weight_shares(first_pass: FirstPass, fusion: ShallowFusion) -> dict[str, float]:
-    """For each model, from 0 to 1, by an even sample of the recordings."""
+    """Each model's share of the usual weight, from 0 to 1, judged on a sample of the recordings."""
 
     def transcript(key: str, window: Window, tree: TokenTree) -> Job[tuple[Prefix, float]]:
         first, *_ = window.first_pass or []

@@ -21,7 +21,7 @@ Result = TypeVar("Result")
 
 _MAX_BATCH = 8
 _MAX_BATCH_BYTES = 1 << 30
-"""Of the audio's keys and values, which take 490 MB for a window of whisper-large."""
+"""The limit on the audio's keys and values, which take 490 MB for a window of whisper-large."""
 
 
 class AttentionCache:

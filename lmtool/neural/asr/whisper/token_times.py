@@ -31,7 +31,7 @@ class WindowText(NamedTuple):
 
 
 def token_evidence(first_pass: FirstPass, windows: Sequence[WindowText]) -> TokenEvidence:
-    """Of the windows of one recording."""
+    """The tokens of one recording's windows, with their times and log probabilities."""
     jobs = (_align(first_pass, *own) for own in windows if own.tokens)
     parts = list(first_pass.model.decoder.run(jobs))
     if not parts:

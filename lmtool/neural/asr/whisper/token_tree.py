@@ -38,7 +38,7 @@ class TokenTree:
     """Its prefixes are the tokens after `prompt`. It is searched between `open` and `close`.
 
     Attributes:
-        internal_log_probs: Those of a prefix's candidates under Whisper's internal LM.
+        internal_log_probs: For each prefix, its candidates' scores under Whisper's internal LM.
     """
 
     def __init__(self, prompt: Prefix, rules: TokenRules, candidate_count: int) -> None:

@@ -73,7 +73,7 @@ class WhisperModel:
         return float(logits.softmax(-1)[self._settings.no_timestamps_token_id - 1])
 
     def _own_language(self) -> str | None:
-        """That of a fine-tuned model, which gives a name, a code, a tag or a forced token."""
+        """The language of a fine-tuned model, which gives a name, code, tag or forced token."""
         if isinstance(name := getattr(self._settings, "language", None), str):
             return str(TO_LANGUAGE_CODE.get(name.lower(), name.lower().strip("<|>")))
         forced = dict(getattr(self._settings, "forced_decoder_ids", None) or []).get(1)

@@ -15,7 +15,7 @@ _SPEECH_RANGE_DECIBELS = 35
 _PAUSE_SECONDS = 0.3
 _LONG_PAUSE_SECONDS = 2
 _MIN_SECONDS = 2
-"""Of a piece that is cut off. A shorter one may hold no whole word, and Whisper invents some."""
+"""The shortest piece to cut off. A shorter may hold no whole word, and Whisper invents some."""
 
 _WRITTEN_WITHOUT_SPACES = {"zh", "yue", "ja", "th", "lo", "my", "km", "bo"}
 
