@@ -7,7 +7,7 @@ from importlib.resources import files
 
 import numpy as np
 
-from lmtool.consensus.word_features import WordTable
+from lmtool.consensus.word_features import WordFeatures
 from lmtool.kernels import Doubles, Flags
 from lmtool.transcripts.words import Word
 
@@ -22,7 +22,7 @@ _PRIOR_WORDS = 10.0
 _NEWTON_STEPS = 12
 
 
-def words_with_confidences(table: WordTable, kind: str, tuned: Calibration) -> list[list[Word]]:
+def words_with_confidences(table: WordFeatures, kind: str, tuned: Calibration) -> list[list[Word]]:
     log_odds = np.zeros(len(table.list_trust))
     for name, columns, share in _regressions(table, kind):
         coefficients = tuned.get(name) or default_calibration()[name]
@@ -32,7 +32,7 @@ def words_with_confidences(table: WordTable, kind: str, tuned: Calibration) -> l
 
 
 def fit_calibration(
-    table: WordTable, kind: str, is_right: Flags, counts: Doubles, defaults: Calibration
+    table: WordFeatures, kind: str, is_right: Flags, counts: Doubles, defaults: Calibration
 ) -> Calibration:
     """The coefficients that best predict `is_right`, in which each word counts for `counts`."""
     fitted = {}
@@ -54,7 +54,7 @@ def fit_calibration(
     return fitted
 
 
-def _regressions(table: WordTable, kind: str) -> list[tuple[str, dict[str, Doubles], Doubles]]:
+def _regressions(table: WordFeatures, kind: str) -> list[tuple[str, dict[str, Doubles], Doubles]]:
     """The name and the columns of each, and its share in each word's log odds."""
     local, trust = {"bias": np.ones(len(table.list_trust))} | table.local, table.list_trust
     return [(kind, local | table.from_list, trust), (kind + _LOCAL, local, 1 - trust)]

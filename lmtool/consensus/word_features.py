@@ -43,13 +43,13 @@ class ScoredList(NamedTuple):
     chosen: int
 
 
-class Hypothesis(NamedTuple):
+class ChosenText(NamedTuple):
     text: str
     evidence: TokenEvidence
     nbest: ScoredList | None = None
 
 
-class WordTable(NamedTuple):
+class WordFeatures(NamedTuple):
     """The words of some hypotheses. The arrays have an entry for each word, end to end.
 
     Attributes:
@@ -73,7 +73,7 @@ class WordMeasurer:
         self._units = remembering(lambda word: rules.tokenise([word])[0].split())
         self._tokens = remembering(lambda word: self._tokens_of(rules.rewrite([word])[0]))
 
-    def table(self, hypotheses: Iterable[Hypothesis]) -> WordTable:
+    def table(self, hypotheses: Iterable[ChosenText]) -> WordFeatures:
         words, texts, measured = [], [], defaultdict[str, list[Array]](list)
         for text, evidence, nbest in hypotheses:
             words.append(own := evidence.words(text, self._rules.unit))
@@ -83,7 +83,7 @@ class WordMeasurer:
                 measured["list"].append(self._in_list(spelt, nbest))
                 measured["network"].append(_by_network(evidence, own))
         if not measured:
-            return WordTable(words, {}, {}, np.empty(0))
+            return WordFeatures(words, {}, {}, np.empty(0))
         if self._model:
             measured["lm"] = list(self._by_model(self._model, texts))
         raw = {name: np.concatenate(parts).T for name, parts in measured.items()}
@@ -93,7 +93,7 @@ class WordMeasurer:
         local |= _lm_features(raw["lm"], nearby) if self._model else {"no_lm": np.ones(sum(sizes))}
         local |= _network_features(raw["network"], nearby)
         trust, *shares = raw["list"]
-        return WordTable(words, local, _list_features(shares, nearby), trust)
+        return WordFeatures(words, local, _list_features(shares, nearby), trust)
 
     def lowest_of_units(self, words: Sequence[str], units: Sequence[str], values: Array) -> Doubles:
         """From a row for each unit to one for each word. A word that makes no unit gets ones."""

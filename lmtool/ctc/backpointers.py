@@ -30,7 +30,7 @@ _TRIES_PER_HYPOTHESIS = 6
 """Hypotheses recombine in several frames running, so most sidetracks repeat an earlier text."""
 
 
-class Paths(NamedTuple):
+class TokenPaths(NamedTuple):
     """Token sequences, best first for each utterance.
 
     Attributes:
@@ -53,11 +53,11 @@ def best_paths(
     nbest: int,
     token_start: Ints,
     token_codes: Array,
-) -> Paths:
+) -> TokenPaths:
     """Up to `nbest` paths with distinct texts for each utterance. `frames` is their total."""
     most = nbest * len(last_pointers)
     room = nbest * (frames + len(last_pointers))
-    paths = Paths(
+    paths = TokenPaths(
         np.zeros(len(last_pointers) + 1, np.int64),
         np.zeros(most + 1, np.int64),
         np.zeros(most),
@@ -70,7 +70,7 @@ def best_paths(
     count = paths.list_start[-1]
     used = paths.start[count]
     tokens = paths.token[:used].copy(), paths.frame[:used].copy()  # A slice keeps all the room.
-    return Paths(paths.list_start, paths.start[: count + 1], paths.log_loss[:count], *tokens)
+    return TokenPaths(paths.list_start, paths.start[: count + 1], paths.log_loss[:count], *tokens)
 
 
 @kernel
@@ -82,7 +82,7 @@ def _best_paths(
     sidetracks: Array,
     turns: Ints,
     hashes: Array,
-    paths: Paths,
+    paths: TokenPaths,
 ) -> None:
     """Each path is an earlier one with one more sidetrack, nearer the start (Eppstein 1998)."""
     path = 0
@@ -115,7 +115,7 @@ def _trace(
     sidetracks: Array,
     sidetrack: int,
     turns: Ints,
-    paths: Paths,
+    paths: TokenPaths,
     first: int,
 ) -> tuple[int, int]:
     """Write a path from `first` on. Returns where it ends, and the pointer after its last turn."""

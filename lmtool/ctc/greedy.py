@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from lmtool.ctc.backpointers import Paths
+from lmtool.ctc.backpointers import TokenPaths
 from lmtool.ctc.frames import Frames
 from lmtool.errors import excerpt
 from lmtool.fusion.tokens import TokenSet
@@ -17,12 +17,12 @@ _BAND = 3
 """How many tokens an alignment may be ahead of the greedy one, or behind it."""
 
 
-def greedy_paths(best_token: Ints, starts: Longs, tokens: TokenSet) -> Paths:
+def greedy_paths(best_token: Ints, starts: Longs, tokens: TokenSet) -> TokenPaths:
     """One for each utterance, ending with the search's last token as its own paths do."""
     rows = np.flatnonzero(_is_emitted(best_token, starts, tokens))
     token_starts, count = rows.searchsorted(starts), len(starts) - 1
     frames = rows - np.repeat(starts[:-1], np.diff(token_starts))
-    return Paths(
+    return TokenPaths(
         np.arange(count + 1),
         token_starts + np.arange(count + 1),
         np.zeros(count),

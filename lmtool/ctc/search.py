@@ -9,7 +9,7 @@ import numpy as np
 from lmtool.ctc.backpointers import (
     BACKPOINTER,
     START_POINTER,
-    Paths,
+    TokenPaths,
     best_paths,
     keep_backpointers,
     shared_tokens,
@@ -77,7 +77,7 @@ class Search:
             if row != ABSENT:
                 self._make_room()
 
-    def results(self, nbest: int) -> tuple[Paths, Doubles]:
+    def results(self, nbest: int) -> tuple[TokenPaths, Doubles]:
         """The best paths of the finished utterances, and their total scores."""
         results = self._beam.results
         last_pointers = np.ascontiguousarray(results["pointer"])

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lmtool.ctc.backpointers import Paths
+from lmtool.ctc.backpointers import TokenPaths
 from lmtool.ctc.search import Search
 from lmtool.fusion.hotwords import respelled_tokens
 from lmtool.fusion.tokens import TokenSet
@@ -22,7 +22,7 @@ class SearchResults(NamedTuple):
     """`lists` has each utterance's paths, best first. `respelled` are the hotwords that `texts`
     have as they were typed. The rest has an entry for each path."""
 
-    paths: Paths
+    paths: TokenPaths
     lists: list[list[int]]
     texts: list[str]
     log_scores: Doubles
@@ -45,7 +45,7 @@ def collect(search: Search, nbest: int) -> SearchResults:
     return SearchResults(paths, lists, texts, log_scores, scorer.parts.phrases)
 
 
-def path_texts(paths: Paths, tokens: TokenSet) -> list[str]:
+def path_texts(paths: TokenPaths, tokens: TokenSet) -> list[str]:
     """The search's last token is written as a line end, so that all is joined at once."""
     written = b"".join(np.array([*tokens.utf8, b"\n"], object)[paths.token].tolist())
     lines = _SPACES.sub(" ", written.decode(errors="replace"))

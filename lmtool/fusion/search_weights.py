@@ -21,6 +21,8 @@ from lmtool.text.vocabulary import FIRST_WORD
 from lmtool.text.word_rules import WordRules
 
 SPELLING, LETTERS, HOTWORDS = "spelling", "letters", "hotwords"
+INTERNAL_LM, TOKENS = "internal_lm", "tokens"
+"""The features of searches through a decoder. A bonus for each token acts as a blank penalty."""
 
 Models = LanguageModel | Sequence[LanguageModel] | Mapping[str, LanguageModel] | None
 

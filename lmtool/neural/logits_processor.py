@@ -10,7 +10,14 @@ from typing import Any
 import numpy as np
 
 from lmtool.files import FilePath
-from lmtool.fusion.search_weights import HOTWORDS, LETTERS, SPELLING, weights_for_decoder
+from lmtool.fusion.search_weights import (
+    HOTWORDS,
+    INTERNAL_LM,
+    LETTERS,
+    SPELLING,
+    TOKENS,
+    weights_for_decoder,
+)
 from lmtool.fusion.shallow_fusion import ShallowFusion
 from lmtool.fusion.tokens import Tokens, TokenSet
 from lmtool.kernels import Array, Longs
@@ -118,7 +125,7 @@ def _usable(
     usual = dict.fromkeys(models, _USUAL_WEIGHTS["lm"])
     if not isinstance(weights, Weights):
         return usual | dict(weights or {})
-    if not (weights.values.get("internal_lm") or weights.values.get("tokens")):
+    if not (weights.values.get(INTERNAL_LM) or weights.values.get(TOKENS)):
         return weights
     note(
         "The weights were tuned with the recogniser's internal LM, which a LogitsProcessor cannot "

@@ -10,7 +10,7 @@ from lmtool.consensus.calibration import (
     fit_calibration,
     words_with_confidences,
 )
-from lmtool.consensus.word_features import Hypothesis, ScoredList, WordMeasurer, WordTable
+from lmtool.consensus.word_features import ChosenText, ScoredList, WordFeatures, WordMeasurer
 from lmtool.kernels import Doubles, Flags
 from lmtool.nbest.lists import RECOGNISER, NbestLists, Rows
 from lmtool.parallel import slices
@@ -61,7 +61,7 @@ class ChosenWords:
 
     def labelled(
         self, references: Sequence[str | None], max_words: int
-    ) -> tuple[WordTable, Flags, Doubles]:
+    ) -> tuple[WordFeatures, Flags, Doubles]:
         """A sample's words, whether each is right, and whether it counts: the rules drop some."""
         sample = [(at, text) for at, text in enumerate(references) if text is not None]
         sample = sample[:: sum(text.count(" ") + 1 for _, text in sample) // max_words + 1]
@@ -79,16 +79,16 @@ class ChosenWords:
         is_right, is_dropped = np.concatenate(labels).T
         return table, is_right > 0, 1 - is_dropped
 
-    def _table(self, positions: Sequence[int]) -> WordTable:
+    def _table(self, positions: Sequence[int]) -> WordFeatures:
         lists = self._features.lists
         recogniser = lists.scores.get(RECOGNISER, np.zeros(lists.row_count))
 
-        def hypothesis(position: int) -> Hypothesis:
+        def hypothesis(position: int) -> ChosenText:
             rows, row = lists.rows(position), int(self._rows[position])
             scores = self._log_scores[rows], recogniser[rows]
             nbest = ScoredList(
                 lambda own: lists.texts_of(own + rows.start), *scores, row - rows.start
             )
-            return Hypothesis(lists.text(row), lists.evidence_of(row), nbest)
+            return ChosenText(lists.text(row), lists.evidence_of(row), nbest)
 
         return self._measurer.table(map(hypothesis, positions))

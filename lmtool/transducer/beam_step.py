@@ -50,7 +50,7 @@ WAITING = NO_EMISSION = -1
 _HASH_FACTOR = 6364136223846793005
 
 
-class Settings(NamedTuple):
+class StepSettings(NamedTuple):
     """
     Attributes:
         beam: The most hypotheses that are kept with different futures.
@@ -130,7 +130,12 @@ def choose_candidates(log_probs: Floats, blank: int, threshold: float, candidate
 
 @kernel
 def extend(
-    beam: Array, starts: Longs, scores: ArcScores, settings: Settings, room: int, extended: Array
+    beam: Array,
+    starts: Longs,
+    scores: ArcScores,
+    settings: StepSettings,
+    room: int,
+    extended: Array,
 ) -> int:
     """Follow the arcs, and keep the best `room` of each utterance. `starts` becomes theirs.
 
@@ -158,7 +163,7 @@ def extend(
 
 @inlined
 def _follow_likeliest(
-    beam: Array, parent: int, scores: ArcScores, settings: Settings, arc: Any
+    beam: Array, parent: int, scores: ArcScores, settings: StepSettings, arc: Any
 ) -> None:
     row, candidate, duration = beam[parent].row, 0, 0
     if row != WAITING:
@@ -177,7 +182,7 @@ def _follow(
     candidate: int,
     duration: int,
     scores: ArcScores,
-    settings: Settings,
+    settings: StepSettings,
     arc: Any,
 ) -> None:
     """Write into `arc` the hypothesis at the arc's end. One that is waiting stays as it is."""
@@ -233,7 +238,9 @@ def _insert(extended: Array, first: int, count: int, sums_alignments: bool) -> i
 
 
 @kernel
-def prune(extended: Array, starts: Longs, futures: Longs, settings: Settings, kept: Longs) -> int:
+def prune(
+    extended: Array, starts: Longs, futures: Longs, settings: StepSettings, kept: Longs
+) -> int:
     """Write the indices of the next beam into `kept`, and return how many. `starts` becomes its.
 
     Hypotheses on one frame with the same context and the same state in fusion have the same future,

@@ -8,6 +8,7 @@ import numpy as np
 
 from lmtool.errors import InputError
 from lmtool.fusion.scorer import Scorer
+from lmtool.fusion.search_weights import INTERNAL_LM, TOKENS
 from lmtool.kernels import Array, Flags, Floats, Longs
 from lmtool.nbest.lists import RECOGNISER
 from lmtool.transducer.beam_step import (
@@ -15,7 +16,7 @@ from lmtool.transducer.beam_step import (
     HYPOTHESIS,
     NO_EMISSION,
     ArcScores,
-    Settings,
+    StepSettings,
     choose_candidates,
     extend,
     mark_history,
@@ -26,9 +27,6 @@ from lmtool.transducer.beam_step import (
 from lmtool.transducer.prediction_cache import START_SLOT, PredictionCache
 from lmtool.transducer.transducer import Transducer, log_softmax
 
-INTERNAL_LM, TOKENS = "internal_lm", "tokens"
-"""A bonus for each token does what the blank penalty of icefall does."""
-
 _LSTM_CONTEXT = 3
 """Hypotheses that share this many last tokens are taken to look alike to an LSTM."""
 
@@ -36,7 +34,7 @@ _MIN_EMISSIONS = 1 << 14
 
 
 class Pruning(NamedTuple):
-    """`candidates` limits the tokens tried after a hypothesis. The rest are as in `Settings`."""
+    """`candidates` limits the tokens tried after a hypothesis. `StepSettings` has the rest."""
 
     beam: int
     nbest: int
@@ -74,7 +72,7 @@ class TransducerSearch:
         fits = context_size is not None and digits ** (context_size + 1) < 1 << 63
         self._cache_key = "context" if fits else "sequence"
         self._is_scored, scale = _is_scored(scorer), weights.get(RECOGNISER, 1.0)
-        self._settings = Settings(
+        self._settings = StepSettings(
             *pruning[:3],
             weights.get(INTERNAL_LM, 0.0) / scale,
             np.where(self._is_scored, weights.get(TOKENS, 0.0) / scale, 0.0),

@@ -17,7 +17,7 @@ import numpy as np
 
 import lmtool
 from lmtool.consensus import calibration
-from lmtool.consensus.word_features import WordTable
+from lmtool.consensus.word_features import WordFeatures
 from lmtool.inputs import open_space
 from lmtool.rescoring.options import InputOptions
 from lmtool.rescoring.word_confidence import ChosenWords
@@ -91,7 +91,7 @@ def fit(data: Path, kind: str, model: Any) -> calibration.Calibration:
         return {n: np.concatenate([columns.get(n, zeros) for columns, zeros in own]) for n in names}
 
     trust = np.concatenate([table.list_trust for table in tables])
-    table = WordTable([], pooled("local"), pooled("from_list"), trust)
+    table = WordFeatures([], pooled("local"), pooled("from_list"), trust)
     labels = np.concatenate(is_right), np.concatenate(counts)
     return calibration.fit_calibration(table, kind, *labels, {})
 

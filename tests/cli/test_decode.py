@@ -75,10 +75,13 @@ def test_a_closed_vocabulary_never_chooses_a_first_pass_with_other_words(run, lm
     assert len(words) > 100 and words <= set((DATA / "train.txt").read_text().split())
 
 
-def test_a_second_model_rescores_the_lists(run, lm, tmp_path):
-    lmtool.build_file(DATA / "dev.txt", binary=tmp_path / "own.lmb")
-    arguments = [*DEV, *lm, "--lm", tmp_path / "own.lmb", "--nbest-out", tmp_path / "lists.tsv"]
-    run("decode", *arguments, "--nbest", 3, "--html", tmp_path / "report.html")
+def test_a_second_model_acts_in_the_search_by_its_own_weight(errors, lm, tmp_path):
+    lmtool.build_file(DATA / "dev.txt", binary=tmp_path / "references.lmb")
+    both = [*DEV, *lm, "--lm", tmp_path / "references.lmb", "--nbest", 3]
+    _, alone, best_of_its_lists = errors(*DEV, *lm, "--nbest", 3)
+    outputs = "--nbest-out", tmp_path / "lists.tsv", "--html", tmp_path / "report.html"
+    assert errors(*both, *outputs)[1] < best_of_its_lists < alone
+    assert errors(*both, "--weight", "lm2=0")[1] == alone
     header, *rows = (tmp_path / "lists.tsv").read_text().splitlines()
     assert {"recogniser", "lm", "lm2", "spelling"} <= set(header.split())
     assert 3 * 100 < len(rows) <= 4 * 120

@@ -10,7 +10,7 @@ from scipy.optimize import minimize
 
 import lmtool
 from lmtool.consensus.calibration import fit_calibration
-from lmtool.consensus.word_features import Hypothesis, ScoredList, WordMeasurer, WordTable
+from lmtool.consensus.word_features import ChosenText, ScoredList, WordFeatures, WordMeasurer
 from lmtool.nbest.evidence import TokenEvidence
 
 DATA = Path(__file__).parents[2] / "data"
@@ -34,7 +34,7 @@ def test_features_by_hand():
     evidence = TokenEvidence(["a", " b", " d", "."], None, np.array([0, -1, -2, -3]))
     rules = lmtool.WordRules(normaliser=lmtool.Normaliser(case="lower", strip_punctuation=True))
     model = lmtool.build_model(["a b"] * 3, order=2)
-    table = WordMeasurer(rules, model).table([Hypothesis(texts[1], evidence, nbest)])
+    table = WordMeasurer(rules, model).table([ChosenText(texts[1], evidence, nbest)])
     assert 1 + table.from_list["share"] == pytest.approx([1, 0.9, 0.8])
     assert table.from_list["is_new"].tolist() == [0, 1, 0]
     assert table.local["oov"].tolist() == [0, 0, 1]
@@ -51,7 +51,7 @@ def test_fitting_finds_the_best_penalised_likelihood():
         penalty = 0.01 * own[0] ** 2 + (feature.var() + 0.01) * (own[1] - 3) ** 2
         return counts @ np.logaddexp(0, -log_odds) + 5 * penalty
 
-    table = WordTable([], {"x": feature}, {}, np.zeros(300))
+    table = WordFeatures([], {"x": feature}, {}, np.zeros(300))
     [fitted] = fit_calibration(table, "k", is_right, counts, {"k_local": {"x": 3}}).values()
     assert list(fitted.values()) == pytest.approx(minimize(cost, [0, 0]).x, abs=1e-3)
 

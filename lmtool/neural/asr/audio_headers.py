@@ -24,7 +24,7 @@ _MPEG_1_KILOBITS = (32, 40, 48, 56, 64, 80, 96, 112, 128, 160, 192, 224, 256, 32
 _MPEG_2_KILOBITS = (8, 16, 24, 32, 40, 48, 56, 64, 80, 96, 112, 128, 144, 160)
 
 
-class Correction(NamedTuple):
+class HeaderFix(NamedTuple):
     """`header` is read in place of the file's first `replaced_bytes`. `was_misstated` tells a
     header with a wrong length from one with none."""
 
@@ -33,7 +33,7 @@ class Correction(NamedTuple):
     was_misstated: bool = False
 
 
-def header_correction(file: IO[bytes], name: str) -> Correction:
+def header_correction(file: IO[bytes], name: str) -> HeaderFix:
     """Refuses joined files that cannot be read as one."""
     head = file.read(12)
     size = file.seek(0, os.SEEK_END)
@@ -52,13 +52,13 @@ def header_correction(file: IO[bytes], name: str) -> Correction:
             raise _joined(name)
     if head[:3] == b"ID3" or _mp3_frame(file, 0):
         return _mp3_correction(file, size, name)
-    return Correction()
+    return HeaderFix()
 
 
 class CorrectedFile(RawIOBase):
     """A file as it reads with its header corrected."""
 
-    def __init__(self, file: IO[bytes], correction: Correction) -> None:
+    def __init__(self, file: IO[bytes], correction: HeaderFix) -> None:
         self._file, self._header = file, correction.header
         self._shift = correction.replaced_bytes - len(correction.header)
         self._size = file.seek(0, os.SEEK_END) - self._shift
@@ -83,16 +83,16 @@ class CorrectedFile(RawIOBase):
         return len(data)
 
 
-def _wav_correction(file: IO[bytes], size: int, name: str) -> Correction:
+def _wav_correction(file: IO[bytes], size: int, name: str) -> HeaderFix:
     chunk = 12
     while (chunk_header := _read_at(file, chunk, 8))[:4] != b"data":
         if not _WAV_CHUNK_NAME.match(chunk_header):
-            return Correction()
+            return HeaderFix()
         chunk += 8 + int.from_bytes(chunk_header[4:], "little")
         chunk += chunk % 2
     start, stated = chunk + 8, int.from_bytes(chunk_header[4:], "little")
     if start + stated > size:
-        return Correction(was_misstated=stated < _STREAMED_WAV_BYTES)
+        return HeaderFix(was_misstated=stated < _STREAMED_WAV_BYTES)
     end = start + stated
     while size - end >= 8:  # Metadata may follow the samples, and a tag may follow that.
         following = _read_at(file, end, 9)
@@ -105,17 +105,17 @@ def _wav_correction(file: IO[bytes], size: int, name: str) -> Correction:
         end += 8 + int.from_bytes(following[4:8], "little")
         if end > size + 1 or not _WAV_CHUNK_NAME.match(following):
             return _wav_with_all_samples(file, start, size, name)
-    return Correction()
+    return HeaderFix()
 
 
-def _wav_with_all_samples(file: IO[bytes], start: int, size: int, name: str) -> Correction:
+def _wav_with_all_samples(file: IO[bytes], start: int, size: int, name: str) -> HeaderFix:
     if size >= 1 << 32:
         finding = "it is longer than a WAV header can say"
         raise InputError(finding, "Convert it: `ffmpeg -ignore_length 1 -i FILE OUT.flac`", name)
     header = bytearray(_read_at(file, 0, start))
     header[4:8] = (size - 8).to_bytes(4, "little")
     header[-4:] = (size - start).to_bytes(4, "little")
-    return Correction(bytes(header), start, was_misstated=True)
+    return HeaderFix(bytes(header), start, was_misstated=True)
 
 
 class _Mp3Frame(NamedTuple):
@@ -132,11 +132,11 @@ class _Mp3Frame(NamedTuple):
         return 4 + ((32, 17) if is_mpeg_1 else (17, 9))[self.is_mono]
 
 
-def _mp3_correction(file: IO[bytes], size: int, name: str) -> Correction:
+def _mp3_correction(file: IO[bytes], size: int, name: str) -> HeaderFix:
     """MP3 has no length, but an encoder may put the number of frames in a silent first one."""
     frames = _mp3_frames(file, size)
     if (first := next(frames, None)) is None:
-        return Correction()
+        return HeaderFix()
     count = 0
     for frame in frames:
         if (frame.rate_hz, frame.is_mono) != (first.rate_hz, first.is_mono):
@@ -145,13 +145,13 @@ def _mp3_correction(file: IO[bytes], size: int, name: str) -> Correction:
     tag = _read_at(file, first.start + first.tag_offset, 12)
     has_count = tag[:4] in (b"Xing", b"Info") and tag[7] & 1
     if has_count and int.from_bytes(tag[8:]) in (count, count + 1):
-        return Correction()
+        return HeaderFix()
     # No checksum, no padding, and bit rate 9, at which any frame has room for the tag.
     header = bytes([0xFF, first.header[1] | 1, 0x90 | first.header[2] & 0x0C, first.header[3]])
     counted = (count if has_count else count + 1).to_bytes(4)
     tag_frame = header.ljust(first.tag_offset, b"\0") + b"Xing\0\0\0\1" + counted
     tag_frame = tag_frame.ljust(_mp3_rate_and_bytes(header)[1], b"\0")
-    return Correction(tag_frame, first.end if has_count else first.start, bool(has_count))
+    return HeaderFix(tag_frame, first.end if has_count else first.start, bool(has_count))
 
 
 def _mp3_frames(file: IO[bytes], size: int) -> Iterator[_Mp3Frame]:

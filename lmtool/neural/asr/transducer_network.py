@@ -14,7 +14,7 @@ from lmtool.ctc.space import FORBIDDEN_LOG_PROB
 from lmtool.errors import OptionError
 from lmtool.fusion.hotwords import respelled_tokens
 from lmtool.fusion.scorer import Scorer
-from lmtool.fusion.search_weights import HOTWORDS, SPELLING
+from lmtool.fusion.search_weights import HOTWORDS, INTERNAL_LM, SPELLING, TOKENS
 from lmtool.fusion.space import FusedSearch
 from lmtool.job import files_read
 from lmtool.kernels import Array
@@ -30,13 +30,7 @@ from lmtool.rescoring.options import InputOptions
 from lmtool.text.hotword_matching import PhraseMatcher
 from lmtool.text.word_rules import WordRules
 from lmtool.transducer.transducer import Transducer
-from lmtool.transducer.transducer_search import (
-    INTERNAL_LM,
-    TOKENS,
-    Pruning,
-    TokenPath,
-    TransducerSearch,
-)
+from lmtool.transducer.transducer_search import Pruning, TokenPath, TransducerSearch
 
 DEFAULT_BEAM = 16
 MAX_BEAM = 1000

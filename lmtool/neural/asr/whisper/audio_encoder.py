@@ -31,7 +31,7 @@ class EncodedAudio(NamedTuple):
     log_counts: Tensor
 
 
-class Encoder:
+class AudioEncoder:
     def __init__(self, encoder: Any, feature_extractor: Any) -> None:
         self._encoder, self._feature_extractor = encoder, feature_extractor
         self._positions: Tensor = encoder.embed_positions.weight

@@ -10,9 +10,9 @@ import numpy as np
 
 from lmtool.fusion.search_weights import SPELLING
 from lmtool.fusion.shallow_fusion import ShallowFusion
-from lmtool.neural.asr.whisper.text_decoder import Job, Prefix
+from lmtool.neural.asr.whisper.text_decoder import Decoding, Prefix
 from lmtool.neural.asr.whisper.token_tree import TokenTree
-from lmtool.neural.asr.whisper.transcription import FirstPass
+from lmtool.neural.asr.whisper.transcription import Transcription
 from lmtool.neural.asr.whisper.windows import Window
 from lmtool.rescoring.features.model_feature import OOVS
 
@@ -25,10 +25,10 @@ _PRIOR_NATS = 100.0
 """Added to both costs. One short clip with a misheard word says little of the model."""
 
 
-def weight_shares(first_pass: FirstPass, fusion: ShallowFusion) -> dict[str, float]:
+def weight_shares(first_pass: Transcription, fusion: ShallowFusion) -> dict[str, float]:
     """Each model's share of the usual weight, from 0 to 1, judged on a sample of the recordings."""
 
-    def transcript(key: str, window: Window, tree: TokenTree) -> Job[tuple[Prefix, float]]:
+    def transcript(key: str, window: Window, tree: TokenTree) -> Decoding[tuple[Prefix, float]]:
         first, *_ = window.first_pass or []
         (log_prob,) = yield from tree.total_internal_log_probs([first.tokens])
         return first.tokens, log_prob

@@ -5,10 +5,10 @@ from itertools import chain, product
 
 from lmtool.nbest.lists import NbestLists
 from lmtool.neural.asr.asr_network import Recordings
-from lmtool.neural.asr.whisper.text_decoder import Job
+from lmtool.neural.asr.whisper.text_decoder import Decoding
 from lmtool.neural.asr.whisper.token_search import Hypothesis
 from lmtool.neural.asr.whisper.token_tree import TokenTree
-from lmtool.neural.asr.whisper.transcription import FirstPass
+from lmtool.neural.asr.whisper.transcription import Transcription
 from lmtool.neural.asr.whisper.whisper_model import WhisperModel
 from lmtool.neural.asr.whisper.windows import Window
 
@@ -18,11 +18,11 @@ Scored = tuple[str, float]
 def ranked_lists(model: WhisperModel, recordings: Recordings, beam: int) -> NbestLists:
     """A long recording's list has the best combinations of its windows' hypotheses."""
 
-    def itself(key: str, window: Window, tree: TokenTree) -> Job[Window]:
+    def itself(key: str, window: Window, tree: TokenTree) -> Decoding[Window]:
         yield from ()
         return window
 
-    lists, first_pass = {}, FirstPass(model, recordings, beam, is_exact=True)
+    lists, first_pass = {}, Transcription(model, recordings, beam, is_exact=True)
     for key, windows in first_pass.map_windows(recordings, itself):
         best = [("", 0.0)]
         for window in chain.from_iterable(windows):

@@ -10,7 +10,7 @@ import numpy as np
 
 from lmtool.ctc.space import FORBIDDEN_LOG_PROB
 from lmtool.fusion.scorer import Replay, Scorer
-from lmtool.fusion.search_weights import HOTWORDS, LETTERS, SPELLING
+from lmtool.fusion.search_weights import HOTWORDS, INTERNAL_LM, LETTERS, SPELLING, TOKENS
 from lmtool.fusion.shallow_fusion import ShallowFusion
 from lmtool.fusion.space import FusedSearch
 from lmtool.kernels import Doubles
@@ -20,11 +20,11 @@ from lmtool.nbest.lists import RECOGNISER, NbestLists, SearchedList
 from lmtool.neural.asr.asr_network import Network, Recordings
 from lmtool.neural.asr.whisper.domain_fit import weight_shares
 from lmtool.neural.asr.whisper.ranked_lists import ranked_lists
-from lmtool.neural.asr.whisper.text_decoder import Job
-from lmtool.neural.asr.whisper.token_search import Fusion, Hypothesis
+from lmtool.neural.asr.whisper.text_decoder import Decoding
+from lmtool.neural.asr.whisper.token_search import BeamFusion, Hypothesis
 from lmtool.neural.asr.whisper.token_times import WindowText, token_evidence
 from lmtool.neural.asr.whisper.token_tree import TokenTree
-from lmtool.neural.asr.whisper.transcription import FirstPass
+from lmtool.neural.asr.whisper.transcription import Transcription
 from lmtool.neural.asr.whisper.whisper_model import WhisperModel
 from lmtool.neural.asr.whisper.windows import Window
 from lmtool.progress import note
@@ -37,7 +37,6 @@ from lmtool.rescoring.search_space import SearchSpace
 from lmtool.rescoring.weights import Weights
 from lmtool.text.word_rules import WordRules
 
-TOKENS, INTERNAL_LM = "tokens", "internal_lm"
 DEFAULT_BEAM, DEFAULT_NBEST = 8, 12
 
 _NOTABLE_SHARE = 0.7
@@ -89,7 +88,7 @@ class WhisperSearch(FusedSearch):
         super().__init__(
             model.tokens, list(recordings), hotwords=hotwords, closed_vocabulary=is_closed
         )
-        self._first_pass = FirstPass(model, recordings, options.beam or DEFAULT_BEAM)
+        self._first_pass = Transcription(model, recordings, options.beam or DEFAULT_BEAM)
         self._nbest = options.nbest or DEFAULT_NBEST
         self._is_in_pieces = False
         self._weight_shares: Callable[[], dict[str, float]] = dict
@@ -153,13 +152,15 @@ class WhisperSearch(FusedSearch):
         key: str,
         window: Window,
         tree: TokenTree,
-    ) -> Job[_WindowList]:
+    ) -> Decoding[_WindowList]:
         hotwords = self.hotwords_of(key)
         scorer, (first, *others) = fusion.scorer(weights, hotwords), window.first_pass or []
         has_models = any(weights[name] for name in weights.keys() - {RECOGNISER, HOTWORDS})
         if has_models or (hotwords and weights.get(HOTWORDS)):
             own = (weights.get(n, 0.0) / weights.get(RECOGNISER, 1) for n in (INTERNAL_LM, TOKENS))
-            others = (yield from self._first_pass.search.run(tree, Fusion(scorer, *own))).finished
+            others = (
+                yield from self._first_pass.search.run(tree, BeamFusion(scorer, *own))
+            ).finished
         hypotheses = _worth_listing([first, *others], scorer, has_models)[: max(self._nbest, 2)]
         texts = [scorer.written(self.tokens.text_of(found.tokens)) for found in hypotheses]
         written = [scorer.written_by_token(found.tokens) for found in hypotheses]

@@ -76,21 +76,21 @@ class AttentionCache:
         return attend(queries, keys, values, self._audio_bias)
 
 
-class Request(NamedTuple):
+class LogitsRequest(NamedTuple):
     """Asks for the logits of the token that follows each prefix."""
 
     cache: AttentionCache
     prefixes: Sequence[Prefix]
 
 
-Job = Generator[list[Request], list[Tensor], Result]
+Decoding = Generator[list[LogitsRequest], list[Tensor], Result]
 """Work on one window. It yields requests and is sent their logits, so that jobs share batches."""
 
 
 @dataclass
 class _Running(Generic[Result]):
-    job: Job[Result]
-    requests: list[Request]
+    job: Decoding[Result]
+    requests: list[LogitsRequest]
     result: Result | None = None
 
     def resume(self, logits: Any) -> None:
@@ -100,7 +100,7 @@ class _Running(Generic[Result]):
             self.requests, self.result = [], end.value
 
 
-class Decoder:
+class TextDecoder:
     """It takes over the decoder of `network`, whose linear layers it may replace."""
 
     def __init__(self, network: Any) -> None:
@@ -121,7 +121,7 @@ class Decoder:
         zeros = torch.zeros_like(self._decoder.embed_positions.weight[:1])
         return self.cache(EncodedAudio(zeros, zeros[:, 0]))
 
-    def run(self, jobs: Iterable[Job[Result]]) -> Iterator[Result]:
+    def run(self, jobs: Iterable[Decoding[Result]]) -> Iterator[Result]:
         """Their results, in order. A job starts when there is room for it in the batch."""
         waiting, started = iter(jobs), deque[_Running[Any]]()
         while True:
@@ -139,7 +139,7 @@ class Decoder:
             while started and not started[0].requests:
                 yield started.popleft().result  # type: ignore[misc]
 
-    def _logits(self, requests: Sequence[Request]) -> Sequence[Tensor]:
+    def _logits(self, requests: Sequence[LogitsRequest]) -> Sequence[Tensor]:
         decoder, heads = self._decoder, self._heads
         caches, prefixes, sizes, wanted = [], list[Prefix](), [], []
         for cache, own in requests:

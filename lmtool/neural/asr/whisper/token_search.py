@@ -10,7 +10,7 @@ import numpy as np
 from lmtool.fusion.scorer import Scorer
 from lmtool.fusion.tokens import TokenSet
 from lmtool.kernels import Doubles, Floats, Longs
-from lmtool.neural.asr.whisper.text_decoder import Job, Prefix
+from lmtool.neural.asr.whisper.text_decoder import Decoding, Prefix
 from lmtool.neural.asr.whisper.token_tree import TokenTree
 from lmtool.neural.candidate_scores import candidate_scores
 
@@ -32,14 +32,14 @@ class Hypothesis(NamedTuple):
         return self.log_prob / (len(self.tokens) + 1)
 
 
-class Found(NamedTuple):
+class BeamResult(NamedTuple):
     """`runaway` is the leading hypothesis, if the search stopped because it would not end."""
 
     finished: list[Hypothesis]
     runaway: Hypothesis | None
 
 
-class Fusion:
+class BeamFusion:
     """What one search adds to Whisper's scores. It has a state for each live hypothesis.
 
     The weights are relative to that of Whisper's log probability.
@@ -92,7 +92,7 @@ class BeamSearch(NamedTuple):
     threshold: float
     max_positions: int
 
-    def run(self, tree: TokenTree, fusion: Fusion | None = None) -> Job[Found]:
+    def run(self, tree: TokenTree, fusion: BeamFusion | None = None) -> Decoding[BeamResult]:
         live, so_far = [Hypothesis((), 0.0)], np.zeros(1)
         finished, has_leader_ended = list[tuple[float, Hypothesis]](), False
         with_internal_lm = bool(fusion and fusion.internal_lm_weight)
@@ -133,7 +133,7 @@ class BeamSearch(NamedTuple):
             if fusion:
                 fusion.advance(parents, tokens[parents, columns].tolist())
         hypotheses = [found for _, found in finished if not self.is_loop(found.tokens)]
-        return Found(hypotheses, None if has_leader_ended and hypotheses else live[0])
+        return BeamResult(hypotheses, None if has_leader_ended and hypotheses else live[0])
 
     def is_loop(self, tokens: Prefix) -> bool:
         """Whisper's own test. A character is made one byte, or any Hindi would seem a loop."""

@@ -13,8 +13,8 @@ from scipy.ndimage import median_filter
 
 from lmtool.kernels import Doubles, Flags, Longs
 from lmtool.nbest.evidence import TokenEvidence
-from lmtool.neural.asr.whisper.text_decoder import AttentionCache, Job, Prefix, Request
-from lmtool.neural.asr.whisper.transcription import FirstPass
+from lmtool.neural.asr.whisper.text_decoder import AttentionCache, Decoding, LogitsRequest, Prefix
+from lmtool.neural.asr.whisper.transcription import Transcription
 from lmtool.neural.asr.whisper.windows import Window, loud_frames
 
 _MEDIAN_FRAMES = 7
@@ -30,7 +30,7 @@ class WindowText(NamedTuple):
     texts: Sequence[str]
 
 
-def token_evidence(first_pass: FirstPass, windows: Sequence[WindowText]) -> TokenEvidence:
+def token_evidence(first_pass: Transcription, windows: Sequence[WindowText]) -> TokenEvidence:
     """The tokens of one recording's windows, with their times and log probabilities."""
     jobs = (_align(first_pass, *own) for own in windows if own.tokens)
     parts = list(first_pass.model.decoder.run(jobs))
@@ -41,11 +41,13 @@ def token_evidence(first_pass: FirstPass, windows: Sequence[WindowText]) -> Toke
 
 
 def _align(
-    first_pass: FirstPass, window: Window, tokens: Prefix, texts: Sequence[str]
-) -> Job[TokenEvidence]:
+    first_pass: Transcription, window: Window, tokens: Prefix, texts: Sequence[str]
+) -> Decoding[TokenEvidence]:
     model, cache = first_pass.model, first_pass.cache(window)
     prompt = model.prompt(window.language)
-    (logits,) = yield [Request(cache, [prompt + tokens[:at] for at in range(len(tokens) + 1)])]
+    (logits,) = yield [
+        LogitsRequest(cache, [prompt + tokens[:at] for at in range(len(tokens) + 1)])
+    ]
     log_probs = logits.log_softmax(-1)[range(len(tokens)), list(tokens)].cpu().numpy()
     is_loud = loud_frames(window.samples(), model.encoder.samples_per_frame)
     attention = _attention(cache, model.alignment_heads, len(tokens) + 1, len(is_loud))

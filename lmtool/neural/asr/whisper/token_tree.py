@@ -8,7 +8,13 @@ import torch
 from torch import Tensor
 
 from lmtool.kernels import Array, Floats, Longs
-from lmtool.neural.asr.whisper.text_decoder import AttentionCache, Decoder, Job, Prefix, Request
+from lmtool.neural.asr.whisper.text_decoder import (
+    AttentionCache,
+    Decoding,
+    LogitsRequest,
+    Prefix,
+    TextDecoder,
+)
 
 _MAX_ROWS = 64
 """The most rows of logits at a time, where there is a choice. A row takes 200 kB."""
@@ -47,7 +53,7 @@ class TokenTree:
         self.candidates: dict[Prefix, Candidates] = {}
         self.internal_log_probs: dict[Prefix, Floats] = {}
 
-    def open(self, decoder: Decoder, cache: AttentionCache) -> None:
+    def open(self, decoder: TextDecoder, cache: AttentionCache) -> None:
         self._caches: tuple[AttentionCache, ...] = cache, decoder.deaf_cache()
 
     def close(self, *, forgets: bool) -> None:
@@ -55,11 +61,11 @@ class TokenTree:
         if forgets:
             self.candidates, self.internal_log_probs = {}, {}
 
-    def expand(self, prefixes: Sequence[Prefix], *, with_internal_lm: bool) -> Job[None]:
+    def expand(self, prefixes: Sequence[Prefix], *, with_internal_lm: bool) -> Decoding[None]:
         unheard = [prefix for prefix in prefixes if prefix not in self.candidates]
         unscored = [p for p in prefixes if with_internal_lm and p not in self.internal_log_probs]
         requests = [
-            Request(cache, [self.prompt + prefix for prefix in own])
+            LogitsRequest(cache, [self.prompt + prefix for prefix in own])
             for cache, own in zip(self._caches, (unheard, unscored), strict=True)
             if own
         ]
@@ -79,7 +85,7 @@ class TokenTree:
             float(self.candidates[at].log_probs[column]) for at, column in self._path(tokens)
         )
 
-    def total_internal_log_probs(self, texts: Sequence[Prefix]) -> Job[list[float]]:
+    def total_internal_log_probs(self, texts: Sequence[Prefix]) -> Decoding[list[float]]:
         """The internal LM's `log_prob` of each. The tree may have forgotten their prefixes."""
         prefixes = list(dict.fromkeys(own[:end] for own in texts for end in range(len(own) + 1)))
         for start in range(0, len(prefixes), _MAX_ROWS):

@@ -16,7 +16,7 @@ import torch
 from lmtool.neural.asr.asr_network import Recordings, recognising
 from lmtool.neural.asr.audio import Recording
 from lmtool.neural.asr.whisper.audio_encoder import EncodedAudio
-from lmtool.neural.asr.whisper.text_decoder import AttentionCache, Job, Prefix, Request
+from lmtool.neural.asr.whisper.text_decoder import AttentionCache, Decoding, LogitsRequest, Prefix
 from lmtool.neural.asr.whisper.token_search import BeamSearch, Hypothesis
 from lmtool.neural.asr.whisper.token_tree import TokenTree
 from lmtool.neural.asr.whisper.whisper_model import WhisperModel
@@ -25,7 +25,7 @@ from lmtool.neural.candidate_scores import CANDIDATES
 from lmtool.progress import note
 
 Result = TypeVar("Result")
-WindowWork = Callable[[str, Window, TokenTree], Job[Result]]
+WindowWork = Callable[[str, Window, TokenTree], Decoding[Result]]
 
 _BEAM_THRESHOLD = 6.0
 _SURE_LANGUAGE_PROB = 0.5
@@ -42,7 +42,7 @@ _MAX_KEPT_PREFIXES = 100_000
 _MAX_STORED_BYTES = 4 << 30
 
 
-class FirstPass:
+class Transcription:
     """With `is_exact`, no padding is merged and no hypothesis dropped from a beam that has room."""
 
     def __init__(
@@ -85,7 +85,7 @@ class FirstPass:
             self._store.put(window, audio)
         return self.model.decoder.cache(audio)
 
-    def _visit(self, key: str, window: Window, work: WindowWork[Result]) -> Job[list[Result]]:
+    def _visit(self, key: str, window: Window, work: WindowWork[Result]) -> Decoding[list[Result]]:
         results = []
         if window.first_pass != [] and window.seconds:
             cache = self.cache(window)
@@ -101,10 +101,10 @@ class FirstPass:
             results += yield from self._visit(key, part, work)
         return results
 
-    def _transcribe(self, window: Window, cache: AttentionCache) -> Job[None]:
+    def _transcribe(self, window: Window, cache: AttentionCache) -> Decoding[None]:
         """Fill in the window. One with no hypotheses has no speech, or has been cut into parts."""
         model, guessed = self.model, self._guessed_languages
-        ((logits,),) = yield [Request(cache, [model.start])]
+        ((logits,),) = yield [LogitsRequest(cache, [model.start])]
         seems_silent = model.no_speech_prob(logits) > _NO_SPEECH_PROB
         language = model.language or guessed.get(window.recording)
         if language is None:
@@ -131,7 +131,7 @@ class FirstPass:
             note(f"Whisper was caught in a loop in {window.recording.name}. The repeats were cut.")
         window.language, window.tree, window.first_pass = language, tree, ranked
 
-    def _is_invented(self, prompt: Prefix, found: Hypothesis) -> Job[bool]:
+    def _is_invented(self, prompt: Prefix, found: Hypothesis) -> Decoding[bool]:
         """Whether Whisper would as soon write it for silence, as it would "Thank you." or "MUZIEK".
 
         Most music and noise gets past the paper's limits, but not this.
@@ -140,7 +140,7 @@ class FirstPass:
             return False
         model, tokens = self.model, [*found.tokens, self.model.rules.end]
         prefixes = [prompt + found.tokens[:length] for length in range(len(tokens))]
-        (logits,) = yield [Request(model.decoder.cache(model.encoder.silence), prefixes)]
+        (logits,) = yield [LogitsRequest(model.decoder.cache(model.encoder.silence), prefixes)]
         in_silence = float(logits.log_softmax(-1)[range(len(tokens)), tokens].sum())
         return found.log_prob - in_silence < _MIN_LOG_RATIO_TO_SILENCE
 

@@ -8,8 +8,8 @@ from transformers.models.whisper.tokenization_whisper import TO_LANGUAGE_CODE
 
 from lmtool.errors import InputError, OptionError, excerpt
 from lmtool.fusion.tokens import TokenSet
-from lmtool.neural.asr.whisper.audio_encoder import Encoder
-from lmtool.neural.asr.whisper.text_decoder import Decoder, Prefix
+from lmtool.neural.asr.whisper.audio_encoder import AudioEncoder
+from lmtool.neural.asr.whisper.text_decoder import Prefix, TextDecoder
 from lmtool.neural.asr.whisper.token_tree import TokenRules
 from lmtool.neural.pretrained import Pretrained
 
@@ -53,8 +53,8 @@ class WhisperModel:
             torch.tensor(settings.begin_suppress_tokens or [], dtype=torch.long, device=device),
         )
         self.alignment_heads = getattr(settings, "alignment_heads", None) or _upper_heads(config)
-        self.encoder = Encoder(network.model.encoder, extractor)
-        self.decoder = Decoder(network)
+        self.encoder = AudioEncoder(network.model.encoder, extractor)
+        self.decoder = TextDecoder(network)
 
     def prompt(self, language: str) -> Prefix:
         settings = self._settings
