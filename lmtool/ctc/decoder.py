@@ -9,7 +9,7 @@ from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
 from lmtool.consensus.calibration import words_with_confidences
-from lmtool.consensus.word_features import Hypothesis, WordMeasurer
+from lmtool.consensus.word_features import ChosenText, WordMeasurer
 from lmtool.ctc.beam_pruning import pruning_for
 from lmtool.ctc.emissions import as_array, as_frames, checked_seconds, fit_tokens
 from lmtool.ctc.frames import Chunk
@@ -200,7 +200,7 @@ class CtcDecoder:
         return SearchSetup(self._fitted_tokens[columns], self._fusion, self._weights, self._pruning)
 
     def _decodings(
-        self, search: Search, peak_frames: Sequence[PeakFrames], before: Sequence[Hypothesis] = ()
+        self, search: Search, peak_frames: Sequence[PeakFrames], before: Sequence[ChosenText] = ()
     ) -> list[Decoding]:
         """`before` is what was said just before, in a stream."""
         found = collect(search, self._nbest)
@@ -216,17 +216,17 @@ class CtcDecoder:
                 list(zip(texts, map(scores.__getitem__, paths), strict=True)),
                 lambda place: frames.evidence(found, paths[place]).words(texts[place]),
                 own[paths].tolist() if self._nbest > 1 else (),
-                lambda: self._words(Hypothesis(texts[0], frames.evidence(found, paths[0])), before),
+                lambda: self._words(ChosenText(texts[0], frames.evidence(found, paths[0])), before),
             )
 
         return list(map(decoding, found.lists, peak_frames))
 
     def _words(
-        self, own: Hypothesis, before: Sequence[Hypothesis], after: Sequence[Hypothesis] = ()
+        self, own: ChosenText, before: Sequence[ChosenText], after: Sequence[ChosenText] = ()
     ) -> list[Word]:
         """The confidences are from local evidence alone, so that `nbest` does not change them."""
         texts, evidence, _ = zip(*before, own, *after, strict=True)
-        table = self._measurer.table([Hypothesis(" ".join(texts), joined_evidence(evidence))])
+        table = self._measurer.table([ChosenText(" ".join(texts), joined_evidence(evidence))])
         [words] = words_with_confidences(table, "ctc", self._calibration)
         first = sum(len(written_words(each.text)) for each in before)
         return words[first : first + len(written_words(own.text))]

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from lmtool.consensus.word_features import Hypothesis
+from lmtool.consensus.word_features import ChosenText
 from lmtool.ctc.emissions import as_frames, fit_tokens
 from lmtool.ctc.frames import PEAK, Chunk, normalise_frames
 from lmtool.ctc.search import Search
@@ -36,7 +36,7 @@ class CtcStream:
         self._search: Search | None = None
         self._peaks: list[Array] = [np.empty(0, PEAK)]
         self._frames = 0
-        self._context: deque[Hypothesis] = deque(maxlen=_CONTEXT_STRETCHES)
+        self._context: deque[ChosenText] = deque(maxlen=_CONTEXT_STRETCHES)
 
     def feed(self, emissions: Any) -> None:
         """Add the next frames."""
@@ -93,7 +93,7 @@ class CtcStream:
         if not (count := tokens_of_whole_words(search.scorer, ids, shared)):
             return []
         final, provisional = (
-            Hypothesis(
+            ChosenText(
                 search.scorer.written(search.tokens.text_of(ids[p])),
                 peak_frames.evidence(found, 0, p),
             )

@@ -104,7 +104,6 @@ class LogitsProcessor:
         last = self._last_step
         row_of = getattr(last, "row_of", {})
         parents = [row_of.get(row[:-1].tobytes()) for row in rows]
-        states: Array
         if None in parents:
             last.scorer = self._scorer.copy()
             states, unread = last.scorer.start(len(rows)), rows[:, -_CONTEXT_TOKENS:]
@@ -114,7 +113,7 @@ class LogitsProcessor:
             states = last.scorer.advance(states, tokens)
             states[self._is_end.take(tokens, mode="clip")] = last.scorer.start(1)
         last.states, last.row_of = states, {row.tobytes(): at for at, row in enumerate(rows)}
-        return states
+        return np.asarray(states)
 
 
 def _usable(
