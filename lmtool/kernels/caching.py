@@ -97,7 +97,8 @@ def _toolchain() -> list[object]:
     """`source_hash` itself differs between Python versions."""
     sources = b"".join(path.read_bytes() for path in sorted(_PACKAGE.glob("*.py")))
     settings = {name: value for name, value in os.environ.items() if name.startswith("NUMBA_")}
-    settings.pop("NUMBA_CACHE_DIR", None)
+    for name in ("CACHE_DIR", "NUM_THREADS", "THREADING_LAYER"):  # These change no code.
+        settings.pop(f"NUMBA_{name}", None)
     python_header_bytes = object.__basicsize__
     versions = _numba_version(), llvmlite.__version__, np.__version__
     return [source_hash(sources), versions, python_header_bytes, sorted(settings.items())]

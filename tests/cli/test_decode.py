@@ -80,7 +80,7 @@ def test_a_second_model_acts_in_the_search_by_its_own_weight(errors, lm, tmp_pat
     both = [*DEV, *lm, "--lm", tmp_path / "references.lmb", "--nbest", 3]
     _, alone, best_of_its_lists = errors(*DEV, *lm, "--nbest", 3)
     outputs = "--nbest-out", tmp_path / "lists.tsv", "--html", tmp_path / "report.html"
-    assert errors(*both, *outputs)[1] < best_of_its_lists < alone
+    assert errors(*both, "--weight", "lm2=0.7", *outputs)[1] < best_of_its_lists < alone
     assert errors(*both, "--weight", "lm2=0")[1] == alone
     header, *rows = (tmp_path / "lists.tsv").read_text().splitlines()
     assert {"recogniser", "lm", "lm2", "spelling"} <= set(header.split())
