@@ -5,6 +5,7 @@ import re
 import threading
 from collections.abc import Collection, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -43,6 +44,7 @@ _USUAL_WEIGHTS = {
 """Lower than those of our own search of Whisper, which can subtract its internal LM."""
 
 _TIMESTAMP = re.compile(r"<\|\d+\.\d+\|>")
+_WORDLIKE = re.compile(r"[^\W_]|\ufffd")
 _CONTEXT_TOKENS = 64
 
 
@@ -80,6 +82,9 @@ class LogitsProcessor:
         self._is_end = self._is_silent.copy()
         for token in np.flatnonzero(self._is_silent[:-1]).tolist():
             self._is_end[token] = not _TIMESTAMP.fullmatch(tokens.names[token])
+        # U+FFFD stands for part of a character, which may be a letter.
+        texts = (written.decode(errors="replace") for written in tokens.utf8)
+        self._is_wordless = np.array([*(not _WORDLIKE.search(text) for text in texts), True])
         self._last_step = threading.local()
 
     def __repr__(self) -> str:
@@ -91,7 +96,10 @@ class LogitsProcessor:
         scorer = self._last_step.scorer
         top = scores.topk(min(CANDIDATES, scores.shape[1]))
         tokens, logits = top.indices.cpu().numpy(), top.values.detach().float().cpu().numpy()
-        is_silent = self._is_silent.take(tokens, mode="clip")
+        # A run of punctuation costs the model nothing, so it is as cheap a way out as silence.
+        is_wordless = partial(self._is_wordless.take, mode="clip")
+        is_silent = is_wordless(tokens) & is_wordless(prefixes[:, -1:])
+        is_silent |= self._is_silent.take(tokens, mode="clip")
         tokens = np.where(self._is_end.take(tokens, mode="clip"), scorer.end_token, tokens)
         added = candidate_scores(scorer, states, prefixes, tokens, logits, is_silent)
         # The other tokens get the least of that, so none can win by going unscored.

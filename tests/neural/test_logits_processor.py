@@ -47,6 +47,14 @@ def test_an_unlikely_end_or_timestamp_is_barred_and_the_scores_are_left_as_they_
     assert torch.equal(given, logits)
 
 
+def test_unlikely_punctuation_is_barred_but_after_a_word(model):
+    prefixes = torch.tensor([[START, A], [A, COMMA], [A, START]])
+    processor = lmtool.LogitsProcessor(NAMES, model)
+    for logit, barred in (-3, [False, True, True]), (-1, [False] * 3):
+        logits = torch.zeros(3, len(NAMES)).index_fill(1, torch.tensor(COMMA), logit)
+        assert processor(prefixes, logits)[:, COMMA].isinf().tolist() == barred
+
+
 def test_a_hotword_earns_nothing_by_being_repeated():
     processor = lmtool.LogitsProcessor(NAMES, hotwords={"b": math.e}, weights={"hotwords": 1})
     scores = processor(torch.tensor([[START, A, A], [START, B, A]]), torch.zeros(2, len(NAMES)))
