@@ -8,6 +8,7 @@ eight, as lmtool takes. transformers gets one clip at a time, which is faster fo
 """
 
 import logging
+import sys
 import tempfile
 import time
 from collections.abc import Callable
@@ -116,3 +117,7 @@ def main(lmb: str, count: str = "20", runs: str = "1", asr: str = "openai/whispe
         print_row(work, fused, f"{name}: {theirs.output}", theirs)
     work = f"generate with LogitsProcessor: {with_processor.output}"
     print_row(work, with_processor, f"generate: {plain.output}", plain)
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])
