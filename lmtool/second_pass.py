@@ -135,7 +135,9 @@ def tune(
     if references is None:
         raise OptionError("Tuning needs references. Give them with --ref.")
     scorers = NamedScorers.of(models, () if mix_weights is None else tuple(mix_weights))
-    feature_set = FeatureSet(space, scorers, as_rules(rules), cache_by or group_by)
+    feature_set = FeatureSet(
+        space, scorers, as_rules(rules), cache_by or group_by, is_for_tuning=True
+    )
     return tune_weights(feature_set, references, missing, join, objective, folds, int(seed))
 
 

@@ -4,7 +4,7 @@ checks them, and applies them."""
 from dataclasses import replace
 
 from lmtool.errors import OptionError
-from lmtool.nbest.lists import FIRST_PASS_LM, RECOGNISER
+from lmtool.nbest.lists import FIRST_PASS_LM, RECOGNISER, NbestLists
 from lmtool.progress import note
 from lmtool.rescoring.features.feature_matrix import Features, FeatureSet, compute_features
 from lmtool.rescoring.features.first_pass import FirstPass
@@ -13,12 +13,20 @@ from lmtool.rescoring.features.scorers import NamedScorers, Scorers
 from lmtool.rescoring.scale import rounded
 from lmtool.rescoring.search_space import SearchSpace
 from lmtool.rescoring.weights import Weights
-from lmtool.rescoring.word_confidence import SEARCH_KINDS, evidence_kind
 from lmtool.text.word_rules import WordRules
 
 ALREADY_SET = (
     "--weights sets every weight. Drop it, or drop --lm-weight, --word-bonus and --weight."
 )
+
+SEARCH_KINDS = {"ctc": "a CTC model", "transducer": "a transducer", "whisper": "Whisper"}
+
+
+def evidence_kind(lists: NbestLists) -> str:
+    """The name under which the calibration for such lists is stored."""
+    if not lists.evidence:
+        return "lists"
+    return lists.format if lists.format in SEARCH_KINDS else "lattice"
 
 
 def with_options(weights: Weights, features: Features, *, with_fingerprints: bool) -> Weights:

@@ -12,10 +12,11 @@ from lmtool.consensus.calibration import (
 )
 from lmtool.consensus.word_features import ChosenText, ScoredList, WordFeatures, WordMeasurer
 from lmtool.kernels import Doubles, Flags
-from lmtool.nbest.lists import RECOGNISER, NbestLists, Rows
+from lmtool.nbest.lists import RECOGNISER, Rows
 from lmtool.parallel import slices
 from lmtool.progress import stage
 from lmtool.rescoring.features.feature_matrix import Features
+from lmtool.rescoring.saved_weights import evidence_kind
 from lmtool.rescoring.weights import Weights
 from lmtool.transcripts.words import Word
 from lmtool.wer.alignment import Alignment, find_edits
@@ -24,15 +25,6 @@ from lmtool.wer.confidence_quality import are_right
 _LISTS_AT_ONCE = 1000
 _WORDS_TO_FIT = 10_000
 """More would cost time, and change the two dozen coefficients little."""
-
-SEARCH_KINDS = {"ctc": "a CTC model", "transducer": "a transducer", "whisper": "Whisper"}
-
-
-def evidence_kind(lists: NbestLists) -> str:
-    """The name under which their calibration is stored."""
-    if not lists.evidence:
-        return "lists"
-    return lists.format if lists.format in SEARCH_KINDS else "lattice"
 
 
 class ChosenWords:

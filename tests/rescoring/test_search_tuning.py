@@ -151,10 +151,11 @@ def test_a_first_pass_written_as_lists_tunes_as_the_lists_do(run, model, tmp_pat
 
 def test_the_prior_is_the_models_own_unigrams_and_steers_the_lattice_search(write):
     model = lmtool.build_model(["a b"] * 5 + ["c"], order=2, smoothing="witten-bell")
-    result = lmtool.rescore({"u": ["a b", "c", "zzz", ""]}, model)
+    lists = {"u": ["a b", "c", "zzz", ""]}
+    result = lmtool.rescore(lists, model, weights={"prior": -0.1})
     a, b, c, unknown = (np.log(10) * model.log10_prob(word) for word in ("a", "b", "c", "zzz"))
     assert result.features.columns["prior"] == pytest.approx([a + b, c, unknown, 0])
-    assert result.weights.values["prior"] == 0
+    assert "prior" not in lmtool.rescore(lists, model).weights.values
     arcs = [Arc(0, 1, "a", 0, 0), Arc(0, 1, "b", -0.5, 0), Arc(0, 1, "c", -1, 0)]
     lattice = write("u.slf", Small(arcs, 0, 1).slf())
     for weight, word in ((-0.9 / (a - c), "a"), (-1.1 / (a - c), "c")):

@@ -16,6 +16,7 @@ from lmtool.rescoring.features.feature import Feature
 from lmtool.rescoring.features.hypotheses import Hypotheses
 from lmtool.rescoring.features.list_features import WORDS, WordCount
 from lmtool.rescoring.features.model_feature import OOVS, ModelFeature
+from lmtool.rescoring.features.prior import PRIOR
 from lmtool.rescoring.features.scorers import NamedScorers
 from lmtool.rescoring.scale import weighted_sum
 from lmtool.rescoring.search_space import SearchSpace
@@ -32,6 +33,7 @@ class FeatureSet:
         cache_by: The pattern that makes the cache's groups.
         weighted: The names that already have a weight.
         is_complete: No other name will get one, so the space's optional features are left out.
+        is_for_tuning: Otherwise `prior`, which has no default weight, is left out unless weighted.
     """
 
     space: SearchSpace
@@ -40,6 +42,7 @@ class FeatureSet:
     cache_by: str | None = None
     weighted: Collection[str] = ()
     is_complete: bool = False
+    is_for_tuning: bool = False
 
     def __post_init__(self) -> None:
         self.scorers = self.scorers.with_models(self.space.adapt(self.scorers.models))
@@ -47,7 +50,8 @@ class FeatureSet:
     @cached_property
     def by_name(self) -> dict[str, Feature]:
         own = self.space.features(self.scorers.models)
-        own = {n: f for n, f in own.items() if n in self.weighted or not self.is_complete}
+        optional = own.keys() if self.is_complete else () if self.is_for_tuning else (PRIOR,)
+        own = {n: f for n, f in own.items() if n in self.weighted or n not in optional}
         features = self.scorers.features | {WORDS: WordCount()}
         # A user's own feature keeps its name.
         features |= {name: feature for name, feature in own.items() if name not in features}
