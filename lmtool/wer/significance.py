@@ -22,6 +22,8 @@ Interval = tuple[float, float]
 
 # In sclite's matched-pairs test, two words in a row that both systems have right end a segment.
 _SEGMENT = re.compile(r"x(?:\.?x)*")
+_MIN_NORMAL_SEGMENTS = 50
+"""With so many, Z is close to normal, and the matched-pairs test can stand alone."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,6 +39,8 @@ class SystemComparison:
         segments: The number of segments in that test.
         better: Utterances in which the second system has fewer errors.
         worse: Those in which it has more.
+        is_long_form: There are many segments, but too few utterances for the bootstrap to find
+            any difference. The matched-pairs test then decides alone.
     """
 
     wer_difference: float | None
@@ -47,6 +51,7 @@ class SystemComparison:
     segments: int
     better: int
     worse: int
+    is_long_form: bool = False
 
     def __repr__(self) -> str:
         change, p_text = summary_cells(self)
@@ -55,7 +60,7 @@ class SystemComparison:
     @property
     def is_significant(self) -> bool:
         """Whether both tests find a difference at the 5% level."""
-        return max(self.bootstrap_p, self.matched_pairs_p) < SIGNIFICANCE_LEVEL
+        return _deciding_p(self) < SIGNIFICANCE_LEVEL
 
     def to_dict(self) -> dict[str, object]:
         return {**vars(self), "significant": self.is_significant}
@@ -67,19 +72,26 @@ class SystemComparison:
         if self.wer_difference is not None and self.interval:
             low, high = (f"{100 * end:+.2f}" for end in self.interval)
             change = f" of {100 * self.wer_difference:+.2f} points (95% interval {low} to {high})"
+        bootstrap = f"Paired bootstrap {_p_text(self.bootstrap_p)}"
+        if self.is_long_form:
+            bootstrap = "Too few utterances for a bootstrap"
         return [
             f"Utterances: {self.better:,} better, {self.worse:,} worse.",
             f"The change{change} is {verdict}.",
-            f"Paired bootstrap {_p_text(self.bootstrap_p)}; "
+            f"{bootstrap}; "
             f"matched pairs Z = {self.matched_pairs_z:.3f}, {_p_text(self.matched_pairs_p)}.",
         ]
 
 
 def summary_cells(comparison: SystemComparison) -> tuple[str, str]:
-    """The change in WER, and the larger of the two p-values."""
+    """The change in WER, and the p-value that decides."""
     difference = comparison.wer_difference
     change = "n/a" if difference is None else f"{100 * difference:+.2f} points"
-    return change, _p_text(max(comparison.bootstrap_p, comparison.matched_pairs_p))
+    return change, _p_text(_deciding_p(comparison))
+
+
+def _deciding_p(comparison: SystemComparison) -> float:
+    return max(comparison.matched_pairs_p, 0 if comparison.is_long_form else comparison.bootstrap_p)
 
 
 def _p_text(p: float) -> str:
@@ -115,6 +127,7 @@ def compare_systems(first: WordErrors, second: WordErrors, *, seed: int = 0) -> 
         for difference in _segment_differences(alignment, in_order[key])
     ]
     z, matched_pairs_p = _matched_pairs(differences)
+    is_bootstrap_blind = _sign_test_p(len(words)) >= SIGNIFICANCE_LEVEL
     before, after = first.total.wer, second.total.wer
     return SystemComparison(
         wer_difference=None if before is None or after is None else after - before,
@@ -125,6 +138,7 @@ def compare_systems(first: WordErrors, second: WordErrors, *, seed: int = 0) -> 
         segments=len(differences),
         better=int(np.sum(changes < 0)),
         worse=int(np.sum(changes > 0)),
+        is_long_form=is_bootstrap_blind and len(differences) >= _MIN_NORMAL_SEGMENTS,
     )
 
 

@@ -69,6 +69,17 @@ def test_equally_good_systems_rarely_differ_and_unequal_ones_do():
     assert compare(*noisy_systems(0, 200, 0.2, 0.1)).is_significant
 
 
+def test_one_long_recording_is_judged_by_its_segments():
+    def joined(count, *error_rates):
+        return compare(*([" ".join(texts)] for texts in noisy_systems(0, count, *error_rates)))
+
+    unequal = joined(200, 0.2, 0.1)
+    assert unequal.is_significant and "Too few utterances" in unequal.describe()[-1]
+    assert not joined(200, 0.2, 0.2).is_significant
+    short = joined(10, 0.4, 0)
+    assert short.matched_pairs_p < 0.05 and not short.is_significant
+
+
 def test_the_interval_is_seeded_and_agrees_with_scipy():
     errors = word_errors(*noisy_systems(0, 300, 0.2))
     counts = np.array([(c.errors, c.words) for c in errors.by_utterance().values()]).T
