@@ -202,5 +202,5 @@ def test_a_search_needs_none_of_the_prefixes_that_hours_of_speech_push_out(
         return lmtool.rescore(space_of(whisper, {"u": clips[0]}), model).totals
 
     kept = scored()
-    monkeypatch.setattr(transcription, "_MAX_KEPT_PREFIXES", 0)
+    monkeypatch.setattr(transcription, "_MAX_KEPT_SECONDS", 0)
     assert scored() == pytest.approx(kept, abs=0.01)

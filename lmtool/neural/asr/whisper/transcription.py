@@ -38,7 +38,10 @@ _UNSURE_MEAN_LOG_PROB = -0.5
 _MAX_INVENTED_TOKENS = 24
 _MIN_LOG_RATIO_TO_SILENCE = 4.0
 
-_MAX_KEPT_PREFIXES = 100_000
+_MAX_KEPT_SECONDS = 900
+"""The audio whose token trees are kept for later searches. Their many small arrays fragment the
+heap, by half a megabyte for each second."""
+
 _MAX_STORED_BYTES = 4 << 30
 
 
@@ -54,7 +57,8 @@ class Transcription:
         self._windows: dict[str, list[Window]] = {}
         self._guessed_languages: dict[Recording, str] = {}
         self._store = _EncodingStore(0 if is_exact else _MAX_STORED_BYTES)
-        self._kept_prefixes = 0
+        self._kept_seconds = 0.0
+        self._kept: set[Window] = set()
 
     def map_windows(
         self, ids: Collection[str], work: WindowWork[Result]
@@ -94,8 +98,10 @@ class Transcription:
             if tree := window.tree:
                 tree.open(self.model.decoder, cache)
                 results.append((yield from work(key, window, tree)))
-                self._kept_prefixes += len(tree.candidates)
-                tree.close(forgets=self._kept_prefixes > _MAX_KEPT_PREFIXES)
+                if window not in self._kept and self._kept_seconds < _MAX_KEPT_SECONDS:
+                    self._kept.add(window)
+                    self._kept_seconds += window.seconds
+                tree.close(forgets=window not in self._kept)
             del cache
         for part in window.parts:
             results += yield from self._visit(key, part, work)
