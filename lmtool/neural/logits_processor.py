@@ -53,7 +53,8 @@ class LogitsProcessor:
     """Adds a language model and hotwords to the scores of a model of transformers, such as Whisper.
 
     Give it as `generate(..., logits_processor=[processor])`. It may be used again, and by several
-    threads. A special token other than a timestamp starts the text afresh.
+    threads. A model helps only a search with beams. A special token other than a timestamp starts
+    the text afresh.
 
     Args:
         tokeniser: The model's tokeniser, or its folder or name.

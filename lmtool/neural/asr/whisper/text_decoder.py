@@ -4,6 +4,8 @@ A window's prefixes form a tree, so its beams share the keys and values of the a
 tokens that they have in common. transformers' own cache copies both for each beam, at each token.
 """
 
+import ctypes
+import sys
 from collections import deque
 from collections.abc import Generator, Iterable, Iterator, Sequence
 from contextlib import suppress
@@ -123,7 +125,7 @@ class TextDecoder:
 
     def run(self, jobs: Iterable[Decoding[Result]]) -> Iterator[Result]:
         """Their results, in order. A job starts when there is room for it in the batch."""
-        waiting, started = iter(jobs), deque[_Running[Any]]()
+        waiting, started, finished = iter(jobs), deque[_Running[Any]](), 0
         while True:
             with torch.inference_mode():
                 batch = [running for running in started if running.requests]
@@ -138,6 +140,8 @@ class TextDecoder:
                     return
             while started and not started[0].requests:
                 yield started.popleft().result  # type: ignore[misc]
+                if (finished := finished + 1) % _MAX_BATCH == 0:
+                    _return_free_memory()
 
     def _logits(self, requests: Sequence[LogitsRequest]) -> Sequence[Tensor]:
         decoder, heads = self._decoder, self._heads
@@ -165,6 +169,12 @@ class TextDecoder:
             states = states + feed_forward(layer, states)
         logits: Tensor = self._to_logits(decoder.layer_norm(states[wanted]))
         return list(logits.split([len(request.prefixes) for request in requests]))
+
+
+def _return_free_memory() -> None:
+    """Small results between large tensors fragment glibc's heap, by gigabytes in an hour."""
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)
 
 
 def _keys_and_values(attention: Any, states: Tensor) -> Tensor:

@@ -48,14 +48,14 @@ def _align(
     (logits,) = yield [
         LogitsRequest(cache, [prompt + tokens[:at] for at in range(len(tokens) + 1)])
     ]
-    log_probs = logits.log_softmax(-1)[range(len(tokens)), list(tokens)].cpu().numpy()
+    log_probs = logits.log_softmax(-1)[range(len(tokens)), list(tokens)].tolist()
     is_loud = loud_frames(window.samples(), model.encoder.samples_per_frame)
     attention = _attention(cache, model.alignment_heads, len(tokens) + 1, len(is_loud))
     edges = monotonic_path(attention)
     edges[0] = max(edges[1] - _MAX_FIRST_TOKEN_FRAMES, 0)  # The path gives it all that came before.
     frames = _without_pauses(edges, is_loud, texts)
     samples = np.minimum(window.start + frames * model.encoder.samples_per_frame, window.stop)
-    return TokenEvidence(texts, samples / model.rate_hz, log_probs)
+    return TokenEvidence(texts, samples / model.rate_hz, np.array(log_probs))
 
 
 def _attention(

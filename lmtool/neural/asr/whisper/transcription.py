@@ -39,8 +39,7 @@ _MAX_INVENTED_TOKENS = 24
 _MIN_LOG_RATIO_TO_SILENCE = 4.0
 
 _MAX_KEPT_SECONDS = 900
-"""The audio whose token trees are kept for later searches. Their many small arrays fragment the
-heap, by half a megabyte for each second."""
+"""The audio whose token trees are kept for later searches."""
 
 _MAX_STORED_BYTES = 4 << 30
 
