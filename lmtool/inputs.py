@@ -55,7 +55,7 @@ def open_with_references(
     join: bool,
     command: str | None = None,
 ) -> "tuple[SearchSpace, TranscriptsLike | None]":
-    """References are read now, so that a fault in it wastes no search.
+    """References are read now, so that a fault in them wastes no search.
 
     With `join` they are whole recordings', so an id may stand on several lines.
     """
@@ -190,8 +190,6 @@ def _read_emissions(paths: Paths, options: InputOptions, references: object) -> 
 
 def _checked_for_search(options: InputOptions) -> InputOptions:
     """The options with their hotwords read, so that a mistake shows before a network has run."""
-    from lmtool.text.hotword_lists import HotwordLists
-
     if options.save_emissions and Path(options.save_emissions).suffix.lower() != ".npz":
         raise OptionError("Emissions are saved as an .npz file. Give a name that ends so.")
     return replace(options, hotwords=HotwordLists.of(options.hotwords, options.encoding))

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import sys
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -10,7 +9,7 @@ import click
 import lmtool
 from lmtool.cli.options import INPUT, OUTPUT, Command, NumberList, encoding_option, json_option
 from lmtool.cli.rescoring_options import output_format_option
-from lmtool.cli.rescoring_summary import print_sentences, print_systems
+from lmtool.cli.rescoring_summary import print_sentences, print_systems, print_transcripts
 from lmtool.cli.scoring_options import (
     TRANSCRIPT_FORMAT,
     html_option,
@@ -20,7 +19,7 @@ from lmtool.cli.scoring_options import (
     ref_format_option,
     word_rules_options,
 )
-from lmtool.cli.terminal import print_json, printable
+from lmtool.cli.terminal import print_json
 from lmtool.errors import OptionError
 
 if TYPE_CHECKING:
@@ -121,8 +120,7 @@ def command(
         print_json(result.to_dict() | ({} if output else {"hypotheses": result.best}))
         return
     if not output and html != "-":
-        text = "\n".join(result.transcript_lines(output_format))
-        print(printable(text) if sys.stdout.isatty() else text, flush=True)
+        print_transcripts(result.transcript_lines(output_format))
     err = not output or "-" in (output, html)
     if result.systems:
         print_systems(result.systems, err=err)

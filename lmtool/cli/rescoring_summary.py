@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict, replace
 from typing import TYPE_CHECKING, cast
 
@@ -68,8 +68,7 @@ def rescore_and_report(command: str, shared: SharedFlags, choice: ChoiceFlags) -
     else:
         is_stdout_free = "-" not in (choice.output, choice.nbest_out, shared.html, choice.csv)
         if is_stdout_free and not choice.output:
-            text = "\n".join(rescoring.transcript_lines(choice.output_format or "kaldi"))
-            print(printable(text) if sys.stdout.isatty() else text, flush=True)
+            print_transcripts(rescoring.transcript_lines(choice.output_format or "kaldi"))
         err = not (is_stdout_free and choice.output)
         if assessment:
             print_systems(assessment.systems, err=err)
@@ -94,6 +93,11 @@ def _write_files(
         from lmtool.report.spreadsheet import write_utterance_csv
 
         write_utterance_csv(choice.csv, assessment.systems)
+
+
+def print_transcripts(lines: Iterable[str]) -> None:
+    text = "\n".join(lines)
+    print(printable(text) if sys.stdout.isatty() else text, flush=True)
 
 
 def print_systems(systems: dict[str, WordErrors], *, err: bool = False) -> None:

@@ -7,11 +7,11 @@ import numpy as np
 
 from lmtool.ctc.backpointers import RECOMBINATION
 from lmtool.ctc.beam import Beam, Prefix, copy_prefix, first_with
-from lmtool.errors import OptionError
 from lmtool.fusion.lexicon import OFF_TRIE, Trie, prefetch_children
 from lmtool.fusion.state import recombination_key
 from lmtool.kernels import Longs, inlined, int64
 from lmtool.kernels.intrinsics import bits_of_float, tile
+from lmtool.rescoring.options import check_beam
 
 MAX_BEAM = 100_000
 _BINS, _BIN_SHIFT, _BITS_OF_ONE = 256, 20, 0x3F800000
@@ -42,9 +42,7 @@ class Pruning(NamedTuple):
 
 def pruning_for(beam: int, nbest: int) -> Pruning:
     """One number sets all limits, each of which grows with it. They were chosen on dev data."""
-    for name, number in (("beam", beam), ("number of hypotheses", nbest)):
-        if not 1 <= number <= MAX_BEAM:
-            raise OptionError(f"The {name} is {number}. Give 1 to {MAX_BEAM:,}.")
+    check_beam(beam, nbest, MAX_BEAM)
     width = math.log(beam)
     return Pruning(
         beam=int(beam),

@@ -129,9 +129,14 @@ class Scorer:
 
     def columns(self, sequences: Sequence[Sequence[int]]) -> dict[str, Doubles]:
         """The raw features of whole hypotheses, each given as its tokens."""
-        ended = [[*(t for t in own if t != self.end_token), self.end_token] for own in sequences]
+        unended = [[token for token in own if token != self.end_token] for own in sequences]
+        return self.replay_each(unended).columns
+
+    def replay_each(self, sequences: Sequence[Sequence[int]]) -> Replay:
+        """Whole hypotheses, each given as its tokens without `end_token`."""
+        ended = [[*own, self.end_token] for own in sequences]
         start = np.cumsum([0, *map(len, ended)])
-        return self.replay(start, np.fromiter(chain.from_iterable(ended), np.int32)).columns
+        return self.replay(start, np.fromiter(chain.from_iterable(ended), np.int32))
 
     def replay(self, start: Longs, tokens: Ints) -> Replay:
         """Hypothesis i is `tokens[start[i] : start[i + 1]]`, of which the last is `end_token`."""

@@ -1,17 +1,16 @@
 """The features that the search weighs, besides the recogniser's score, whose weight is one."""
 
-import os
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from lmtool.errors import OptionError
-from lmtool.files import FilePath
 from lmtool.model.protocol import LanguageModel
 from lmtool.model.token_model import TokenModel
 from lmtool.nbest.lists import RECOGNISER
 from lmtool.progress import note
+from lmtool.rescoring.features.hotword_feature import HOTWORDS as HOTWORDS
 from lmtool.rescoring.features.list_features import WORDS
 from lmtool.rescoring.features.model_feature import OOVS
 from lmtool.rescoring.features.scorers import NamedScorers, default_names
@@ -20,7 +19,7 @@ from lmtool.rescoring.weights import Weights
 from lmtool.text.vocabulary import FIRST_WORD
 from lmtool.text.word_rules import WordRules
 
-SPELLING, LETTERS, HOTWORDS = "spelling", "letters", "hotwords"
+SPELLING, LETTERS = "spelling", "letters"
 INTERNAL_LM, TOKENS = "internal_lm", "tokens"
 """The features of searches through a decoder. A bonus for each token acts as a blank penalty."""
 
@@ -140,13 +139,11 @@ def named_models(models: Models) -> dict[str, LanguageModel]:
 
 
 def weights_for_decoder(
-    weights: Weights | Mapping[str, float] | FilePath | None,
+    weights: Weights | Mapping[str, float] | None,
     models: Mapping[str, LanguageModel],
     usual: Mapping[str, float] = USUAL_WEIGHTS,
 ) -> tuple[dict[str, float], WordRules]:
     """Every weight, and the rules that they were tuned with, for a search with no second pass."""
-    if isinstance(weights, str | os.PathLike):
-        weights = Weights.load(weights)
     given = weights.values if isinstance(weights, Weights) else weights or {}
     known = default_weights(list(models), {}, usual, {})
     if unknown := [name for name, weight in given.items() if weight and name not in known]:

@@ -14,6 +14,7 @@ from lmtool.nbest.builder import RECOGNISER, ListBuilder
 from lmtool.nbest.document import Document, Reader
 from lmtool.nbest.service_lists import service_reader
 from lmtool.progress import note
+from lmtool.transcripts.formats.json_lines import is_hyporadise
 from lmtool.transcripts.formats.services import service_of
 
 _HYPOTHESIS_KEY = re.compile(r"hyp_([0-9]{1,9})")
@@ -26,7 +27,7 @@ def json_format(document: Document) -> str:
     if service := service_of(document.records):
         return service
     first = document.records[0]
-    if isinstance(first.fields.get("input"), list) or "input1" in first:
+    if is_hyporadise(first):
         return "hyporadise"
     if _is_mlm_scoring(first):
         return "mlm-scoring"

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, fields
 from typing import Any
 
+from lmtool.errors import OptionError
 from lmtool.files import FilePath
 
 _FLAGS = {"closed_vocabulary": "--closed-vocab"}
@@ -46,3 +47,9 @@ class InputOptions:
 
 def flag_of(option: str) -> str:
     return _FLAGS.get(option, "--" + option.replace("_", "-"))
+
+
+def check_beam(beam: int, nbest: int, limit: int) -> None:
+    for name, number in (("beam", beam), ("number of hypotheses", nbest)):
+        if not 1 <= number <= limit:
+            raise OptionError(f"The {name} is {number}. Give 1 to {limit:,}.")

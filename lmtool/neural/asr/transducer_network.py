@@ -11,7 +11,6 @@ import numpy as np
 
 from lmtool.ctc.pauses import pause_frames
 from lmtool.ctc.space import FORBIDDEN_LOG_PROB
-from lmtool.errors import OptionError
 from lmtool.fusion.hotwords import respelled_tokens
 from lmtool.fusion.scorer import Scorer
 from lmtool.fusion.search_weights import HOTWORDS, INTERNAL_LM, SPELLING, TOKENS
@@ -26,7 +25,7 @@ from lmtool.neural.asr.encoders import Encoder
 from lmtool.neural.asr.frame_store import FrameStore, Stretch
 from lmtool.parallel import map_blocks
 from lmtool.rescoring.features.list_features import WORDS
-from lmtool.rescoring.options import InputOptions
+from lmtool.rescoring.options import InputOptions, check_beam
 from lmtool.text.hotword_matching import PhraseMatcher
 from lmtool.text.word_rules import WordRules
 from lmtool.transducer.transducer import Transducer
@@ -149,8 +148,7 @@ class TransducerSpace(FusedSearch):
         # Where the beam has the greedy text too, its sum over alignments is the more complete.
         found = {self._text(greedy, scorer): greedy} | found
         emissions, totals, *own = zip(*found.values(), strict=True)
-        ended = [np.append(each["token"], scorer.end_token) for each in emissions]
-        replay = scorer.replay(np.cumsum([0, *map(len, ended)]), np.concatenate(ended))
+        replay = scorer.replay_each([each["token"].tolist() for each in emissions])
         scores = np.column_stack([*own, *replay.columns.values()])
         # Under a closed vocabulary, a last word cut short is bad, and an unknown word is worse.
         scores[:, 0] += FORBIDDEN_LOG_PROB * replay.is_forbidden * (1 + np.isinf(totals))
@@ -182,8 +180,6 @@ def pruning_for(options: InputOptions) -> Pruning:
     """One number sets all limits. They were chosen on dev data."""
     beam = DEFAULT_BEAM if options.beam is None else options.beam
     nbest = beam if options.nbest is None else options.nbest
-    for name, number in (("beam", beam), ("number of hypotheses", nbest)):
-        if not 1 <= number <= MAX_BEAM:
-            raise OptionError(f"The {name} is {number}. Give 1 to {MAX_BEAM:,}.")
+    check_beam(beam, nbest, MAX_BEAM)
     width = int(max(beam, nbest))
     return Pruning(int(beam), int(nbest), 5 + math.log(width), min(max(width // 2, 6), 32))

@@ -72,8 +72,8 @@ def read(request: Request) -> Transcripts:
         request = replace(request, column="text")
         if "text" not in columns:
             return read_rows(request, "jsonl", columns | {"text": [""] * len(lines)}, "text", lines)
-    is_hyporadise = isinstance(records[0].fields.get("input"), list) or "input1" in records[0]
-    if is_hyporadise and "output" in names and request.side == "hypothesis" and not request.column:
+    has_lists = is_hyporadise(records[0])
+    if has_lists and "output" in names and request.side == "hypothesis" and not request.column:
         raise request.error("these are n-best lists, and 'output' is the reference", FOR_LISTS)
     _check_text_is_known(request, records, columns)
     text_name = chosen_column(request, columns)
@@ -97,6 +97,10 @@ def read_service(service: str, request: Request) -> Transcripts:
     ]
     texts = request.collect(service, entries)
     return whole_recordings(texts) if has_names else texts
+
+
+def is_hyporadise(record: JsonRecord) -> bool:
+    return isinstance(record.fields.get("input"), list) or "input1" in record
 
 
 def _has_text(record: JsonRecord) -> bool:

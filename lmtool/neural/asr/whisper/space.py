@@ -9,7 +9,7 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from lmtool.ctc.space import FORBIDDEN_LOG_PROB
-from lmtool.fusion.scorer import Replay, Scorer
+from lmtool.fusion.scorer import Scorer
 from lmtool.fusion.search_weights import HOTWORDS, INTERNAL_LM, LETTERS, SPELLING, TOKENS
 from lmtool.fusion.shallow_fusion import ShallowFusion
 from lmtool.fusion.space import FusedSearch
@@ -168,7 +168,7 @@ class WhisperSearch(FusedSearch):
             hypotheses, texts = [first, *hypotheses], [as_heard, *texts]
             written = [self.tokens.texts_of(first.tokens), *written]
         tokens = [found.tokens for found in hypotheses]
-        replay = _replayed(hypotheses, scorer)
+        replay = scorer.replay_each(tokens)
         own_columns = (
             FORBIDDEN_LOG_PROB * replay.is_forbidden + [found.log_prob for found in hypotheses],
             [len(found.tokens) + 1 for found in hypotheses],
@@ -210,13 +210,8 @@ def _worth_listing(
     Whisper has ranked by the mean. With no model, only a hotword may overrule that, and not the
     higher sum of a shorter text.
     """
-    replay = _replayed(found, scorer)
+    replay = scorer.replay_each([each.tokens for each in found])
     is_kept = np.array([has_models or each.log_prob <= found[0].log_prob for each in found])
     kept = np.flatnonzero(is_kept | (replay.columns[HOTWORDS] > replay.columns[HOTWORDS][0]))
     firsts = np.unique(replay.text_hashes[kept], return_index=True)[1]
     return [found[at] for at in sorted(kept[firsts].tolist())]
-
-
-def _replayed(hypotheses: Sequence[Hypothesis], scorer: Scorer) -> Replay:
-    ended = [(*found.tokens, scorer.end_token) for found in hypotheses]
-    return scorer.replay(np.cumsum([0, *map(len, ended)]), np.concatenate(ended))

@@ -56,7 +56,6 @@ class Transcription:
         self._windows: dict[str, list[Window]] = {}
         self._guessed_languages: dict[Recording, str] = {}
         self._store = _EncodingStore(0 if is_exact else _MAX_STORED_BYTES)
-        self._kept_seconds = 0.0
         self._kept: set[Window] = set()
 
     def map_windows(
@@ -97,9 +96,8 @@ class Transcription:
             if tree := window.tree:
                 tree.open(self.model.decoder, cache)
                 results.append((yield from work(key, window, tree)))
-                if window not in self._kept and self._kept_seconds < _MAX_KEPT_SECONDS:
+                if sum(kept.seconds for kept in self._kept) < _MAX_KEPT_SECONDS:
                     self._kept.add(window)
-                    self._kept_seconds += window.seconds
                 tree.close(forgets=window not in self._kept)
             del cache
         for part in window.parts:
