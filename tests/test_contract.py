@@ -57,6 +57,8 @@ def saved(module, function):
     """Makes a tiny recogniser in a folder. Its module is imported only if its kind is run."""
 
     def save(folder):
+        if module.startswith("neural."):
+            import torch  # noqa: F401 (Without it, collection leaves a test module half imported.)
         (folder / "asr").mkdir()
         getattr(__import__(f"tests.{module}", fromlist=[function]), function)(folder / "asr")
         return folder / "asr"

@@ -63,7 +63,8 @@ def test_a_function_sees_each_rewritten_sentence_once_and_the_output_is_unchange
         ({"words": len}, "built-in feature"),
     ],
 )
-def test_bad_scorers_are_named(models, message):
+def test_bad_scorers_are_named(models, message, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)  # The README's commands leave a model.arpa in the clone.
     with pytest.raises(OptionError, match=message):
         rescore(LISTS, models)
 
